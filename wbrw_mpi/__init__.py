@@ -1,0 +1,3 @@
+"""The Wigner equation by branching random walks."""
+
+__version__ = "0.1.0"

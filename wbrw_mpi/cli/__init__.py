@@ -1,0 +1,1 @@
+"""The ``wbrw`` command: arguments in, messages out."""

@@ -1,0 +1,38 @@
+"""Arguments that several commands share."""
+
+import argparse
+from pathlib import Path
+
+
+def add_input(parser: argparse.ArgumentParser) -> None:
+    """INPUT and ``--set``, as ``args.input`` and ``args.overrides``."""
+    parser.add_argument("input", type=Path, metavar="INPUT", help="the YAML input file")
+    parser.add_argument(
+        "--set",
+        dest="overrides",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change one key, as in method.samples=1e7 or potential.0.height=0.6",
+    )
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    """``-o DIR``, as ``args.output``."""
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="where to write")
+
+
+def add_threads(parser: argparse.ArgumentParser) -> None:
+    """``--threads``, as ``args.threads``, which is None by default."""
+    parser.add_argument(
+        "--threads",
+        type=_count,
+        metavar="N",
+        help="threads per rank (default: the cores that the rank may use)",
+    )
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
+    return int(text)
