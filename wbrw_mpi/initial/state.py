@@ -1,0 +1,82 @@
+"""The initial state of a problem, in the two forms that a population starts from."""
+
+import cmath
+import math
+import threading
+from functools import cache, cached_property
+
+import numpy as np
+
+from wbrw_mpi.initial.binned import BinnedState
+from wbrw_mpi.initial.expansion import expand
+from wbrw_mpi.problem import Problem
+
+BATCH = 1 << 13
+"""Points at which W is evaluated at once: few enough for the factors' values to stay in cache."""
+
+
+class InitialState:
+    """The Wigner function at t = 0. Threads may share one, and its tables are built when first needed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._terms = expand(problem)
+        self._positive = all(
+            cmath.phase(coefficient) == 0 and all(factor.positive for factor in product)
+            for product, coefficient in self._terms.items()
+        )
+        self._binned: dict[bool, BinnedState] = {}
+        self._lock = threading.Lock()
+
+    def bin_weights(self, first: int, last: int, moments: bool) -> np.ndarray:
+        """Integrals of W over flat bins ``first`` to ``last``, in C order over x1, k1, x2, k2, ...
+
+        Column 0 is the bin's weight. With ``moments``, column 1 + a is the integral of W times the offset
+        along axis a, which runs from −1 to 1 across the bin. A bin's bits do not depend on the range.
+        """
+        with self._lock:
+            if moments not in self._binned:
+                self._binned[moments] = BinnedState(self._problem, self._terms, moments)
+        return self._binned[moments].weights(first, last)
+
+    @property
+    def envelope(self) -> float:
+        """The integral of Σ_t |c_t Π_d factor|, which bounds |W|: the proposals needed per unit of weight."""
+        return float(self._masses.sum())
+
+    def sample(self, rng: np.random.Generator, proposals: int) -> tuple[np.ndarray, np.ndarray]:
+        """Points (x1, k1, x2, ...) distributed as |W|, and the signs of W there.
+
+        Proposals are drawn from the envelope, term after term, and kept with probability |W| / envelope.
+        The signs sum to ``proposals / envelope`` on average.
+        """
+        counts = rng.multinomial(proposals, self._masses / self.envelope)
+        points = np.concatenate(
+            [
+                np.hstack([factor.draw(rng, count) for factor in product])
+                for product, count in zip(self._terms, counts, strict=True)
+            ]
+        )
+        if self._positive:
+            return points, np.ones(proposals, np.int8)
+        ratio = np.empty(proposals)
+        for start in range(0, proposals, BATCH):
+            ratio[start : start + BATCH] = self._over_envelope(points[start : start + BATCH])
+        kept = rng.random(proposals) < np.abs(ratio)
+        return points[kept], np.sign(ratio[kept]).astype(np.int8)
+
+    @cached_property
+    def _masses(self) -> np.ndarray:
+        return np.array([abs(c) * math.prod(f.mass for f in product) for product, c in self._terms.items()])
+
+    def _over_envelope(self, points: np.ndarray) -> np.ndarray:
+        """W divided by the envelope."""
+        axes = np.ascontiguousarray(points.T)
+        evaluate = cache(lambda d, factor: factor.evaluate(axes[2 * d], axes[2 * d + 1]))
+        wigner, envelope = np.zeros((2, len(points)))
+        for product, coefficient in self._terms.items():
+            moduli, phases = zip(*(evaluate(*factor) for factor in enumerate(product)), strict=True)
+            modulus = math.prod(moduli, start=abs(coefficient))
+            envelope += modulus
+            wigner += modulus * np.cos(sum(phases, cmath.phase(coefficient)))
+        return np.divide(wigner, envelope, out=np.zeros_like(wigner), where=envelope > 0)
