@@ -1,0 +1,20 @@
+"""Ranks, threads, signals and the machine's resources. The only package that imports mpi4py."""
+
+from wbrw_mpi.parallel.launcher import Launcher, mpi_library
+from wbrw_mpi.parallel.resources import Placement, available_memory, default_threads, thread_cautions
+from wbrw_mpi.parallel.stop import StopRequest
+from wbrw_mpi.parallel.team import Team
+from wbrw_mpi.parallel.world import Shard, World
+
+__all__ = [
+    "Launcher",
+    "Placement",
+    "Shard",
+    "StopRequest",
+    "Team",
+    "World",
+    "available_memory",
+    "default_threads",
+    "mpi_library",
+    "thread_cautions",
+]

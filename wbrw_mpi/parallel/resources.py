@@ -1,0 +1,139 @@
+"""The cores and memory that this process may use, after binding, cgroups and SLURM have had their say."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from wbrw_mpi.parallel.launcher import OPEN_MPI, Launcher, number_in
+from wbrw_mpi.parallel.world import World
+
+CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where one rank may run."""
+
+    node: int
+    cores: frozenset[int]
+    allowance: int
+    """Cores for all the node's ranks together, were they not bound."""
+
+    @classmethod
+    def of(cls, world: World) -> "Placement":
+        """This rank's placement."""
+        cores = _affinity(0)
+        if _under_open_mpi():  # it binds unasked, and its own process shows what there was to give
+            unbound = len(cores | _affinity(os.getppid()))
+        else:
+            unbound = os.cpu_count() or len(cores)
+        limits = [unbound, number_in("SLURM_CPUS_ON_NODE"), *_cpu_quotas()]
+        return cls(world.node, cores, min(filter(None, limits)))
+
+    def fair_share(self, placements: Sequence["Placement"]) -> int:
+        """Threads that fit, when each core is split among the ranks that may use it."""
+        neighbours = [other for other in placements if other.node == self.node]
+        users = Counter(core for other in neighbours for core in other.cores)
+        share = math.floor(math.fsum(1 / users[core] for core in self.cores) + 1e-9)
+        return max(1, min(share, self.allowance // len(neighbours)))
+
+
+def default_threads(world: World) -> int:
+    """This rank's fair share of the cores, at most SLURM_CPUS_PER_TASK and OMP_NUM_THREADS. Collective."""
+    own = Placement.of(world)
+    limits = [
+        own.fair_share(world.gather_all(own)),
+        *map(number_in, ["SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"]),
+    ]
+    return min(filter(None, limits))
+
+
+def thread_cautions(world: World, threads: int) -> list[str]:
+    """A warning, with the flag that mends it, if any rank's threads and cores do not match. Collective."""
+    own = Placement.of(world)
+    neighbours = [(place, n) for place, n in world.gather_all((own, threads)) if place.node == own.node]
+    caution = _mismatch(own, threads, [place for place, _ in neighbours], sum(n for _, n in neighbours))
+    return [text for text in world.gather_all(caution) if text][:1]
+
+
+def available_memory() -> int:
+    """Bytes that all the ranks on this node may use together."""
+    import psutil
+
+    per_cpu = (number_in("SLURM_MEM_PER_CPU") or 0) * (number_in("SLURM_CPUS_ON_NODE") or 0)
+    limits = [psutil.virtual_memory().available, (number_in("SLURM_MEM_PER_NODE") or per_cpu) << 20]
+    for group in _cgroups("memory"):
+        limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
+    return min(filter(None, limits))
+
+
+def _mismatch(own: Placement, threads: int, neighbours: list[Placement], node_threads: int) -> str | None:
+    bound, ranks = len(own.cores), len(neighbours)
+    reachable = min(own.allowance, len(frozenset().union(*(place.cores for place in neighbours))))
+    per_task = number_in("SLURM_CPUS_PER_TASK") or 0
+    if threads > bound and node_threads <= own.allowance:
+        return f"{threads} threads share the {bound} core(s) that their rank is bound to. {_unbind(threads)}"
+    if node_threads > reachable:
+        remedy = f"Use --threads {reachable // ranks}" if ranks <= reachable else "Start fewer ranks"
+        return f"{node_threads} threads in {ranks} rank(s) share {reachable} core(s) on one node. {remedy}."
+    offered = per_task or (own.allowance // ranks if _under_open_mpi() else 0)
+    if threads == bound < offered:
+        return f"each rank is bound to {bound} of the {offered} cores that it could have. {_unbind(offered)}"
+    if threads == number_in("OMP_NUM_THREADS") and threads < per_task:
+        return f"OMP_NUM_THREADS leaves {threads} thread(s) on a task's {per_task} cores. Use --threads {per_task}."
+    return None
+
+
+def _unbind(cores: int) -> str:
+    if _under_open_mpi():
+        return f"Give mpirun --map-by slot:PE={cores}, or --bind-to none."
+    if "SLURM_STEP_ID" in os.environ:
+        return f"Give --cpus-per-task={cores} to srun as well as to sbatch."
+    return "Widen the binding (mpiexec -bind-to none, taskset), or lower --threads."
+
+
+def _under_open_mpi() -> bool:
+    launcher = Launcher.find()
+    return launcher is not None and launcher.name == OPEN_MPI
+
+
+def _affinity(pid: int) -> frozenset[int]:
+    try:
+        return frozenset(os.sched_getaffinity(pid))
+    except (AttributeError, OSError):  # macOS has no affinity
+        return frozenset(range(os.cpu_count() or 1))
+
+
+def _cpu_quotas() -> Iterator[int]:
+    """Limits on CPU time, in cores: what ``docker --cpus`` and Kubernetes set."""
+    for group in _cgroups("cpu"):
+        version1 = _numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us")
+        match _numbers(group / "cpu.max") or version1:
+            case [quota, period]:
+                yield math.ceil(quota / period)
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """The folders of this process's cgroup and its ancestors, in version 1 or 2."""
+    for line in _text(CGROUP_MEMBERSHIP).splitlines():
+        _, controllers, name = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            group = Path(name.lstrip("/"))
+            mount = CGROUP_ROOT / controller if controllers else CGROUP_ROOT
+            yield from (mount / part for part in (group, *group.parents))
+
+
+def _numbers(path: Path) -> list[int]:
+    """The limits in a cgroup file, where "max" and -1 stand for none."""
+    return [int(word) for word in _text(path).split() if word.isdecimal()]
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""

@@ -1,0 +1,70 @@
+"""What each dataset of a result means: its dimensions, units and long name, which follow from its name."""
+
+import re
+from dataclasses import dataclass, replace
+
+from wbrw_mpi.problem import Problem
+
+_TALLIES = {
+    "mass": "signed weight on the grid",
+    "lost_x": "signed weight that has left the grid through x",
+    "lost_k": "signed weight that has left the grid through k",
+    "particles": "particles after the latest resampling",
+    "frozen": "particles alive at epochs' ends, summed so far",
+    "cancellation_cell": "size of the cells in which particles cancelled",
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A dataset's description. ``units`` is "1" for a pure number, and empty where we cannot know."""
+
+    long_name: str
+    units: str = "1"
+    dims: tuple[str, ...] = ("time",)
+
+
+def describe(problem: Problem, name: str) -> Quantity:
+    """The description of the dataset ``name``; KeyError if no result of this problem can hold it."""
+    if name in problem.observables:
+        return _observable(problem, name)
+    if name in _TALLIES:
+        return Quantity(_TALLIES[name])
+    if name == "time":
+        return Quantity("time", problem.unit_names.time)
+    if name == "energy":
+        return Quantity("energy", problem.unit_names.energy)
+    if name.endswith("_stderr"):
+        estimate = describe(problem, name.removesuffix("_stderr"))
+        return replace(estimate, long_name=f"standard error of {estimate.long_name}")
+    if match := re.fullmatch(r"wigner(\d+)", name):
+        x, k = f"x{match[1]}", f"k{match[1]}"
+        return Quantity(f"Wigner function W({x}, {k})", "1", ("time", x, k))
+    if match := re.fullmatch(r"(|mean_|density_)([xk]\d+)", name):
+        return _of_axis(problem, match[1], match[2])
+    raise KeyError(name)
+
+
+def _of_axis(problem: Problem, prefix: str, axis: str) -> Quantity:
+    if prefix == "density_":
+        return Quantity(f"density in {axis}", _density_units(problem, axis), ("time", axis))
+    position = axis.startswith("x")
+    units = problem.unit_names.length if position else problem.unit_names.wavevector
+    if prefix == "mean_":
+        return Quantity(f"mean of {axis}", units)
+    return Quantity(f"{'position' if position else 'wavevector'} {axis}", units, (axis,))
+
+
+def _observable(problem: Problem, name: str) -> Quantity:
+    wanted = problem.observables[name]
+    if wanted.kind == "current":
+        return Quantity(name, f"1/{problem.unit_names.time}", ("time", f"x{wanted.coordinate}"))
+    if wanted.kind == "joint":
+        return Quantity(name, _density_units(problem, *wanted.axes), ("time", *wanted.axes))
+    return Quantity(name, "" if wanted.kind == "formula" else "1")
+
+
+def _density_units(problem: Problem, *axes: str) -> str:
+    power = sum(1 if axis.startswith("k") else -1 for axis in axes)
+    length = problem.unit_names.length
+    return {-2: f"1/{length}^2", -1: f"1/{length}", 0: "1", 1: length, 2: f"{length}^2"}[power]

@@ -1,0 +1,135 @@
+"""A solution's records, in memory and as ``result.h5``."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+from wbrw_mpi.errors import InputError
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.storage import files
+from wbrw_mpi.storage.quantities import describe
+
+if TYPE_CHECKING:
+    import xarray
+
+RESULT_NAME = "result.h5"
+_HEADER = ("format", "format_version", "input")
+
+
+class Result:
+    """Arrays by name, with time first: ``result["wigner1"][-1]`` is the last Wigner function.
+
+    ``problem`` is what was solved, ``timing`` holds one value an epoch for each phase of a run, and
+    ``attributes`` say which solver and software gave it.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        data: Mapping[str, np.ndarray],
+        timing: Mapping[str, np.ndarray] | None = None,
+        attributes: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.problem = problem
+        self.timing = {name: np.asarray(values) for name, values in (timing or {}).items()}
+        self.attributes = dict(attributes or {})
+        self._arrays = {"time": np.asarray(data["time"])}
+        for d, (x, k) in enumerate(zip(problem.x_axes, problem.k_axes, strict=True), start=1):
+            self._arrays |= {f"x{d}": x.centres, f"k{d}": k.centres}
+        self._arrays |= {name: np.asarray(values) for name, values in data.items()}
+
+    @classmethod
+    def open(cls, path: str | PathLike[str]) -> "Result":
+        """Read a result whole, given its file or the directory of its run, which may still be going."""
+        path = Path(path)
+        if path.is_dir():
+            path /= RESULT_NAME
+        if not path.exists():
+            raise InputError("there is no result here", remedy="Name the -o directory of a run.", file=path)
+        try:
+            with files.open_to_read(path) as file:
+                problem = files.read_header(file, "result", path)
+                timing = files.read_arrays(file["timing"])
+                del timing["epoch"]
+                attributes = {key: _plain(value) for key, value in file.attrs.items() if key not in _HEADER}
+                return cls(problem, files.read_arrays(file), timing, attributes)
+        except (OSError, KeyError, RuntimeError) as error:
+            raise InputError(
+                f"this cannot be read as a result: {error}",
+                remedy="If its run has a checkpoint, `wbrw run --resume` writes it again.",
+                file=path,
+            ) from error
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the file ``path``, or result.h5 in that directory. No reader ever sees it half written."""
+        path = Path(path)
+        if path.is_dir():
+            path /= RESULT_NAME
+        with files.attempt_to_write(path):
+            with files.open_to_write(files.aside(path), track_order=True) as file:
+                files.write_header(file, "result", self.problem)
+                file.attrs.update(self.attributes)
+                self._write_datasets(file)
+                self._write_timing(file)
+            files.commit(path)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of all arrays, times and bin centres included."""
+        return list(self._arrays)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self:
+            raise KeyError(f"this result has no {name!r}; it has {', '.join(self.names)}")
+        return self._arrays[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._arrays
+
+    def __repr__(self) -> str:
+        return f"<Result with {len(self['time'])} records of {', '.join(self.names)}>"
+
+    def units(self, name: str) -> str:
+        """An array's units: "1" for a pure number, and "" for a formula of the user's."""
+        return describe(self.problem, name).units
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        """The names of the arrays that label an array's axes."""
+        return describe(self.problem, name).dims
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The arrays, labelled as ``xarray.open_dataset`` gives them from the file."""
+        import xarray
+
+        variables = {name: (self.dims(name), self[name], self._labels(name)) for name in self.names}
+        return xarray.Dataset(variables, attrs={"input": self.problem.to_yaml(), **self.attributes})
+
+    def _labels(self, name: str) -> dict[str, str]:
+        quantity = describe(self.problem, name)
+        return {"long_name": quantity.long_name} | ({"units": quantity.units} if quantity.units else {})
+
+    def _write_datasets(self, file: h5py.File) -> None:
+        for name, array in self._arrays.items():  # times and bin centres come first
+            dataset = file.create_dataset(name, data=array)
+            dataset.attrs.update(self._labels(name))
+            if self.dims(name) == (name,):
+                dataset.make_scale(name)
+            else:
+                for axis, scale in zip(dataset.dims, self.dims(name), strict=True):
+                    axis.attach_scale(file[scale])
+
+    def _write_timing(self, file: h5py.File) -> None:
+        epochs = max(map(len, self.timing.values()), default=0)
+        group = files.write_arrays(file, "timing", {"epoch": np.arange(1, epochs + 1), **self.timing})
+        group["epoch"].make_scale("epoch")
+        for name in self.timing:
+            group[name].attrs["units"] = "1" if name in ("ranks", "threads") else "s"
+            group[name].dims[0].attach_scale(group["epoch"])
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
