@@ -1,0 +1,99 @@
+"""Warnings about an input that is valid, but probably not what was meant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wbrw_mpi.problem.ensemble import Packets, Thermal
+from wbrw_mpi.problem.spill import mean_and_deviation, worst_spill
+from wbrw_mpi.problem.states import unmixed
+from wbrw_mpi.problem.terms import Expression, Harmonic, Linear, Profile
+
+if TYPE_CHECKING:
+    from wbrw_mpi.problem.model import Problem
+
+
+def cautions(problem: Problem) -> Iterator[str]:
+    """Each as "key: what is wrong. Its remedy."."""
+    if (spill := worst_spill(problem)).fraction > 1e-3:
+        yield "{}: {}. {}".format(spill.key, *spill.describe(problem))
+    yield from _positivity(problem)
+    yield from _terms(problem)
+    yield from _idle_keys(problem)
+
+
+def _positivity(problem: Problem) -> Iterator[str]:
+    """Warn if the bath cools k below what the uncertainty principle allows: σ² D / η < 1/4.
+
+    Friction η and diffusion D drive the variance of k to D / η. They change the purity of a pure state
+    whose position has the variance σ² at the rate η − 4 D σ², so below the bound it rises above 1. With
+    σ the ground state's width in a trap, the bound is k_B T < ħω / 2, and the equilibrium is no state.
+    """
+    friction, diffusion = problem.friction, problem.diffusion
+    if not friction:
+        return
+    width, whose = min(_widths(problem))
+    least = friction / max(4 * width**2, 1e-60)
+    if diffusion >= least * (1 - 1e-9):
+        return
+    remedy = f"Raise diffusion to at least {least:.3g}, or lower friction"
+    if problem.environment and problem.environment.temperature is not None:
+        temperature = least * problem.hbar**2 / (friction * problem.masses[0] * problem.boltzmann)
+        remedy = f"Raise temperature to at least {temperature:.3g}"
+    cause = (
+        f"diffusion / friction is {diffusion / friction:.3g}" if diffusion else "friction has no diffusion"
+    )
+    yield (
+        f"environment: {cause}, but {whose}, of width {width:.3g}, needs a variance of k of at least "
+        f"{least / friction:.3g}. The uncertainty principle can be broken, and the state lose its "
+        f"positivity. {remedy}."
+    )
+
+
+def _widths(problem: Problem) -> Iterator[tuple[float, str]]:
+    """The spreads of position that the state has at first, and that a trap's stiffest mode gives it."""
+    for _, part in problem.ensemble():
+        if isinstance(part, Packets):
+            yield float(part.width.min()), "the narrowest packet"
+        elif isinstance(part, Thermal):
+            yield float(part.sigma_x.min()), "the thermal state"
+        else:
+            yield mean_and_deviation(part.x, np.abs(part.psi) ** 2)[1], "the wavefunction"
+    springs = [term for term in problem.potential if isinstance(term, Harmonic) and not term.modulation]
+    stiffness = sum(term.stiffness * (problem.bodies.count if term.between else 1) for term in springs)
+    if stiffness > 0:
+        variance = problem.hbar / (2 * math.sqrt(stiffness * problem.masses.max()))
+        yield math.sqrt(variance), "the trap's ground state"
+
+
+def _terms(problem: Problem) -> Iterator[str]:
+    identical = any(getattr(state, "symmetry", "none") != "none" for _, _, state in unmixed(problem.initial))
+    for i, term in enumerate(problem.potential):
+        lower, upper = problem.reach(term)
+        if isinstance(term, Profile):
+            first, last = term.data.columns[0, [0, -1]]
+            if last <= lower or first >= upper or last - first < problem.x_axes[0].width / 100:
+                yield (
+                    f"potential.{i}: the table runs from {first:g} to {last:g}, and the grid from {lower:g} "
+                    f"to {upper:g}. Check that x is in {problem.unit_names.length} and measured from center."
+                )
+        if identical and term.between and isinstance(term, Expression | Profile | Linear):
+            r = np.outer(np.linspace(0, min(upper, -lower), 101), np.ones(problem.bodies.dimension))
+            if np.abs(term.value(r) - term.value(-r)).max() > 1e-3 * np.abs(term.value(r)).max():
+                yield (
+                    f"potential.{i}: this term tells the bodies of a pair apart, so the state will not keep "
+                    "its exchange symmetry. Make it even in r, or remove the symmetry."
+                )
+
+
+def _idle_keys(problem: Problem) -> Iterator[str]:
+    if problem.resampling.max_particles and problem.resampling.kind != "adaptive":
+        yield "resampling.max_particles: only the kind adaptive reads it. Remove it, or choose that kind."
+    if problem.method.births != "thinning" and problem.method.scheme != "sp1":
+        yield "method.births: only the scheme sp1 reads it. Remove it, or choose that scheme."
+    if problem.environment and problem.environment.temperature and not problem.friction:
+        yield "environment.temperature: it has no effect without friction. Add environment.friction."

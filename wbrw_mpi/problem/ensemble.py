@@ -1,0 +1,132 @@
+"""The initial state as the solvers take it: normalised members, in arrays over the coordinates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations, permutations
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wbrw_mpi.problem.flaws import Flaw
+from wbrw_mpi.problem.states import (
+    GaussianState,
+    Superposition,
+    ThermalState,
+    Unmixed,
+    Wavefunction,
+    products,
+)
+
+if TYPE_CHECKING:
+    from wbrw_mpi.problem.model import Problem
+
+_LEAST_NORM = 1e-8
+"""Below this fraction of its parts' norm, a state is what rounding leaves of their cancellation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Packets:
+    """ψ = Σ_a amplitudes[a] Π_d (2π width²)^(−1/4) exp(−(r − x)² / (4 width²) + i k r), of norm 1.
+
+    ``x``, ``k`` and ``width`` are indexed [a, d]. The sum includes the permutations of the bodies.
+    """
+
+    amplitudes: np.ndarray
+    x: np.ndarray
+    k: np.ndarray
+    width: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Thermal:
+    """A Gaussian Wigner function about (x, 0), with these standard deviations on each coordinate."""
+
+    x: np.ndarray
+    sigma_x: np.ndarray
+    sigma_k: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """ψ at evenly spaced, rising x, and zero beyond them, with Σ |ψ|² Δx = 1."""
+
+    x: np.ndarray
+    psi: np.ndarray
+
+
+Member = Packets | Thermal | Sampled
+
+
+def member(problem: Problem, state: Unmixed, key: str) -> Member:
+    """The normalised form of the state at ``key``. A state with no norm is refused."""
+    if isinstance(state, ThermalState):
+        return _thermal(problem, state)
+    if isinstance(state, Wavefunction):
+        return _sampled(state, key)
+    return _packets(state, problem.bodies.dimension, key)
+
+
+def _packets(state: GaussianState | Superposition, dimension: int, key: str) -> Packets:
+    amplitudes, rows = [], []
+    for _, amplitude, packets in products(state, key):
+        bodies = np.array([[np.zeros(dimension) + part for part in (p.x, p.k, p.width)] for p in packets])
+        own = range(len(packets))
+        for order in [tuple(own)] if state.symmetry == "none" else permutations(own):
+            odd = state.symmetry == "antisymmetric" and sum(a > b for a, b in combinations(order, 2)) % 2
+            if amplitude:
+                amplitudes.append(-amplitude if odd else amplitude)
+                rows.append(np.hstack([bodies[i] for i in order]))
+    if not rows:
+        raise Flaw("every amplitude is 0", "Give at least one a value.", f"{key}.components")
+    x, k, width = np.array(rows).transpose(1, 0, 2).copy()
+    a = np.array(amplitudes, complex)
+    a /= np.abs(a).max()
+    norm = (a.conj()[:, None] * _overlaps(x, k, width) * a).sum().real
+    if norm > _LEAST_NORM * (np.abs(a) ** 2).sum():
+        return Packets(a / np.sqrt(norm), x, k, width)
+    where = f"{key}.packets" if isinstance(state, GaussianState) else f"{key}.components"
+    if state.symmetry == "antisymmetric":
+        remedy = "Give each fermion its own x, k or width. For a spin singlet, use symmetry: symmetric."
+        raise Flaw("the antisymmetric state vanishes, as when two fermions share a state", remedy, where)
+    raise Flaw("the components cancel each other", "Change their phases or their packets.", where)
+
+
+def _overlaps(x: np.ndarray, k: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """⟨a|b⟩ for the normalised products of packets a and b."""
+    exponent = np.zeros((len(x), len(x)), complex)
+    for xb, kb, vb in zip(x.T, k.T, width.T**2, strict=True):
+        xa, ka, va = xb[:, None], kb[:, None], vb[:, None]
+        total, dk = va + vb, kb - ka
+        exponent.real += np.log(4 * va * vb / total**2) / 4 - ((xa - xb) ** 2 / 4 + dk**2 * va * vb) / total
+        exponent.imag += dk * (xa * vb + xb * va) / total
+    return np.exp(exponent)
+
+
+def _thermal(problem: Problem, state: ThermalState) -> Thermal:
+    """The ground state's variances, ħ / (2mω) and mω / (2ħ), each times coth(ħω / 2kT)."""
+    omega = np.sqrt(state.stiffness / problem.masses)
+    ground = problem.hbar / (2 * problem.masses * omega)
+    energy = problem.boltzmann * state.temperature
+    excess = 1 / np.tanh(problem.hbar * omega / (2 * energy)) if energy else 1.0
+    centre = np.tile(np.zeros(problem.bodies.dimension) + state.center, problem.bodies.count)
+    return Thermal(centre, np.sqrt(ground * excess), np.sqrt(excess / (4 * ground)))
+
+
+def _sampled(state: Wavefunction, key: str) -> Sampled:
+    """Uneven rows are put on their finest spacing, but at most 8 times as many, by a cubic spline."""
+    x, real, imaginary = state.data.columns
+    psi, steps = real + 1j * imaginary, np.diff(x)
+    if steps.min() <= 1e-12 * np.abs(x).max() + 1e-30:
+        raise Flaw(f"ψ has two values at x = {x[steps.argmin()]:g}", "Keep one row for each x.", key)
+    if np.abs(psi).max() < 1e-300:
+        raise Flaw("ψ is 0 everywhere", "Check the columns: x, Re ψ, Im ψ.", key)
+    psi /= np.abs(psi).max()
+    even = np.linspace(x[0], x[-1], len(x))
+    if np.abs(x - even).max() > 1e-6 * steps.mean():
+        from scipy.interpolate import CubicSpline
+
+        even = np.linspace(x[0], x[-1], min(round((x[-1] - x[0]) / steps.min()) + 1, 8 * len(x)))
+        psi = CubicSpline(x, psi)(even)
+    norm = (np.abs(psi) ** 2).sum() * (even[1] - even[0])
+    return Sampled(even, psi / np.sqrt(norm))

@@ -1,0 +1,90 @@
+"""The observables that an input asks for, beyond those in every result."""
+
+import re
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from wbrw_mpi.problem.fields import Items, Number, Section, whole
+from wbrw_mpi.problem.flaws import Flaw
+from wbrw_mpi.problem.formula import Formula, InPhaseSpace
+
+STANDARD = (
+    r"time|timing|energy|mass|particles|frozen|lost_[xk]|cancellation_cell"
+    r"|(wigner|(density_|mean_)?[xk])[0-9]+|.*_stderr"
+)
+"""The names that a result uses for itself."""
+
+Coordinate = Annotated[int, whole(1, 1000), Field(description="Numbered from 1, body by body.")]
+
+
+class Span(Section):
+    """From min, included, to max, excluded. An absent end is infinite."""
+
+    min: Number | None = None
+    max: Number | None = None
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min is not None and self.max is not None and self.max <= self.min:
+            raise Flaw(f"must be above min, which is {self.min:g}", "Swap or mend the two ends.", "max")
+        return self
+
+
+class Region(Section):
+    """The weight in a rectangle of one coordinate's phase plane."""
+
+    kind: Literal["region"]
+    x: Span | None = Field(None, description="{min, max} of position; either may be absent.")
+    k: Span | None = Field(None, description="{min, max} of wavevector; either may be absent.")
+    coordinate: Coordinate = 1
+
+    @cached_property
+    def formula(self) -> Formula:
+        """1 inside the region and 0 outside, over x1, k1, x2, ..."""
+        tests = [
+            f"{name}{self.coordinate} {sign} {end!r}"
+            for name, span in (("x", self.x), ("k", self.k))
+            if span
+            for sign, end in ((">=", span.min), ("<", span.max))
+            if end is not None
+        ]
+        return Formula(" and ".join(tests) or "1")
+
+
+class Average(Section):
+    """The integral of the Wigner function times a formula."""
+
+    kind: Literal["formula"]
+    value: InPhaseSpace = Field(description="A formula in x1, k1, x2, ...; x and k stand for x1 and k1.")
+
+    @cached_property
+    def formula(self) -> Formula:
+        """The formula over x1, k1, x2, ... alone."""
+        return self.value.renamed({"x": "x1", "k": "k1"})
+
+
+class OfPlane(Section):
+    """A quantity that follows from one coordinate's reduced Wigner function."""
+
+    kind: Literal["current", "purity", "negativity"]
+    coordinate: Coordinate = 1
+
+
+class Joint(Section):
+    """The joint density of two axes of phase space."""
+
+    kind: Literal["joint"]
+    axes: Items[str] = Field(description="Two different axes, as in [x1, x2] or [x1, k2].")
+
+    @field_validator("axes")
+    @classmethod
+    def _check_axes(cls, written: tuple[str, ...]) -> tuple[str, ...]:
+        axes = tuple(re.sub("^([xk])$", r"\g<1>1", name.strip().lower()) for name in written)
+        if len(axes) != 2 or axes[0] == axes[1]:
+            raise Flaw("a joint density needs two different axes", "Write, for example, [x1, x2].")
+        return axes
+
+
+Observable = Annotated[Region | Average | OfPlane | Joint, Field(discriminator="kind")]

@@ -1,0 +1,131 @@
+"""The sections of the input that are plain settings."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from wbrw_mpi.problem.fields import Duration, Each, NotNegative, Number, Positive, Section, named, whole
+from wbrw_mpi.problem.flaws import Flaw
+
+MAX_BODIES = 16
+
+Scheme = Literal["sp1", "wp", "sp2", "sp0", "sp0-i", "rc"]
+Births = Literal["thinning", "algorithm1"]
+ResamplingKind = Literal["histogram", "moments", "adaptive", "none"]
+Particles = Annotated[int, whole(1, 10**15)]
+
+
+class Bodies(Section):
+    """The bodies whose joint Wigner function is solved for."""
+
+    count: Annotated[int, whole(1, MAX_BODIES)] = Field(1, description="The number of bodies.")
+    dimension: Annotated[int, whole(1, 3)] = Field(1, description="The dimension of space.")
+    mass: Each[Positive] = Field((1.0,), description="In electron masses: one, or one for each body.")
+
+
+class Axis(Section):
+    """Equal bins from min to max."""
+
+    min: Number = Field(description="The lower edge of the first bin.")
+    max: Number = Field(description="The upper edge of the last bin.")
+    bins: Annotated[int, whole(1, 10**6)] = Field(description="The number of bins.")
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.max <= self.min:
+            raise Flaw(f"must be above min, which is {self.min:g}", "Swap or mend the two ends.", "max")
+        if self.width < 1e-12 * (abs(self.min) + abs(self.max)) + 1e-30:
+            raise Flaw("the bins are too narrow to tell apart", "Widen the range, or use fewer.", "bins")
+        return self
+
+    @property
+    def width(self) -> float:
+        """The width of one bin."""
+        return (self.max - self.min) / self.bins
+
+    @property
+    def edges(self) -> np.ndarray:
+        return np.linspace(self.min, self.max, self.bins + 1)
+
+    @property
+    def centres(self) -> np.ndarray:
+        return self.min + (np.arange(self.bins) + 0.5) * self.width
+
+
+class Grid(Section):
+    """The part of phase space that is solved, and its bins."""
+
+    x: Each[Axis] = Field(description="Position: {min, max, bins}, or a list with one for each coordinate.")
+    k: Each[Axis] = Field(description="Wavevector: {min, max, bins}, or a list as for x.")
+
+
+class Time(Section):
+    """Simulated time."""
+
+    end: Positive = Field(description="The time at which the run ends.")
+    record: Positive | None = Field(None, description="The time between records; by default, an epoch.")
+    step: Positive | None = Field(None, description="The time step of sp0, sp0-i and rc.")
+
+
+class Method(Section):
+    """The random walk."""
+
+    scheme: Annotated[Scheme, named(Scheme)] = Field("sp1", description="The rule for lives and births.")
+    samples: Particles = Field(description="The number of particles that make a weight of 1, as in 1e6.")
+    seed: Annotated[int, whole(0, 2**63 - 1)] = Field(0, description="Fixes every random number.")
+    gamma: Positive | None = Field(None, description="The auxiliary rate γ of wp and sp2.")
+    gamma_factor: Positive | None = Field(None, description="γ in units of the largest birth rate.")
+    replicas: Annotated[int, whole(1, 10**4)] = Field(1, description="Independent runs, for error bars.")
+    births: Annotated[Births, named(Births)] = Field("thinning", description="How sp1 draws its births.")
+
+    @model_validator(mode="after")
+    def _check_gamma(self) -> Self:
+        if self.gamma and self.gamma_factor:
+            raise Flaw("gamma and gamma_factor are both given", "Keep one of them.", "gamma_factor")
+        literal = self.scheme == "sp1" and self.births == "algorithm1"
+        if (literal or self.scheme in ("wp", "sp2")) and not (self.gamma or self.gamma_factor):
+            who = "births: algorithm1" if literal else f"the scheme {self.scheme}"
+            raise Flaw(f"{who} needs gamma or gamma_factor", "Add, for example, gamma_factor: 1.5.", "gamma")
+        return self
+
+
+class Resampling(Section):
+    """How particles of opposite sign are cancelled."""
+
+    kind: Annotated[ResamplingKind, named(ResamplingKind)] = Field("histogram", description="The method.")
+    every: Positive | None = Field(None, description="The time between resamplings: the epoch.")
+    max_particles: Particles | None = Field(None, description="The particles that adaptive may keep.")
+
+    @model_validator(mode="after")
+    def _check_needs(self) -> Self:
+        if self.kind != "none" and self.every is None:
+            remedy = "Add the time between resamplings, which must divide time.end."
+            raise Flaw(f"the kind {self.kind} needs this key", remedy, "every")
+        if self.kind == "adaptive" and self.max_particles is None:
+            remedy = "Add it: about 4 times method.samples is a good start."
+            raise Flaw("the kind adaptive needs this key", remedy, "max_particles")
+        return self
+
+
+class Checkpoint(Section):
+    """Saving the run so that it can be resumed."""
+
+    every: Duration = Field(600.0, description="Wall time, in seconds or HH:MM:SS; 0 means every epoch.")
+
+
+class Environment(Section):
+    """Adds friction · ∂(k f)/∂k + diffusion · ∂²f/∂k² on every coordinate (Caldeira–Leggett)."""
+
+    friction: NotNegative = Field(0.0, description="The rate at which the mean wavevector decays.")
+    diffusion: NotNegative | None = Field(None, description="A wavevector squared per time.")
+    temperature: NotNegative | None = Field(
+        None, description="Instead of diffusion: in kelvin, or k_B T in hartree in atomic units."
+    )
+
+    @model_validator(mode="after")
+    def _check_diffusion(self) -> Self:
+        if self.diffusion is not None and self.temperature is not None:
+            remedy = "Keep one: the temperature sets diffusion = friction · mass · k_B T / ħ²."
+            raise Flaw("diffusion and temperature are both given", remedy, "temperature")
+        return self

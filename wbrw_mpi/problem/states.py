@@ -1,0 +1,106 @@
+"""The initial state, as the input describes it."""
+
+import cmath
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from wbrw_mpi.problem.fields import ORIGIN, Each, Items, NotNegative, Number, Positive, Section, named
+from wbrw_mpi.problem.flaws import Flaw
+from wbrw_mpi.problem.tabulated import Tabulated
+
+Exchange = Literal["none", "symmetric", "antisymmetric"]
+Symmetry = Annotated[Exchange, named(Exchange), Field(description="Symmetry under exchange of bodies.")]
+
+
+class Packet(Section):
+    """One body's ψ ∝ exp(−(r − x)² / (4 width²) + i k·r)."""
+
+    x: Each[Number] = Field(description="The mean position.")
+    k: Each[Number] = Field(ORIGIN, description="The mean wavevector.")
+    width: Each[Positive] = Field(description="The standard deviation of position: one, or one an axis.")
+
+
+class GaussianState(Section):
+    """A product of Gaussian packets."""
+
+    kind: Literal["gaussian"]
+    packets: Items[Packet] = Field(description="One {x, k, width} for each body.")
+    symmetry: Symmetry = "none"
+
+
+class Branch(Section):
+    """One product of packets in a superposition."""
+
+    amplitude: Number = Field(1.0, description="The factor of the normalised product.")
+    phase: Number = Field(0.0, description="In radians.")
+    packets: Items[Packet] = Field(description="One {x, k, width} for each body.")
+
+
+class Superposition(Section):
+    """The normalised sum of amplitude · exp(i phase) · product of packets."""
+
+    kind: Literal["superposition"]
+    components: Items[Branch] = Field(description="A list of {amplitude, phase, packets}.")
+    symmetry: Symmetry = "none"
+
+
+class Wavefunction(Tabulated):
+    """One body in one dimension, from a table of x, Re ψ and Im ψ."""
+
+    HEADINGS = ("x", "Re", "Im")
+
+    kind: Literal["wavefunction"]
+
+
+class ThermalState(Section):
+    """Independent bodies in equilibrium in an isotropic harmonic trap."""
+
+    kind: Literal["thermal"]
+    temperature: NotNegative = Field(description="In kelvin, or k_B T in hartree in atomic units.")
+    stiffness: Positive = Field(description="The trap's stiffness, as in a harmonic term.")
+    center: Each[Number] = Field(ORIGIN, description="The trap's centre.")
+
+
+class Share(Section):
+    """One state in a mixture."""
+
+    weight: NotNegative = Field(1.0, description="Its probability, relative to the other weights.")
+    state: "State" = Field(description="Any state.")
+
+
+class Mixture(Section):
+    """An incoherent mixture of states."""
+
+    kind: Literal["mixture"]
+    components: Items[Share] = Field(description="A list of {weight, state}.")
+
+
+Unmixed = GaussianState | Superposition | Wavefunction | ThermalState
+State = Annotated[Unmixed | Mixture, Field(discriminator="kind")]
+
+
+def unmixed(state: State, key: str = "initial") -> Iterator[tuple[str, float, Unmixed]]:
+    """Each state that is not a mixture, with its dotted key and its probability."""
+    if not isinstance(state, Mixture):
+        yield key, 1.0, state
+        return
+    total = sum(share.weight for share in state.components)
+    if total == 0:
+        raise Flaw("every weight is 0", "Give at least one state a positive weight.", f"{key}.components")
+    for i, share in enumerate(state.components):
+        for inner, probability, part in unmixed(share.state, f"{key}.components.{i}.state"):
+            yield inner, probability * share.weight / total, part
+
+
+def products(state: Unmixed, key: str) -> list[tuple[str, complex, tuple[Packet, ...]]]:
+    """Each product of packets in a state, before symmetrising, with its dotted key and its amplitude."""
+    if isinstance(state, GaussianState):
+        return [(f"{key}.packets", 1.0, state.packets)]
+    if isinstance(state, Superposition):
+        return [
+            (f"{key}.components.{i}.packets", cmath.rect(branch.amplitude, branch.phase), branch.packets)
+            for i, branch in enumerate(state.components)
+        ]
+    return []

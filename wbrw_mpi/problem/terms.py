@@ -1,0 +1,185 @@
+"""The terms of the potential: their keys, their values and their Fourier transforms."""
+
+from itertools import combinations
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from wbrw_mpi.problem.fields import ORIGIN, Each, NotNegative, Number, Positive, Section, named
+from wbrw_mpi.problem.formula import InPosition, InTime
+from wbrw_mpi.problem.tabulated import Tabulated
+
+Between = Literal["pairs"]
+
+
+class BaseTerm(Section):
+    """A term acts on each body at r = position − center, or on each pair at r = x_i − x_j."""
+
+    classical: ClassVar[bool] = False
+    """Whether V is at most quadratic, so that it bends the flight and causes no births."""
+    one_dimensional: ClassVar[bool] = False
+
+    kind: str
+    center: Each[Number] = Field(ORIGIN, description="The position from which r is measured.")
+    between: Annotated[Between, named(Between)] | None = Field(
+        None, description="With 'pairs', the term acts on each pair of bodies."
+    )
+    modulation: InTime | None = Field(None, description="A formula in t that multiplies the term.")
+
+    def origin(self, dimension: int) -> np.ndarray:
+        """The centre, one number an axis; zeros for a term between pairs."""
+        return np.zeros(dimension) + self.center
+
+    def targets(self, count: int) -> list[tuple[int, int | None]]:
+        """What the term acts on: bodies (i, None), or pairs (i, j) with i < j."""
+        if self.between:
+            return list(combinations(range(count), 2))
+        return [(i, None) for i in range(count)]
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        """V without its modulation, at ``r[..., axis]`` from the origin."""
+        raise NotImplementedError
+
+    def transform(self, p: np.ndarray, dimension: int) -> np.ndarray | None:
+        """F(|p|) = ∫ V exp(−i p·r) dr, where it is real and has a closed form; else None."""
+        return None
+
+
+class Gaussian(BaseTerm):
+    """V = height · exp(−r² / (2 width²))."""
+
+    kind: Literal["gaussian"]
+    height: Number = Field(description="The energy at the centre; negative for a well.")
+    width: Positive = Field(description="The standard deviation, a length.")
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        return self.height * np.exp(-_square(r) / (2 * self.width**2))
+
+    def transform(self, p: np.ndarray, dimension: int) -> np.ndarray:
+        volume = (2 * np.pi * self.width**2) ** (dimension / 2)
+        return self.height * volume * np.exp(-np.square(p) * self.width**2 / 2)
+
+
+class Yukawa(BaseTerm):
+    """V = strength · exp(−screening |r|) / (2 screening), in one dimension."""
+
+    one_dimensional = True
+
+    kind: Literal["yukawa"]
+    strength: Number = Field(description="An energy per length; negative attracts.")
+    screening: Positive = Field(description="The inverse of the range.")
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        return self.strength * np.exp(-self.screening * np.abs(_line(r))) / (2 * self.screening)
+
+    def transform(self, p: np.ndarray, dimension: int) -> np.ndarray:
+        return self.strength / (self.screening**2 + np.square(p))
+
+
+class Coulomb(BaseTerm):
+    """V = strength · exp(−screening s) / s, with s = √(r² + softening²)."""
+
+    kind: Literal["coulomb"]
+    strength: Number = Field(description="An energy times a length; negative attracts.")
+    screening: NotNegative = Field(0.0, description="The inverse of the range.")
+    softening: NotNegative = Field(0.0, description="A length; it may be 0 only in three dimensions.")
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        s = np.sqrt(_square(r) + self.softening**2)
+        with np.errstate(divide="ignore"):
+            return self.strength * np.exp(-self.screening * s) / s
+
+    def transform(self, p: np.ndarray, dimension: int) -> np.ndarray:
+        """With Q² = p² + screening² and z = softening · Q, F / strength is 2 K₀(z), 2π exp(−z) / Q and
+        4π z K₁(z) / Q² in one, two and three dimensions. Unscreened, it is infinite at p = 0.
+        """
+        from scipy.special import k0, k1
+
+        q = np.hypot(p, self.screening)
+        z = self.softening * q
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if dimension == 1:
+                return self.strength * 2 * k0(z)
+            if dimension == 2:
+                return self.strength * 2 * np.pi * np.exp(-z) / q
+            return self.strength * 4 * np.pi * np.where(z > 0, z * k1(z), 1.0) / q**2
+
+
+class Rectangular(BaseTerm):
+    """V = height where |r| < width / 2, in one dimension."""
+
+    one_dimensional = True
+
+    kind: Literal["rectangular"]
+    height: Number = Field(description="The energy inside; negative for a well.")
+    width: Positive = Field(description="The whole width, a length.")
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        return np.where(np.abs(_line(r)) < self.width / 2, self.height, 0.0)
+
+    def transform(self, p: np.ndarray, dimension: int) -> np.ndarray:
+        return self.height * self.width * np.sinc(np.asarray(p) * self.width / (2 * np.pi))
+
+
+class Expression(BaseTerm):
+    """V is a formula in x, which stands for r, in one dimension."""
+
+    one_dimensional = True
+
+    kind: Literal["expression"]
+    formula: InPosition = Field(alias="value", description="A formula in x, measured from the centre.")
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        return self.formula(x=_line(r))
+
+
+class Profile(Tabulated, BaseTerm):
+    """V is interpolated linearly in a table of r and V, and keeps its end values beyond the ends."""
+
+    HEADINGS = ("x", "V")
+    one_dimensional = True
+
+    kind: Literal["table"]
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        x, v = self.data.columns
+        return np.interp(_line(r), x, v)
+
+
+class Linear(BaseTerm):
+    """V = −force · r."""
+
+    classical = True
+
+    kind: Literal["linear"]
+    force: Each[Number] = Field(description="An energy per length, one number an axis.")
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        return -(np.asarray(r) * self.force).sum(axis=-1)
+
+
+class Harmonic(BaseTerm):
+    """V = stiffness · r² / 2."""
+
+    classical = True
+
+    kind: Literal["harmonic"]
+    stiffness: Number = Field(description="An energy per length squared: mass times frequency squared.")
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        return self.stiffness * _square(r) / 2
+
+
+Term = Annotated[
+    Gaussian | Yukawa | Coulomb | Rectangular | Expression | Profile | Linear | Harmonic,
+    Field(discriminator="kind"),
+]
+
+
+def _square(r: np.ndarray) -> np.ndarray:
+    return np.square(r).sum(axis=-1)
+
+
+def _line(r: np.ndarray) -> np.ndarray:
+    return np.asarray(r)[..., 0]
