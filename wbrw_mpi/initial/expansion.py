@@ -10,7 +10,7 @@ import numpy as np
 from wbrw_mpi.initial.lobe import Lobe, interference
 from wbrw_mpi.initial.wavefunction import Wavefunction
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.states import Member, Packets, Thermal
+from wbrw_mpi.problem.ensemble import Member, Packets, Thermal
 
 Factor = Lobe | Wavefunction
 Product = tuple[Factor, ...]
