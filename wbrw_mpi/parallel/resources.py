@@ -27,12 +27,10 @@ class Placement:
     def of(cls, world: World) -> "Placement":
         """This rank's placement."""
         cores = _affinity(0)
-        if _under_open_mpi():  # it binds unasked, and its own process shows what there was to give
-            unbound = len(cores | _affinity(os.getppid()))
-        else:
-            unbound = os.cpu_count() or len(cores)
+        # Open MPI binds unasked, and its own process shows what there was to give.
+        unbound = len(cores | _affinity(os.getppid())) if _under_open_mpi() else os.cpu_count()
         limits = [unbound, number_in("SLURM_CPUS_ON_NODE"), *_cpu_quotas()]
-        return cls(world.node, cores, min(filter(None, limits)))
+        return cls(world.node, cores, min(filter(None, limits), default=1))
 
     def fair_share(self, placements: Sequence["Placement"]) -> int:
         """Threads that fit, when each core is split among the ranks that may use it."""
@@ -84,7 +82,7 @@ def _mismatch(own: Placement, threads: int, neighbours: list[Placement], node_th
     if threads == bound < offered:
         return f"each rank is bound to {bound} of the {offered} cores that it could have. {_unbind(offered)}"
     if threads == number_in("OMP_NUM_THREADS") and threads < per_task:
-        return f"OMP_NUM_THREADS leaves {threads} thread(s) on a task's {per_task} cores. Use --threads {per_task}."
+        return f"OMP_NUM_THREADS leaves {per_task - threads} cores a task idle. Use --threads {per_task}."
     return None
 
 

@@ -1,9 +1,9 @@
-"""The ranks of a run, and every way in which they talk. With no communicator, each method is a plain no-op."""
+"""The ranks of a run, and every way in which they talk. One process needs no MPI for any of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -65,6 +65,12 @@ class World:
     def broadcast(self, value: T) -> T:
         """Rank 0's (small) ``value``."""
         return value if self.size == 1 else self.comm.bcast(value)
+
+    def on_root(self, task: Callable[[], T]) -> T:
+        """Do ``task`` on rank 0, and give every rank its (small) value or its error."""
+        with self.together():
+            value = task() if self.is_root else None
+        return cast(T, self.broadcast(value))
 
     def sum_(self, array: np.ndarray) -> None:
         """Replace a contiguous ``array`` by its sum over the ranks."""
@@ -135,7 +141,8 @@ class World:
         try:
             yield
         except (Exception, KeyboardInterrupt) as error:
-            if error is not self._agreed and not failure.all_failed(emergency):
+            agreed = self._agreed is not None and self._agreed in (error, error.__cause__)
+            if not agreed and not failure.all_failed(emergency):
                 failure.abort(emergency, error)
             if self.is_root:
                 raise

@@ -1,5 +1,8 @@
 """Results and checkpoints on disk. The only package that imports h5py."""
 
+from wbrw_mpi.storage.checkpoint import Snapshot
+from wbrw_mpi.storage.directory import RunDirectory
+from wbrw_mpi.storage.populations import hdf5_library
 from wbrw_mpi.storage.results import Result
 
-__all__ = ["Result"]
+__all__ = ["Result", "RunDirectory", "Snapshot", "hdf5_library"]

@@ -25,8 +25,12 @@ FORMAT_VERSION = 1
 OLDEST_HDF5 = ("earliest", "v110")  # a cluster's HDF5 is often years older than a laptop's
 
 
+class NewerFormat(InputError):
+    """A sound file, which a later version wrote."""
+
+
 class _PatientFile(io.FileIO):
-    """Keeps a failed write to itself, for later. HDF5 cannot close a file after one, and may crash at exit."""
+    """Keeps a failed write for later. HDF5 cannot close a file after one, and may crash at exit."""
 
     failure: OSError | None = None
 
@@ -121,7 +125,7 @@ def read_header(file: h5py.File, kind: str, path: Path) -> Problem:
     if file.attrs.get("format") != f"wbrw {kind}":
         raise InputError(f"this is not a wbrw {kind}", file=path)
     if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-        raise InputError(
+        raise NewerFormat(
             f"this {kind} has format {version}, and wbrw {__version__} reads formats up to {FORMAT_VERSION}",
             remedy=f"Upgrade wbrw_mpi. The file was written by: {file.attrs.get('software')}.",
             file=path,

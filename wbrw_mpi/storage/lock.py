@@ -1,0 +1,124 @@
+"""One live run in a directory, by a lock that does not outlive its holder.
+
+The kernel drops a ``flock`` when its process dies. But some cluster file systems have no locks, and some have
+locks that only one node sees. So the file also names its holder, who touches it every few seconds. On its
+host we look for the process; from another we watch for a touch, which needs no agreement between clocks.
+"""
+
+import errno
+import fcntl
+import os
+import socket
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from wbrw_mpi.errors import InputError
+
+HEARTBEAT = 3.0  # seconds between touches
+_SILENT_BEATS = 5  # a holder that misses this many is dead
+_SURELY_DEAD = 3600.0  # seconds without a touch that no clock's error explains
+_DYING = 1.0  # seconds for a process that has just been killed to let go
+
+
+class Lock:
+    """Takes the lock on ``directory``, or raises InputError."""
+
+    def __init__(self, directory: Path) -> None:
+        self._path = directory / ".lock"
+        self._released = threading.Event()
+        self._stream = self._acquire()
+        with suppress(OSError):  # a full disk is reported by the first write that matters
+            self._stream.truncate(0)
+            self._stream.write(f"{socket.gethostname()} {os.getpid()}\n".encode())
+            os.fsync(self._stream.fileno())
+        self._heart = threading.Thread(target=self._beat, name="wbrw-lock", daemon=True)
+        self._heart.start()
+
+    def release(self) -> None:
+        """Let go, leaving no file behind."""
+        self._released.set()
+        self._heart.join()
+        with self._stream, suppress(OSError):
+            if self._is_current(self._stream):
+                self._path.unlink()
+
+    def _acquire(self) -> BinaryIO:
+        while True:
+            stream = self._path.open("a+b", buffering=0)
+            locked = _flock(stream)
+            host, pid = self._holder()
+            if host == socket.gethostname():
+                busy = not locked if locked is not None else _is_running(pid, stream)
+            else:
+                busy = locked is False or (bool(host) and self._is_beating())
+            if not busy and self._is_current(stream):  # its last holder may have removed it meanwhile
+                return stream
+            stream.close()
+            if busy:
+                holder = f" (process {pid} on {host})" if host else ""
+                raise InputError(
+                    f"another run is using this directory{holder}",
+                    remedy="Wait for it to end, stop it, or choose another -o.",
+                    file=self._path.parent,
+                )
+
+    def _holder(self) -> tuple[str, int]:
+        try:
+            host, pid = self._path.read_text().split()
+            return host, int(pid)
+        except (FileNotFoundError, ValueError):
+            return "", 0
+
+    def _is_current(self, stream: BinaryIO) -> bool:
+        try:
+            return os.path.samestat(os.fstat(stream.fileno()), self._path.stat())
+        except FileNotFoundError:
+            return False
+
+    def _is_beating(self) -> bool:
+        with suppress(FileNotFoundError):
+            touched, deadline = self._last_touch(), time.monotonic() + _SILENT_BEATS * HEARTBEAT
+            while time.monotonic() < deadline and time.time() - touched < _SURELY_DEAD:
+                time.sleep(HEARTBEAT / 10)
+                if self._last_touch() != touched:
+                    return True
+        return False
+
+    def _last_touch(self) -> float:
+        with self._path.open("rb") as stream:  # opening makes NFS drop the times that it has cached
+            return os.fstat(stream.fileno()).st_mtime
+
+    def _beat(self) -> None:
+        while not self._released.wait(HEARTBEAT):
+            with suppress(OSError):
+                os.utime(self._stream.fileno())
+
+
+def _flock(stream: BinaryIO) -> bool | None:
+    """Whether we got the kernel's lock; None if the file system has none."""
+    deadline = time.monotonic() + _DYING
+    while True:
+        try:
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        except OSError as error:
+            if error.errno not in (errno.EAGAIN, errno.EACCES):
+                return None
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.05)
+
+
+def _is_running(pid: int, stream: BinaryIO) -> bool:
+    """Whether a process of this host has the lock file open, which one that merely reuses the pid has not."""
+    import psutil
+
+    try:
+        opened = psutil.Process(pid).open_files()
+    except psutil.Error as error:
+        return isinstance(error, psutil.AccessDenied)
+    ours = (os.getpid(), stream.fileno())
+    return any(file.path == os.path.realpath(stream.name) and (pid, file.fd) != ours for file in opened)
