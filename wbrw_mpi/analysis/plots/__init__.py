@@ -1,0 +1,46 @@
+"""The figures of one result."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from wbrw_mpi.analysis.compare import compare
+from wbrw_mpi.analysis.figures import save, styled
+from wbrw_mpi.analysis.plots import curves, maps
+from wbrw_mpi.analysis.plots.records import spread
+from wbrw_mpi.storage import Result
+
+SNAPSHOTS = 5
+FRAMES = 41
+
+
+def plot(result: Result, directory: Path, reference: Result | None = None) -> list[Path]:
+    """Write every figure of a result into ``directory`` and return the paths, the Wigner picture last."""
+    times = compare(result, reference)["time"] if reference else result["time"]
+    with styled():
+        wigner, *others = save(_figures(result, reference, spread(times, SNAPSHOTS)), directory)
+        maps.animate(result, spread(result["time"], FRAMES), directory / "wigner.gif")
+    return [*others, directory / "wigner.gif", wigner]
+
+
+def _figures(result: Result, reference: Result | None, times: np.ndarray) -> Iterator[tuple[str, Figure]]:
+    results = [result, reference] if reference else [result]
+    for n in range(1, result.problem.coordinates + 1):
+        suffix = str(n) if n > 1 else ""
+        yield f"wigner{suffix}", maps.wigner(results, n, times)
+        yield (
+            f"marginals{suffix}",
+            curves.profiles(result, reference, [f"density_x{n}", f"density_k{n}"], times),
+        )
+    yield "observables", curves.observables(result, reference)
+    for name, wanted in result.problem.observables.items():
+        if wanted.kind == "current":
+            yield f"observable_{name}", curves.profiles(result, reference, [name], times)
+        elif wanted.kind == "joint":
+            yield f"observable_{name}", maps.joint(results, name, times)
+    if result["particles"].any():
+        yield "particles", curves.particles(result)
+    if reference:
+        yield "errors", curves.errors(compare(result, reference), result.units("time"))
