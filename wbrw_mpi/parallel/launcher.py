@@ -5,8 +5,11 @@ them would solve the whole problem, write the same files and exit 0. Only the en
 """
 
 import os
+import re
 import sys
 import time
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -26,7 +29,7 @@ _VARIABLES = [
 # Launchers that give a rank and no size: there is nothing to compare, but MPI must be started.
 _RANK_ONLY = ["PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE"]
 
-_FIRST_WORD = 3.0  # seconds that the other copies leave to the first, to report a mismatch alone
+_FIRST_WORD = 10.0  # seconds that the other copies leave to the first, to report a mismatch alone
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,10 @@ class Launcher:
         if self._would_abort(mpi.get_vendor()[0]):
             self._refuse(f"{mpi_library()} cannot talk to it", _matching_launcher())
         if not mpi.Is_initialized():
-            mpi.Init_thread(mpi.THREAD_FUNNELED)
+            with warnings.catch_warnings(action="ignore"):  # mpi4py suspects what is checked below
+                mpi.Init_thread(mpi.THREAD_FUNNELED)
+            mpi.COMM_WORLD.Barrier()
+            _unname_shared_memory()
         if self.size not in (None, mpi.COMM_WORLD.size):
             self._refuse(f"{mpi_library()} sees {mpi.COMM_WORLD.size}", _matching_launcher())
         return mpi.COMM_WORLD
@@ -74,6 +80,7 @@ class Launcher:
     def _refuse(self, finding: str, remedy: str) -> NoReturn:
         if self.rank > 0:  # most launchers end the rest as soon as one fails
             time.sleep(_FIRST_WORD)
+            raise SystemExit(InputError.exit_status)
         started = f"{self.name} started {self.size or 'several'} processes ({self.variable} is set)"
         raise InputError(
             f"the launcher does not match the MPI library: {started}, but {finding}", remedy=remedy
@@ -104,6 +111,17 @@ def _load() -> ModuleType | None:
     except (ImportError, RuntimeError):
         return None
     return MPI
+
+
+def _unname_shared_memory() -> None:
+    """Unlink the MPICH segments that this process has mapped, so that they vanish when its job does.
+
+    Killed ranks would leave them behind, and a requeued job, finding its own name taken, fails in MPI_Init.
+    """
+    with suppress(OSError):
+        for name in set(re.findall(rb"/dev/shm/mpich_\w+$", Path("/proc/self/maps").read_bytes(), re.M)):
+            with suppress(FileNotFoundError):  # a neighbour was first
+                os.unlink(name)
 
 
 def _matching_launcher() -> str:

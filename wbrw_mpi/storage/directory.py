@@ -94,7 +94,7 @@ class RunDirectory:
 
     def _choose_checkpoint(self) -> tuple[Path | None, dict[Path, str]]:
         """The newest undamaged checkpoint, and what is wrong with each newer one."""
-        faults = {}
+        faults: dict[Path, str] = {}
         for path in (self._latest, self._previous):
             if self._world.on_root(path.exists):
                 fault = checkpoint.damage(path, self._world)

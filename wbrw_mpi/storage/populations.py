@@ -16,7 +16,7 @@ import numpy as np
 from wbrw_mpi.parallel import Shard, World
 from wbrw_mpi.storage import files
 
-PIECE_BYTES = 1 << 23
+PIECE_BYTES = 1 << 22
 
 
 def hdf5_library() -> tuple[str, bool]:
@@ -85,7 +85,7 @@ def _write_mpio(path: Path, shards: Mapping[str, Shard], world: World) -> None:
             for first, rows in _rounds(shard, world):
                 stored = np.empty(rows.shape, rows.dtype)
                 _collectively(file[name], "read", first, stored)
-                intact &= stored.tobytes() == rows.tobytes()
+                intact &= np.array_equal(stored, rows, equal_nan=True)
     with world.together():
         if not intact:
             raise OSError(errno.EIO, "MPI-IO did not store what it was given")

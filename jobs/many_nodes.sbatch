@@ -1,0 +1,48 @@
+#!/bin/bash
+# Ranks × threads on several nodes, requeueing itself until the run is done. With the environment activated:
+#
+#     sbatch [--nodes=N] [--ntasks-per-node=R] [--cpus-per-task=T] [--time=LIMIT] \
+#         jobs/many_nodes.sbatch INPUT DIR [OPTION OF wbrw run]...
+#
+# Five minutes before the limit the run writes a checkpoint and exits 75, and the job goes back in the queue.
+# scancel ends it for good, also with a checkpoint. Open MPI is assumed: for MPICH, export SLURM_MPI_TYPE=pmi2.
+#
+#SBATCH --job-name=wbrw
+#SBATCH --nodes=4
+#SBATCH --ntasks-per-node=2
+#SBATCH --cpus-per-task=16
+#SBATCH --time=04:00:00
+#SBATCH --signal=USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -euo pipefail
+
+[[ $# -ge 2 ]] || { echo "usage: sbatch many_nodes.sbatch INPUT DIR [OPTION OF wbrw run]..." >&2; exit 2; }
+input=$1 directory=$2
+shift 2
+
+# The text at the head of a checkpoint gives the number of epochs that it holds.
+epochs_done() {
+    { head -c 512 "$directory/checkpoint.h5" | tr -d '\0' | grep -a '^epoch '; } 2>/dev/null || echo "epoch 0"
+}
+
+# If this shell died of SLURM's TERM, the ranks would be killed before their checkpoint.
+terminated=false
+trap terminated=true TERM
+
+before=$(epochs_done)
+status=0
+srun --mpi="${SLURM_MPI_TYPE:-pmix}" --kill-on-bad-exit --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    wbrw run "$input" -o "$directory" --resume --threads "$SLURM_CPUS_PER_TASK" "$@" || status=$?
+
+# After a TERM the job is cancelled, or SLURM is requeueing it already.
+if [[ $status != 75 ]] || $terminated; then
+    exit "$status"
+fi
+if [[ $(epochs_done) == "$before" ]]; then
+    echo "error: this job finished no epoch, and a stop abandons the epoch in progress, so it is not requeued." >&2
+    echo "  Submit it again with a longer --time or more nodes." >&2
+    exit 1
+fi
+echo "Stopped after $(epochs_done); requeueing."
+scontrol requeue "$SLURM_JOB_ID"
