@@ -1,0 +1,1 @@
+"""The example inputs, installed as ``wbrw_mpi.inputs``."""

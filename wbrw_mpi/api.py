@@ -1,0 +1,61 @@
+"""The functions of the Python interface."""
+
+import warnings
+from os import PathLike
+from typing import Any
+
+from wbrw_mpi.errors import InputError, WbrwError
+from wbrw_mpi.parallel import StopRequest, World
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.reporting import Console, PythonWarnings
+from wbrw_mpi.simulation import simulate
+from wbrw_mpi.storage import Result
+
+
+def run(
+    problem: Problem,
+    output: str | PathLike[str] | None = None,
+    *,
+    comm: Any = None,
+    threads: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    walltime: float | None = None,
+    progress: bool = False,
+) -> Result:
+    """Solve a problem by branching random walks.
+
+    With ``output``, a directory, the result and checkpoints are written there, and ``resume`` and
+    ``overwrite`` act as on the command line. ``comm`` is an mpi4py communicator: all its ranks must
+    make the call, and all get the result. By default this process works alone, with no MPI.
+
+    A run that is stopped, by ``walltime`` (in seconds) or by a signal such as Ctrl-C, warns and
+    returns the records that it has.
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"run takes a Problem, not {type(problem).__name__}: use load or Problem.from_dict")
+    if threads is not None and threads < 1:
+        raise InputError(f"{threads} is not a number of threads", key="threads", remedy="Give at least 1.")
+    world, reporter = World(comm), Console() if progress else PythonWarnings()
+    with StopRequest(walltime) as stop:
+        outcome = simulate(
+            problem,
+            world,
+            output,
+            threads=threads,
+            resume=resume,
+            overwrite=overwrite,
+            stop=stop,
+            reporter=reporter,
+        )
+    result = outcome.result
+    parts = world.broadcast(
+        None
+        if result is None
+        else ({name: result[name] for name in result.names}, result.timing, result.attributes)
+    )
+    if parts is None:
+        raise WbrwError(f"the run was stopped ({outcome.stopped}) before its first record")
+    if outcome.stopped:
+        warnings.warn(f"the run was stopped early ({outcome.stopped})", RuntimeWarning, stacklevel=2)
+    return Result(problem, *parts)

@@ -1,0 +1,85 @@
+"""``wbrw run``: solve an input."""
+
+import argparse
+import time
+from typing import TYPE_CHECKING
+
+from wbrw_mpi.cli.options import add_input, add_output, add_threads
+from wbrw_mpi.errors import STOPPED_EARLY, InputError
+from wbrw_mpi.parallel import StopRequest, World
+from wbrw_mpi.phrases import duration, number
+
+if TYPE_CHECKING:
+    from wbrw_mpi.simulation import Outcome
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_input(parser)
+    add_output(parser)
+    add_threads(parser)
+    existing = parser.add_mutually_exclusive_group()
+    existing.add_argument(
+        "--resume", action="store_true", help="continue the run in DIR, or start it if there is none"
+    )
+    existing.add_argument("--overwrite", action="store_true", help="replace the run in DIR")
+    parser.add_argument(
+        "--walltime",
+        type=_walltime,
+        metavar="HH:MM:SS",
+        help="stop with a checkpoint, and status 75, within this time",
+    )
+
+
+def main(args: argparse.Namespace) -> int:
+    started = time.monotonic()
+    with StopRequest(args.walltime) as stop:
+        # Imported once signals are caught, as this takes a second.
+        from wbrw_mpi.problem import load
+        from wbrw_mpi.reporting import Console
+        from wbrw_mpi.simulation import simulate
+
+        world = World.detect()
+        with world.guarded():
+            with world.together():
+                problem = load(args.input, args.overrides)
+            outcome = simulate(
+                problem,
+                world,
+                args.output,
+                threads=args.threads,
+                resume=args.resume,
+                overwrite=args.overwrite,
+                stop=stop,
+                reporter=Console(),
+            )
+            if world.is_root:
+                print(_summary(outcome, args, time.monotonic() - started), flush=True)
+    return STOPPED_EARLY if outcome.stopped else 0
+
+
+def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> str:
+    result = outcome.result
+    if result is None:
+        return f"Stopped ({outcome.stopped}) before the first record. Start again with --resume."
+    if outcome.stopped:
+        reached = len(result.timing.get("walk", ())) * result.problem.epoch
+        return f"Stopped ({outcome.stopped}) with a checkpoint at t = {reached:g}. Continue with --resume."
+    phases = ", ".join(
+        f"{name} {duration(result.timing[name].sum())}" for name in ("sample", "walk", "reduce", "record")
+    )
+    lines = [f"Finished in {duration(seconds)}: {number(result['frozen'][-1])} frozen particles ({phases})."]
+    wanted = [name for name in result.problem.observables if result[name].ndim == 1]
+    for name in ("mass", "energy", "mean_x1", "mean_k1", *wanted):
+        error = f" ± {result[f'{name}_stderr'][-1]:.2g}" if f"{name}_stderr" in result else ""
+        units = result.units(name) if result.units(name) != "1" else ""
+        lines.append(f"  {name:<12} {result[name][0]:10.5g} → {result[name][-1]:.5g}{error} {units}".rstrip())
+    return "\n".join([*lines, f"Result: {args.output / 'result.h5'}"])
+
+
+def _walltime(text: str) -> float:
+    from wbrw_mpi.problem.numbers import parse_duration
+
+    try:
+        return parse_duration(text)
+    except (ValueError, InputError) as error:
+        raise argparse.ArgumentTypeError(str(error)) from None

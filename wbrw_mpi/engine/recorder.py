@@ -1,0 +1,92 @@
+"""One record: the observables and densities of the particles that a walk freezes."""
+
+import threading
+
+import numpy as np
+
+from wbrw_mpi.densities import derive
+from wbrw_mpi.parallel import Team
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.resampling.histogram import Deposits, Histogram
+from wbrw_mpi.resampling.population import Worth
+from wbrw_mpi.walk.frame import Frame
+from wbrw_mpi.walk.jit import Stage
+
+
+class ExactSum:
+    """A sum of float32 numbers with no rounding, and so the same in any order: one integer for each exponent."""
+
+    def __init__(self) -> None:
+        self.digits = np.zeros(256, np.int64)
+        self._lock = threading.Lock()
+
+    def add(self, values: np.ndarray) -> None:
+        bits = values.astype(np.float32).view(np.int32)
+        exponents = bits >> 23 & 255
+        mantissas = np.where(bits < 0, -1.0, 1.0) * (bits & 0x7FFFFF | (exponents > 0) << 23)
+        digits = np.bincount(exponents, np.where(exponents == 255, 1, mantissas), 256).astype(np.int64)
+        with self._lock:
+            self.digits += digits
+
+    def value(self) -> float:
+        """The sum, or NaN if a term was not finite."""
+        return (
+            np.nan
+            if self.digits[255]
+            else float(np.ldexp(self.digits, np.maximum(np.arange(256), 1) - 150).sum())
+        )
+
+
+class Recorder:
+    """Takes in one walk. If a ``grid`` collects the same particles, the densities are projected from that."""
+
+    def __init__(self, problem: Problem, team: Team, grid: Histogram | None) -> None:
+        self._problem, self._team, self._frame, self._grid = problem, team, Frame(problem), grid
+        wanted = problem.observables
+        self._planes = [(axis, axis + 1) for axis in range(0, self._frame.axes, 2)]
+        self._joints = {
+            name: tuple(map(self._frame.names.index, spec.axes))
+            for name, spec in wanted.items()
+            if spec.kind == "joint"
+        }
+        deposits = Deposits.of(problem.method.scheme)
+        self._histograms = {
+            axes: Histogram(self._frame, axes, team, deposits, np.int64)
+            for axes in (*self._planes, *self._joints.values())
+            if grid is None
+        }
+        self._formulas = {
+            name: (spec.formula, ExactSum())
+            for name, spec in wanted.items()
+            if spec.kind in ("region", "formula")
+        }
+        self.spools = bool(self._formulas)
+
+    def stages(self, thread: int) -> list[Stage]:
+        return [histogram.stage(thread) for histogram in self._histograms.values()]
+
+    def receive(self, rows: np.ndarray) -> None:
+        """Add ``rows[field, particle]``, of weights and places, to the formulas' sums."""
+        frame = self._frame
+        for formula, total in self._formulas.values():
+            axes = [frame.names.index(name) for name in formula.names]
+            with np.errstate(all="ignore"):
+                total.add(rows[0] * formula(**{frame.names[a]: rows[1 + a] + frame.origin[a] for a in axes}))
+
+    def read(self, worth: Worth, samples: float) -> dict[str, np.ndarray | float]:
+        """The densities and the user's observables. Collective."""
+        for histogram in self._histograms.values():
+            histogram.reduce()
+
+        def density(axes: tuple[int, ...]) -> np.ndarray:
+            particles = (self._grid or self._histograms[axes]).project(axes, worth)
+            return particles / (samples * self._frame.width[list(axes)].prod())
+
+        data: dict[str, np.ndarray | float] = {
+            **derive(self._problem, [density(axes) for axes in self._planes])
+        }
+        data |= {name: density(axes) for name, axes in self._joints.items()}
+        for name, (_, total) in self._formulas.items():
+            self._team.world.sum_(total.digits)
+            data[name] = total.value() / samples
+        return data

@@ -1,0 +1,21 @@
+"""Quantities as messages write them."""
+
+
+def number(value: float) -> str:
+    """As an input file would have it: 20000 or 1.39e7."""
+    return f"{value:.0f}" if value < 1e5 else f"{value:.3g}".replace("e+0", "e").replace("e+", "e")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("years", 365.25 * 86400), ("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds:.1f} s"
+
+
+def size(byte_count: float) -> str:
+    return f"{byte_count / 2**30:.3g} GiB" if byte_count >= 999 * 2**20 else f"{byte_count / 2**20:.0f} MiB"

@@ -1,0 +1,98 @@
+"""What a run tells its user as it goes."""
+
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from wbrw_mpi.engine.epoch import Replica
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.phrases import counted, duration, number
+
+
+class Reporter:
+    """Says nothing. Subclasses say more; each kind of warning is given once."""
+
+    def start(self, problem: Problem, ranks: int, threads: int, done: int, cautions: Sequence[str]) -> None:
+        self._problem, self._warned = problem, set[str]()
+        for text in cautions:
+            self.warn(text)
+
+    def tick(self, share: float) -> None:
+        """About this share of the epoch in hand is done."""
+
+    def epoch(
+        self, done: int, seconds: float, replicas: Sequence[Replica], symptoms: Mapping[str, str]
+    ) -> None:
+        for name in sorted(symptoms.keys() - self._warned):
+            self.warn(f"by t = {done * self._problem.epoch:g}, {symptoms[name]}")
+        self._warned.update(symptoms)
+
+    def warn(self, text: str) -> None:
+        """Something may be wrong."""
+
+    def close(self) -> None:
+        """No more epochs will come."""
+
+
+class PythonWarnings(Reporter):
+    """Gives warnings in Python's way, and no progress."""
+
+    def warn(self, text: str) -> None:
+        warnings.warn(text, RuntimeWarning, stacklevel=2)
+
+
+class Console(Reporter):
+    """A progress bar on a terminal, and one plain line for each epoch anywhere else."""
+
+    def __init__(self) -> None:
+        self._bar: Any = None
+
+    def start(self, problem: Problem, ranks: int, threads: int, done: int, cautions: Sequence[str]) -> None:
+        method = problem.method
+        print(
+            f"{method.scheme}, {number(method.samples)} samples, resampling {problem.resampling.kind}, "
+            f"on {counted(ranks, 'rank')} × {counted(threads, 'thread')}"
+            + (f"; resuming at t = {done * problem.epoch:g}" if done else ""),
+            flush=True,
+        )
+        super().start(problem, ranks, threads, done, cautions)
+        self._done = done
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            layout = "{percentage:3.0f}% |{bar}| {elapsed}, {remaining} left{postfix}"
+            self._bar = tqdm(
+                total=problem.epochs, initial=done, bar_format=layout, leave=False, smoothing=0.1
+            )
+
+    def tick(self, share: float) -> None:
+        if self._bar is not None:
+            self._bar.update(max(self._done + min(share, 0.99) - self._bar.n, 0))
+
+    def epoch(
+        self, done: int, seconds: float, replicas: Sequence[Replica], symptoms: Mapping[str, str]
+    ) -> None:
+        problem, self._done = self._problem, done
+        state = f"t = {done * problem.epoch:g} {problem.unit_names.time}"
+        if problem.resampling.kind != "none":
+            mass = sum(replica.population.weight / replica.samples for replica in replicas) / len(replicas)
+            state += f", {number(sum(replica.population.count for replica in replicas))} particles, mass {mass:.4f}"
+        if problem.resampling.kind == "adaptive":
+            state += f", cell {max(replica.cell for replica in replicas):.2f}"
+        if self._bar is None:
+            left = duration(seconds * (problem.epochs - done))
+            print(f"epoch {done}/{problem.epochs}: {state}; {duration(seconds)}, {left} left", flush=True)
+        else:
+            self._bar.set_postfix_str(state, refresh=False)
+            self.tick(0)
+        super().epoch(done, seconds, replicas, symptoms)
+
+    def warn(self, text: str) -> None:
+        if self._bar is not None:
+            self._bar.clear()
+        print(f"warning: {text}", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

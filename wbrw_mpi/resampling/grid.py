@@ -1,0 +1,149 @@
+"""Resampling on the grid: the paper's histogram, or one that also keeps each bin's first moments.
+
+Opposite signs cancel as they are added to a bin. After the Allreduce, each rank counts the
+particles in an equal share of the bins. The blocks of bins are then dealt out anew by those counts.
+"""
+
+import numpy as np
+
+from wbrw_mpi.initial import InitialState
+from wbrw_mpi.parallel import Shard, Team
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.resampling.histogram import PIECE, Deposits, Histogram
+from wbrw_mpi.resampling.population import Overflow, Population, Source, Worth
+from wbrw_mpi.resampling.rounding import round_bins
+from wbrw_mpi.walk.frame import Frame
+from wbrw_mpi.walk.jit import Bound, Stage, kernel
+from wbrw_mpi.walk.sources import BLOCK, Bins, from_bins
+
+MOST_BINS = 2**31 - 1
+"""Kernels index bins with 32 bits."""
+
+
+@kernel
+def _count_blocks(
+    rows: np.ndarray, fields: tuple[int, ...], bins: int, counts: np.ndarray, found: np.ndarray
+) -> None:
+    weight = peak = 0
+    for block in range((bins + BLOCK - 1) // BLOCK):
+        particles = 0
+        for row in range(block * BLOCK, min((block + 1) * BLOCK, bins)):
+            signed = np.int64(rows[row * len(fields)])
+            particles, weight, peak = particles + abs(signed), weight + signed, max(peak, abs(signed))
+        counts[block] = particles
+    found[0], found[1] = weight, peak
+
+
+class GridResampler:
+    """The kinds ``histogram`` and ``moments``."""
+
+    def __init__(self, problem: Problem, team: Team) -> None:
+        self.problem, self.team, self.frame = problem, team, Frame(problem)
+        self.deposits, self.moments = Deposits.of(problem.method.scheme), problem.resampling.kind == "moments"
+        self.fields = 1 + self.frame.axes * self.moments
+
+    def initial(self, seed: int) -> tuple[Population, int]:
+        state, samples = InitialState(self.problem), self.problem.method.samples
+
+        def weights(first: int, last: int) -> np.ndarray:
+            return np.ascontiguousarray(state.bin_weights(first, last, self.moments))[:, None]
+
+        worth = Worth(float(samples), float(samples))
+        return self.adopt(
+            round_bins(self.team, self.frame.size, self.fields, weights, worth, 1.0, seed)
+        ), samples
+
+    def adopt(self, shard: Shard) -> Population:
+        starts = np.zeros(-(-self.frame.size // BLOCK) + 1, np.int64)
+
+        def count(row: int) -> np.ndarray:
+            rows, found = shard.rows[row : row + PIECE], np.zeros(2, np.int64)
+            counts = starts[1 + (shard.first + row) // BLOCK :]
+            Bound(_count_blocks, rows, tuple(range(self.fields)), len(rows), counts, found)()
+            return found
+
+        found = np.array(self.team.map(count, range(0, len(shard.rows), PIECE)), np.int64).reshape(-1, 2)
+        weights, peaks = zip(
+            *self.team.world.gather_all((found[:, 0].sum(), found[:, 1].max(initial=0))), strict=True
+        )
+        self.team.world.sum_(starts)
+        np.cumsum(starts, out=starts)
+        return Population(shard, int(starts[-1]), int(sum(weights)), starts, int(max(peaks)))
+
+    def source(self, population: Population, shares: np.ndarray) -> Source:
+        assert population.starts is not None
+        frame, rank, starts = self.frame, self.team.world.rank, population.starts
+        first, last = (round(share * population.count) for share in shares[rank : rank + 2])
+        low = int(np.searchsorted(starts, first, "right")) - 1 if first < last else 0
+        high = int(np.searchsorted(starts, last)) if first < last else 0
+        rows = self.team.world.fetch(population.shard, low * BLOCK, min(high * BLOCK, frame.size))
+        bins = Bins(
+            rows=rows,
+            fields=tuple(range(self.fields)),
+            first=low * BLOCK,
+            size=len(rows),
+            starts=starts[low : high + 1],
+            blocks=high - low,
+            bins=frame.bins,
+            lower=tuple(frame.lower),
+            width=tuple(frame.width),
+        )
+        return Source(first, last, from_bins, (bins,))
+
+    def collector(self, population: Population, growth: float, wide: bool) -> "GridCollector":
+        """Counts are int32 (float64 for wp) while the fullest bin, grown, would fit eight times over."""
+        narrow, limit = (np.float64, 2**53) if self.deposits.unit > 1 else (np.int32, 2**31)
+        unit = self.deposits.moment_unit if self.moments else self.deposits.unit
+        if wide or 8 * population.peak * growth * unit > limit:
+            return GridCollector(self, np.int64, 2**63 / unit)
+        return GridCollector(self, narrow, limit / unit)
+
+
+class GridCollector:
+    """One walk's histogram over the whole grid, whose bins can hold ``capacity`` particles."""
+
+    spools, cell = False, 0.0
+
+    def __init__(self, grid: GridResampler, dtype: type, capacity: float) -> None:
+        self._grid, self._capacity = grid, capacity
+        axes = tuple(range(grid.frame.axes))
+        self.histogram = Histogram(grid.frame, axes, grid.team, grid.deposits, dtype, grid.moments)
+
+    def stages(self, thread: int) -> list[Stage]:
+        return [self.histogram.stage(thread)]
+
+    def receive(self, rows: np.ndarray) -> None:
+        """The stage has taken them already."""
+
+    def reduce(self, total: int) -> None:
+        """A count that has wrapped round spoils the total, which was summed apart in 64 bits."""
+        self.histogram.reduce()
+        team, weights = self._grid.team, self.histogram.values[:, :, 0]
+        first, last = team.world.share(len(weights), BLOCK)
+        pieces = [weights[start : min(start + PIECE, last)] for start in range(first, last, PIECE)]
+        found = team.map(
+            lambda piece: (int(piece.sum(dtype=np.int64)), max(int(piece.max()), -int(piece.min()))), pieces
+        )
+        sums = team.world.gather_all((sum(s for s, _ in found), max((m for _, m in found), default=0)))
+        if (
+            sum(s for s, _ in sums) != total
+            or max(m for _, m in sums) > self._capacity * self._grid.deposits.unit / 2
+        ):
+            raise Overflow
+
+    def resample(self, worth: Worth, seed: int) -> Population:
+        grid, values, units = self._grid, self.histogram.values, self.histogram.units
+        if values.shape[1:] == (1, 1) and units == (1,):  # the counts are whole particles as they stand
+            first, last = grid.team.world.share(len(values), BLOCK)
+            rows = values[first:last, 0]
+            return grid.adopt(Shard(rows if len(rows) == len(values) else rows.copy(), first))
+        shard = round_bins(
+            grid.team,
+            len(values),
+            grid.fields,
+            lambda first, last: values[first:last],
+            worth,
+            units[0] / units[-1],
+            seed,
+        )
+        return grid.adopt(shard)

@@ -1,0 +1,108 @@
+"""A histogram that threads deposit into and ranks sum."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.parallel import Team
+from wbrw_mpi.resampling.population import Worth
+from wbrw_mpi.walk.births import QUANTUM
+from wbrw_mpi.walk.frame import Frame
+from wbrw_mpi.walk.jit import Stage
+from wbrw_mpi.walk.sinks import Cells, deposit
+
+PRIVATE_BYTES = 64 << 20
+"""Threads add atomically to one shared histogram, unless copies of their own fit in this much in all.
+
+On a small grid they would otherwise fight over the same few cache lines."""
+
+PIECE = 1 << 18
+"""Bins that a thread takes at once, in a pass over a histogram."""
+
+_CACHE_BYTES = 1 << 20
+
+
+class Deposits(NamedTuple):
+    """What a scheme deposits."""
+
+    unit: float  # integer units in a weight of 1
+    by_sign: bool  # whether the two signs are kept apart
+
+    @classmethod
+    def of(cls, scheme: str) -> "Deposits":
+        return cls(1 / QUANTUM if scheme == "wp" else 1.0, scheme == "sp2")
+
+    @property
+    def moment_unit(self) -> float:
+        """Integer units in a weight of 1 at an offset of 1."""
+        return max(self.unit, 128.0)
+
+
+class Histogram:
+    """``values[bin, sign, field]`` over some axes of the grid. It holds whole numbers, whatever its type."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        axes: tuple[int, ...],
+        team: Team,
+        deposits: Deposits,
+        dtype: type,
+        moments: bool = False,
+    ) -> None:
+        self._frame, self._axes, self._team, self._deposits = frame, axes, team, deposits
+        self._bins = tuple(frame.bins[axis] for axis in axes)
+        self.units = (deposits.unit, *[deposits.moment_unit] * (len(axes) * moments))
+        self.values: np.ndarray = np.zeros(
+            (math.prod(self._bins), 1 + deposits.by_sign, len(self.units)), dtype
+        )
+        private = self.values.nbytes * (team.threads - 1) <= PRIVATE_BYTES
+        self._copies = [np.zeros(self.values.shape, dtype) for _ in range(team.threads - 1) if private]
+
+    def stage(self, thread: int) -> Stage:
+        chosen = list(self._axes)
+        return deposit, Cells(
+            values=self._copies[thread - 1] if thread and self._copies else self.values,
+            by_sign=self._deposits.by_sign,
+            units=self.units,
+            shared=self._team.threads > 1 and not self._copies,
+            large=self.values.nbytes > _CACHE_BYTES,
+            axes=self._axes,
+            bins=self._bins,
+            lower=tuple(self._frame.lower[chosen]),
+            density=tuple(1 / self._frame.width[chosen]),
+        )
+
+    def reduce(self) -> None:
+        """Sum over this rank's threads, then over the ranks."""
+
+        def merge(first: int) -> None:
+            for copy in self._copies:
+                self.values[first : first + PIECE] += copy[first : first + PIECE]
+
+        if self._copies:
+            self._team.map(merge, range(0, len(self.values), PIECE))
+            self._copies = []
+        self._team.world.sum_(self.values)
+
+    def project(self, axes: tuple[int, ...], worth: Worth) -> np.ndarray:
+        """Particles in each bin of two of the axes, after `reduce`. Collective."""
+        weights = self.values[:, :, 0].reshape(*self._bins, -1)
+        kept = sorted(map(self._axes.index, axes))
+        plane = weights if len(self._axes) == 2 else self._sum_others(weights, kept)
+        plane = sum(plane[:, :, sign] * worth[sign] for sign in range(plane.shape[2]))
+        return plane if self._axes[kept[0]] == axes[0] else plane.T
+
+    def _sum_others(self, weights: np.ndarray, kept: list[int]) -> np.ndarray:
+        """Ranks and threads share the work by slabs along the first kept axis."""
+        plane = np.zeros((self._bins[kept[0]], self._bins[kept[1]], weights.shape[-1]), np.int64)
+        slabs = np.moveaxis(weights, kept[0], 0)
+        others = tuple(axis for axis in range(len(self._axes) - 1) if axis != kept[1] - 1)
+
+        def sum_slab(i: int) -> None:
+            plane[i] = slabs[i].sum(axis=others, dtype=np.int64)
+
+        self._team.map(sum_slab, range(*self._team.world.share(len(plane))))
+        self._team.world.sum_(plane)
+        return plane

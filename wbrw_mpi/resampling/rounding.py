@@ -1,0 +1,104 @@
+"""From real numbers of particles in bins to whole ones.
+
+A bin that expects m particles gets [m] or [m] + 1, with mean m, as in the paper's rounding step.
+The bins share one random number: the running sum of m is shifted by it and rounded down. So the
+signed total is kept too, and since that sum is in fixed point, it does not matter how the bins are
+shared out.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.parallel import Shard, Team
+from wbrw_mpi.resampling.histogram import PIECE
+from wbrw_mpi.resampling.population import Worth
+from wbrw_mpi.walk.jit import Bound, kernel
+from wbrw_mpi.walk.sources import BLOCK, OFFSET_UNIT
+
+_FRACTION_BITS = 22
+
+
+class _Expected(NamedTuple):
+    values: np.ndarray  # [bin, sign, field]
+    bins: int
+    fields: tuple[int, ...]
+    worth: tuple[float, ...]  # for each sign that is kept apart
+
+
+@kernel
+def _field(expected: _Expected, row: int, field: int) -> float:
+    value, signs = 0.0, len(expected.worth)
+    for sign in range(signs):
+        value += expected.values[(row * signs + sign) * len(expected.fields) + field] * expected.worth[sign]
+    return value
+
+
+@kernel
+def _fixed(expected: _Expected, row: int) -> int:
+    return np.int64(np.rint(_field(expected, row, 0) * (1 << _FRACTION_BITS)))  # type: ignore[return-value]
+
+
+@kernel
+def _measure(expected: _Expected, found: np.ndarray) -> None:
+    total = largest = 0
+    for row in range(expected.bins):
+        amount = _fixed(expected, row)
+        total, largest = total + amount, max(largest, abs(amount))
+    found[0], found[1] = total, largest >> _FRACTION_BITS
+
+
+@kernel
+def _round(expected: _Expected, running: int, offset_scale: float, rows: np.ndarray) -> None:
+    fields = len(expected.fields)
+    for row in range(expected.bins):
+        before = running >> _FRACTION_BITS
+        running += _fixed(expected, row)
+        rows[row * fields] = (running >> _FRACTION_BITS) - before
+        if fields > 1 and rows[row * fields]:
+            scale = offset_scale / _field(expected, row, 0)
+            for field in range(1, fields):
+                offset = min(max(_field(expected, row, field) * scale, -1.0), 1.0)
+                rows[row * fields + field] = np.rint(offset * OFFSET_UNIT)
+
+
+def round_bins(
+    team: Team,
+    size: int,
+    fields: int,
+    values: Callable[[int, int], np.ndarray],
+    worth: Worth,
+    offset_scale: float,
+    seed: int,
+) -> Shard:
+    """This rank's rows of counts and mean offsets. Collective.
+
+    ``values(first, last)`` gives ``[bin, sign, field]``, and is asked twice so that it need never be
+    held whole. A mean offset is ``offset_scale`` times a moment over the weight.
+    """
+    first, last = team.world.share(size, BLOCK)
+    pieces = range(first, last, PIECE)
+
+    def expected(start: int) -> _Expected:
+        piece = values(start, min(start + PIECE, last))
+        return _Expected(piece, len(piece), tuple(range(fields)), tuple(worth[: piece.shape[1]]))
+
+    def measure(start: int) -> np.ndarray:
+        found = np.zeros(2, np.int64)
+        Bound(_measure, expected(start), found)()
+        return found
+
+    totals, largest = np.array(team.map(measure, pieces), np.int64).reshape(-1, 2).T
+    everywhere = team.world.gather_all((int(totals.sum()), int(largest.max(initial=0))))
+    carried = seed % (1 << _FRACTION_BITS) + sum(total for total, _ in everywhere[: team.world.rank])
+    running = carried + np.cumsum(totals) - totals
+    rows = np.zeros(
+        (last - first, fields), np.int32 if max(most for _, most in everywhere) < 2**30 else np.int64
+    )
+
+    def round_piece(i: int) -> None:
+        Bound(_round, expected(pieces[i]), running[i], offset_scale, rows[i * PIECE :])()
+
+    team.map(round_piece, range(len(pieces)))
+    return Shard(rows, first)

@@ -1,0 +1,73 @@
+"""The epoch loop: sample → walk → reduce → record → checkpoint."""
+
+import time
+from contextlib import nullcontext
+from dataclasses import dataclass
+from os import PathLike
+
+from wbrw_mpi.advice import assess
+from wbrw_mpi.engine.epoch import Engine
+from wbrw_mpi.engine.health import symptoms
+from wbrw_mpi.engine.journal import Journal
+from wbrw_mpi.engine.keeper import Keeper
+from wbrw_mpi.errors import Stopped
+from wbrw_mpi.parallel import StopRequest, Team, World, default_threads, thread_cautions
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.reporting import Reporter
+from wbrw_mpi.storage import Result, RunDirectory
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result | None  # on rank 0, once there is a record
+    stopped: str | None  # why, if the run ended early
+
+
+def simulate(
+    problem: Problem,
+    world: World,
+    output: str | PathLike[str] | None = None,
+    *,
+    threads: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    stop: StopRequest | None = None,
+    reporter: Reporter | None = None,
+) -> Outcome:
+    """Solve the problem on all of the world's ranks. A stop gives up the epoch in progress, and no more."""
+    threads = threads or default_threads(world)
+    reporter = reporter if reporter and world.is_root else Reporter()
+    with world.together():
+        plan = assess(problem, world, threads)
+    place = nullcontext() if output is None else RunDirectory(output, world, problem, resume, overwrite)
+    with place as directory, Team(world, threads, stop) as team:
+        engine, journal = Engine(problem, plan.scheme, team), Journal(problem, keeps=world.is_root)
+        keeper = Keeper(problem, directory, team, journal)
+        done, replicas = keeper.restore(engine)
+        cautions = plan.cautions + thread_cautions(world, threads) + (directory.cautions if directory else [])
+        reporter.start(problem, world.size, threads, done, cautions)
+        team.tick = lambda: reporter.tick(engine.progress())
+        stopped = None
+        try:
+            if not replicas:
+                replicas, record = engine.start()
+                journal.add_record(record)
+            while done < problem.epochs:
+                keeper.save(done, replicas)
+                if reason := team.stop.agreed(world):
+                    raise Stopped(reason)
+                started = time.monotonic()
+                replicas, records = engine.advance(replicas, done)
+                done, seconds = done + 1, time.monotonic() - started
+                for record in records:
+                    journal.add_record(record)
+                journal.add_timing(engine.take_seconds(), world.size, threads)
+                reporter.epoch(done, seconds, replicas, dict(symptoms(problem, replicas, journal.latest)))
+                team.stop.foresee(seconds)
+        except Stopped as reason:
+            stopped = str(reason)
+        finally:
+            reporter.close()
+        if replicas:
+            keeper.save(done, replicas, final=True)
+    return Outcome(journal.result() if replicas and world.is_root else None, stopped)

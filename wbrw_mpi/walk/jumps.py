@@ -1,0 +1,134 @@
+"""Proposing a jump from a term's spectrum, and bearing the pair that it gives."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from wbrw_mpi.walk.access import pick
+from wbrw_mpi.walk.frame import Frame
+from wbrw_mpi.walk.geometry import Channels, Column, Geometry, separation
+from wbrw_mpi.walk.jit import kernel
+from wbrw_mpi.walk.keys import CHILDREN, DIRECTION, JUMP, Key, draw, heir, uniform
+from wbrw_mpi.walk.lanes import Floats, Ints, Mask, count, fma, spread, sqrt, to_float, where
+from wbrw_mpi.walk.maths import sin_pi
+from wbrw_mpi.walk.queues import AGE, AXES, WEIGHT, Queue, get, put_key_where, put_where
+from wbrw_mpi.walk.spectrum import Spectrum
+
+Vector: TypeAlias = tuple[Floats, Floats, Floats]
+"""Components beyond the problem's dimension are never read."""
+
+
+class Jumps(NamedTuple):
+    geometry: Geometry
+    bits: int  # each term's tables have 2**bits cells
+    aliases: np.ndarray
+    spacing: Column
+    phase: Column  # serves for every cell, unless `phased`
+    phased: bool
+    phases: np.ndarray
+    lower: tuple[float, ...]  # the k domain, for each coordinate
+    upper: tuple[float, ...]
+
+
+def tabulate_jumps(channels: Channels, spectra: Sequence[Spectrum], frame: Frame) -> Jumps:
+    bits = max([1, *((len(spectrum.rates) - 1).bit_length() for spectrum in spectra)])
+    aliases, phases = (
+        np.zeros((len(spectra), 1 << bits), np.int32),
+        np.zeros((len(spectra), 1 << bits), np.float32),
+    )
+    for t, spectrum in enumerate(spectra):
+        if spectrum.rate:
+            aliases[t] = alias_table(spectrum.rates, bits)
+            phases[t, : len(spectrum.phases)] = spectrum.phases
+    return Jumps(
+        channels.geometry(),
+        bits,
+        aliases,
+        channels.per_channel([spectrum.spacing for spectrum in spectra]),
+        channels.per_channel(phases[:, 0]),
+        any(len(np.unique(spectrum.phases)) > 1 for spectrum in spectra),
+        phases,
+        tuple(frame.lower[1::2]),
+        tuple(frame.upper[1::2]),
+    )
+
+
+def alias_table(weights: np.ndarray, bits: int) -> np.ndarray:
+    """Walker's alias table for one 32-bit draw, whose top ``bits`` choose a cell.
+
+    A cell's entry holds its alias in the top bits, and below them the threshold under which the
+    rest of the draw keeps the cell. Every probability is right to 2^−32.
+    """
+    full = 1 << (32 - bits)
+    cumulative = np.cumsum(np.pad(weights, (0, (1 << bits) - len(weights))))
+    mass = np.diff(np.rint(cumulative / cumulative[-1] * 2**32), prepend=0).astype(np.int64).tolist()
+    entries = [cell * full for cell in range(1 << bits)]
+    short = [cell for cell, m in enumerate(mass) if m < full]
+    rich = [cell for cell, m in enumerate(mass) if m > full]
+    while short:
+        cell, donor = short.pop(), rich[-1]
+        entries[cell] = donor * full + mass[cell]
+        mass[donor] -= full - mass[cell]
+        if mass[donor] <= full:
+            rich.pop()
+            if mass[donor] < full:
+                short.append(donor)
+    return np.array(entries, np.uint32).view(np.int32)
+
+
+@kernel
+def _direction(key: Key, dimension: int) -> Vector:
+    one = spread(1.0)
+    if dimension == 1:
+        return one, one, one
+    bits = draw(key, DIRECTION)
+    angle = uniform(bits << 16) * 2.0
+    height = fma(uniform(bits), 2.0, -1.0) if dimension == 3 else spread(0.0)
+    radius = sqrt(one - height * height)
+    return radius * sin_pi(angle), radius * sin_pi(angle + 0.5), height
+
+
+@kernel
+def propose(jumps: Jumps, channel: Ints, key: Key, queue: Queue, at: int) -> tuple[Vector, Floats]:
+    """A jump q drawn from |F(2q)|, and the kernel's signed share of that majorant, in [−1, 1]."""
+    geometry, low_bits = jumps.geometry, 32 - jumps.bits
+    table, bits, low = pick(geometry.term, channel) << jumps.bits, draw(key, JUMP), (1 << low_bits) - 1
+    entry = pick(jumps.aliases, table + (bits >> low_bits))
+    cell = where((bits & low) < (entry & low), bits, entry) >> low_bits
+
+    size = (to_float(cell) + 0.5) * pick(jumps.spacing, channel)
+    unit = _direction(key, len(geometry.centre))
+    q = size * unit[0], size * unit[1], size * unit[2]
+    phase = pick(jumps.phases, table + cell) if jumps.phased else pick(jumps.phase, channel)
+    for axis in range(len(geometry.centre)):
+        phase = fma(q[axis] * (2 / np.pi), separation(geometry, channel, queue, at, axis), phase)
+    return q, sin_pi(phase)
+
+
+@kernel
+def _moved(
+    geometry: Geometry, channel: Ints, q: Vector, side: float, queue: Queue, at: int, d: int
+) -> Floats:
+    """Coordinate ``d``'s wavevector after a jump by ``side * q``."""
+    dimension = len(geometry.centre)
+    coupling = pick(geometry.coupling[d // dimension], channel) * side
+    return fma(coupling, q[d % dimension], get(queue, AXES + 2 * d + 1, at))
+
+
+@kernel
+def bear_child(
+    jumps: Jumps, channel: Ints, q: Vector, side: float, weight: Floats, born: Mask,
+    key: Key, parents: Queue, at: int, live: Queue, top: int,
+) -> int:  # fmt: skip
+    """Push (x, k + side·q, side·weight) where ``born``, unless it leaves the k domain. Returns the new top."""
+    for d in range(len(jumps.lower)):
+        k = _moved(jumps.geometry, channel, q, side, parents, at, d)
+        born &= (k > jumps.lower[d]) & (k < jumps.upper[d])
+    put_where(live, AGE, top, get(parents, AGE, at), born)
+    put_where(live, WEIGHT, top, weight * side, born)
+    put_key_where(live, top, heir(key, CHILDREN if side > 0 else CHILDREN + 2), born)
+    for d in range(len(jumps.lower)):
+        put_where(live, AXES + 2 * d, top, get(parents, AXES + 2 * d, at), born)
+        put_where(live, AXES + 2 * d + 1, top, _moved(jumps.geometry, channel, q, side, parents, at, d), born)
+    return top + count(born)

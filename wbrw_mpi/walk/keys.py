@@ -1,0 +1,61 @@
+"""Keyed random numbers.
+
+A particle carries a 64-bit key, as two 32-bit words. A root's key is a hash of its stream (seed,
+replica, epoch) and of its ordinal in the population; after an event, parent and children take keys
+hashed from the parent's. Every draw is a hash of the key and of a small number that names its
+purpose. So a family's fate depends on nothing but its root, whichever thread walks it and when.
+"""
+
+import hashlib
+from typing import TypeAlias
+
+import numpy as np
+
+from wbrw_mpi.walk.jit import kernel
+from wbrw_mpi.walk.lanes import Floats, Ints, as_float, lane_numbers, spread
+
+Key: TypeAlias = tuple[Ints, Ints]
+
+# What the draws of one key are for. The key's own words serve as two more: its first sets the
+# life-length, its second decides an acceptance. An heir takes two numbers.
+SURVIVOR, CHILDREN, JUMP, DIRECTION, CHANNEL, BOOTSTRAP = 1, 3, 7, 8, 9, 10
+PLACE, REPLICAS, PENDING, NOISE = 1 << 10, 1 << 16, 1 << 20, 1 << 24  # each the first of a range
+
+RUN = 1 << 13
+"""Roots are keyed in runs of this many ordinals, which no batch straddles."""
+
+
+def stream(*labels: int | str) -> int:
+    """A 63-bit seed for whatever the labels name."""
+    return int.from_bytes(hashlib.blake2b(repr(labels).encode(), digest_size=8).digest(), "little") >> 1
+
+
+@kernel
+def draw(key: Key, purpose: int | Ints) -> Ints:
+    """32 random bits: two multiply-xorshift rounds, with the key's second word mixed in between."""
+    bits = key[0] + purpose * 0x9E3779B9
+    bits = (bits ^ (bits >> 16)) * 0x21F0AAAD
+    bits = (bits ^ (bits >> 15) ^ key[1]) * 0x735A2D97
+    return bits ^ (bits >> 15)
+
+
+@kernel
+def heir(key: Key, purpose: int | Ints) -> Key:
+    """A fresh key."""
+    return draw(key, purpose), draw(key, purpose + 1)
+
+
+@kernel
+def root_keys(seed: int, ordinal: int) -> Key:
+    """The keys of the roots from ``ordinal`` on."""
+    word = np.uint64(seed) + np.uint64(ordinal // RUN) * np.uint64(0x9E3779B97F4A7C15)  # SplitMix64
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    word ^= word >> np.uint64(31)
+    return heir((spread(word), spread(word >> np.uint64(32))), (lane_numbers() + ordinal % RUN) << 1)
+
+
+@kernel
+def uniform(bits: Ints) -> Floats:
+    """A number strictly between 0 and 1, from the top 23 bits."""
+    return as_float((bits >> 9) | 0x3F800000) - (1 - 2.0**-24)

@@ -1,0 +1,68 @@
+"""Rules for the time to a particle's next event. Each fills the batch's LIFE row.
+
+The rules that serve `births.branch` also put 1/γ in the NOTE row, or 0 for a stop that is no event.
+"""
+
+from wbrw_mpi.walk.geometry import Geometry, Profile
+from wbrw_mpi.walk.jit import kernel
+from wbrw_mpi.walk.keys import uniform
+from wbrw_mpi.walk.lanes import LANES, Floats, floor, nearest, spread, where
+from wbrw_mpi.walk.maths import least, log
+from wbrw_mpi.walk.queues import AGE, LIFE, NOTE, Queue, Work, get, get_key, put
+from wbrw_mpi.walk.rates import Rates, total_xi
+
+NEVER = 1e30
+
+
+@kernel
+def _log_uniform(queue: Queue, at: int) -> Floats:
+    return log(uniform(get_key(queue, at)[0]))
+
+
+@kernel
+def constant_rate(work: Work, mean_life: float) -> None:
+    """sp1, wp and sp2: τ = −ln u / γ, which is exact."""
+    live = work.live
+    for at in range(work.batch[0], live.size[0], LANES):
+        put(live, LIFE, at, _log_uniform(live, at) * -mean_life)
+        put(live, NOTE, at, spread(mean_life))
+
+
+@kernel
+def whole_steps(work: Work, step: float, mean_steps: float) -> None:
+    """rc: an event at the end of each step with probability γΔt, so ``mean_steps`` is −1 / ln(1 − γΔt).
+
+    The number of steps to the next event is geometric, and is drawn at once.
+    """
+    live = work.live
+    for at in range(work.batch[0], live.size[0], LANES):
+        steps = floor(_log_uniform(live, at) * -mean_steps) + 1.0
+        left = work.horizon - get(live, AGE, at)
+        put(live, LIFE, at, where(steps <= nearest(left / step), least(steps * step, left), NEVER))
+
+
+@kernel
+def local_rate(work: Work, step: float, rates: Rates, profile: Profile, geometry: Geometry) -> None:
+    """sp0 and sp0-i: τ = −ln u / ξ, with ξ as it is where the flight starts, drawn anew at each step."""
+    live = work.live
+    for at in range(work.batch[0], live.size[0], LANES):
+        mean_life = least(1.0 / total_xi(rates, profile, geometry, live, at), NEVER)
+        life, age = _log_uniform(live, at) * (0.0 - mean_life), get(live, AGE, at)
+        step_end = (floor(age / step + 0.01) + 1.0) * step
+        event = age + life < step_end
+        put(
+            live,
+            LIFE,
+            at,
+            where(event, life, where(step_end > work.horizon - step / 2, NEVER, step_end - age)),
+        )
+        put(live, NOTE, at, where(event, mean_life, 0.0))
+
+
+@kernel
+def rate_at_event(work: Work, rates: Rates, profile: Profile, geometry: Geometry) -> None:
+    """sp0, after the flight: pretend that the life was drawn with ξ as it is here. That is sp0's bias."""
+    live = work.live
+    for at in range(work.batch[0], live.size[0], LANES):
+        mean_life = least(1.0 / total_xi(rates, profile, geometry, live, at), NEVER)
+        put(live, NOTE, at, where(get(live, NOTE, at) > 0.0, mean_life, 0.0))

@@ -1,0 +1,89 @@
+"""Where particles wait between stages: one float32 row for each of their fields."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.walk.access import load, store, store_where
+from wbrw_mpi.walk.jit import kernel
+from wbrw_mpi.walk.keys import Key
+from wbrw_mpi.walk.lanes import LANES, Floats, Ints, Mask, as_int, lane_numbers
+
+BATCH = 256
+"""Particles that a stage takes at once: enough to hide its start-up, few enough for the L1 cache."""
+
+# The rows. AGE counts from the epoch's start, LIFE is the time to the next event, and NOTE is
+# for a scheme's own use. Phase space follows from row AXES on, in the order x1, k1, x2, k2, …
+AGE, LIFE, NOTE, KEY, WEIGHT, AXES = 0, 1, 2, 3, 5, 6
+
+
+class Queue(NamedTuple):
+    """``size[0]`` particles. Vectors overhang the end, so a kernel masks the lanes beyond it."""
+
+    rows: np.ndarray
+    room: int
+    size: np.ndarray
+
+
+class Work(NamedTuple):
+    """One thread's particles."""
+
+    live: Queue  # a stack, whose top from ``batch[0]`` on is being worked on
+    pending: Queue  # births that still seek their jump
+    frozen: Queue  # those that have reached the horizon
+    spool: Queue  # frozen ones on their way to Python
+    batch: np.ndarray
+    claim: np.ndarray  # the roots that this thread has yet to place: next, end, and the first of its claim
+    scratch: np.ndarray  # int32, for any stage's use while it runs
+    slots: np.ndarray  # int32, the source's notes on the claim
+    sums: np.ndarray  # int64 tallies
+    horizon: float
+
+
+def new_queue(axes: int, room: int, keep: Queue | None = None) -> Queue:
+    """A queue for at least ``room`` particles, holding those of ``keep``."""
+    room = (room // 128 + 1) * 128 + 2 * LANES + 16  # an odd number of cache lines keeps rows from colliding
+    queue = Queue(aligned((AXES + axes) * room, np.float32).reshape(-1, room), room, aligned(1, np.int64))
+    if keep is not None:
+        queue.rows[:, : keep.room], queue.size[0] = keep.rows, keep.size[0]
+    return queue
+
+
+def aligned(size: int, dtype: type) -> np.ndarray:
+    """Zeros on cache lines of their own, so that no other thread's writes disturb them."""
+    length = size * np.dtype(dtype).itemsize
+    memory = np.zeros(length + 256, np.uint8)
+    start = -memory.ctypes.data % 128
+    return memory[start : start + length].view(dtype)
+
+
+@kernel
+def get(queue: Queue, row: int, at: int) -> Floats:
+    return load(queue.rows, row * queue.room + at)
+
+
+@kernel
+def put(queue: Queue, row: int, at: int, value: Floats | Ints) -> None:
+    store(queue.rows, row * queue.room + at, value)
+
+
+@kernel
+def put_where(queue: Queue, row: int, at: int, value: Floats | Ints, mask: Mask) -> None:
+    store_where(queue.rows, row * queue.room + at, value, mask)
+
+
+@kernel
+def get_key(queue: Queue, at: int) -> Key:
+    return as_int(get(queue, KEY, at)), as_int(get(queue, KEY + 1, at))
+
+
+@kernel
+def put_key_where(queue: Queue, at: int, key: Key, mask: Mask) -> None:
+    put_where(queue, KEY, at, key[0], mask)
+    put_where(queue, KEY + 1, at, key[1], mask)
+
+
+@kernel
+def before(end: int, at: int) -> Mask:
+    """Which lanes of the vector at ``at`` hold particles."""
+    return lane_numbers() < end - at

@@ -1,0 +1,124 @@
+"""The six schemes, each a rule for life-lengths and a rule for births.
+
+=======  ===============================  ==================================================
+scheme   life-length                      births
+=======  ===============================  ==================================================
+sp1      exponential, majorant rate       thinning (or, as Algorithm 1, with chance ξ/γ)
+wp, sp2  exponential, rate γ              a pair in every channel, of weight ξ/γ
+sp0      exponential, ξ at the start      one pair
+sp0-i    exponential, ξ at the start      ξ(here) / ξ(at the start) pairs on average
+rc       whole steps                      thinning
+=======  ===============================  ==================================================
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.walk import births, life, modulation
+from wbrw_mpi.walk.frame import Frame
+from wbrw_mpi.walk.geometry import Channels, Profile
+from wbrw_mpi.walk.jit import Stage
+from wbrw_mpi.walk.jumps import tabulate_jumps
+from wbrw_mpi.walk.rates import Rates
+from wbrw_mpi.walk.spectrum import Spectrum
+
+
+class Rules(NamedTuple):
+    """A scheme's stages for one epoch."""
+
+    life: Stage
+    births: list[Stage]
+    most_pairs: int  # that one event can bear
+
+
+class Scheme:
+    """The problem's scheme, with the tables of the terms that cause births."""
+
+    def __init__(self, problem: Problem) -> None:
+        frame, method = Frame(problem), problem.method
+        self.problem, self.name = problem, method.scheme
+        self.weighted = self.name in ("wp", "sp2")
+        self.reads_gamma = self.weighted or (self.name == "sp1" and method.births == "algorithm1")
+        self.channels = Channels(problem, [term for term in problem.potential if not term.classical])
+        dimension = problem.bodies.dimension
+        longest = np.linalg.norm((frame.upper - frame.lower)[1::2].reshape(-1, dimension), axis=1).max()
+        self.spectra = [
+            Spectrum(term, dimension, self.channels.span(t), longest, problem.hbar)
+            for t, term in enumerate(self.channels.terms)
+        ]
+        self.jumps = tabulate_jumps(self.channels, self.spectra, frame)
+
+    @functools.cached_property
+    def profile(self) -> Profile:
+        """ξ as a share of each term's majorant, over the chance that rejection succeeds in time."""
+
+        def share(t: int, r: np.ndarray) -> np.ndarray:
+            chance = np.clip(self.spectra[t].acceptance(r), 1e-9, 1)
+            return chance / (1 - (1 - chance) ** births.TRIALS)
+
+        return self.channels.profile(share, 8192, Channels.MARGIN)
+
+    def majorants(self, start: float, duration: float) -> tuple[np.ndarray, Rates]:
+        """Each channel's majorant of ξ over an interval, and the same as kernels take it."""
+        means = modulation.tabulate([term.modulation for term in self.channels.terms], start, duration)
+        bounds = np.abs(means).max(axis=1)
+        per_term = bounds * [spectrum.rate for spectrum in self.spectra]
+        majorants = per_term[self.channels.term]
+        shares = (np.cumsum(majorants) / (majorants.sum() or 1)).astype(np.float32)
+        cells = means.shape[1] if any(term.modulation for term in self.channels.terms) else 0
+        scaled = (means / np.where(bounds > 0, bounds, 1)[:, None]).astype(np.float32)
+        return majorants, Rates(
+            self.channels.per_channel(per_term), shares, cells, cells / (duration or 1), scaled
+        )
+
+    def greatest_xi(self, majorants: np.ndarray) -> np.ndarray:
+        """Each channel's sup ξ; the paper's ξ̌ is the largest of them."""
+        return (
+            majorants * self.profile.values.max(axis=1)[self.channels.term] if len(majorants) else majorants
+        )
+
+    def gamma(self, majorants: np.ndarray) -> float:
+        """The constant γ, for a scheme that `reads_gamma`."""
+        method = self.problem.method
+        return float(method.gamma or (method.gamma_factor or 0) * self.greatest_xi(majorants).max(initial=0))
+
+    def growth_rate(self, start: float, duration: float) -> float:
+        """About the greatest rate at which the logarithm of the particle count can grow."""
+        majorants, _ = self.majorants(start, duration)
+        if self.weighted:
+            return 2 * len(majorants) * self.gamma(majorants)
+        return 4 / np.pi * float(majorants.sum())  # far from a term, |sin| has the mean 2/π
+
+    def rules(self, start: float, duration: float) -> Rules:
+        majorants, rates = self.majorants(start, duration)
+        total, step = float(majorants.sum()), float(self.problem.time.step or 0)
+        if total * duration < 1e-12:
+            return Rules((life.constant_rate, life.NEVER), [], 0)
+
+        thin = [(births.thin, self.jumps, rates)]
+        if self.name == "rc":
+            mean_steps = -1 / math.log1p(-total * step) if total * step < 1 else 0.0
+            return Rules((life.whole_steps, step, mean_steps), thin, 1)
+        if self.name == "sp1" and not self.reads_gamma:
+            return Rules((life.constant_rate, 1 / total), thin, 1)
+
+        xi = rates, self.profile, self.jumps.geometry
+
+        def branch(reading: int) -> list[Stage]:
+            return [(births.branch, reading, *xi), (births.settle, self.jumps)]
+
+        most = len(self.channels) * births.MOST_REPLICAS
+        if self.name == "sp0":
+            return Rules(
+                (life.local_rate, step, *xi), [(life.rate_at_event, *xi), *branch(births.AS_SHARE)], 2
+            )
+        if self.name == "sp0-i":
+            return Rules((life.local_rate, step, *xi), branch(births.AS_REPLICAS), most)
+        lives = life.constant_rate, 1 / self.gamma(majorants)
+        if self.weighted:
+            return Rules(lives, branch(births.AS_WEIGHT), len(self.channels))
+        return Rules(lives, branch(births.AS_REPLICAS), most)

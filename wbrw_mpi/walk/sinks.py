@@ -1,0 +1,151 @@
+"""Stages that take in frozen particles. `clip` comes first, and the others rely on it.
+
+Every sum is of integers, so it does not depend on the order of the particles.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.walk.access import add_atomically, prefetch, store
+from wbrw_mpi.walk.jit import kernel
+from wbrw_mpi.walk.keys import BOOTSTRAP, draw, uniform
+from wbrw_mpi.walk.lanes import LANES, absolute, count, floor, fma, nearest, spread, to_int, total, where
+from wbrw_mpi.walk.maths import clamp, decay, least
+from wbrw_mpi.walk.queues import AXES, WEIGHT, Work, before, get, get_key, put, put_where
+
+# Places in ``work.sums``. Weights are counted in the walk's unit. Observables follow from TALLIES on.
+FROZEN, ALL_WEIGHT, WEIGHT_IN_K, WEIGHT_ON_GRID, POSITIVE_COUNT, NEGATIVE_COUNT, POSITIVE_WEIGHT, TALLIES = (
+    range(8)
+)
+
+_AHEAD = 16  # how many particles ahead a bin is fetched
+
+
+@kernel
+def clip(work: Work, unit: float, lower: tuple[float, ...], upper: tuple[float, ...]) -> None:
+    """Count the weight, then set it to zero off the grid and in unused lanes, and move those onto the grid."""
+    frozen = work.frozen
+    end = frozen.size[0]
+    anywhere = in_k = on_grid = spread(0)
+    for at in range(0, end, LANES):
+        k_inside = x_inside = before(end, at)
+        weight = where(x_inside, get(frozen, WEIGHT, at), 0.0)
+        for axis in range(len(lower)):
+            z = get(frozen, AXES + axis, at)
+            nearest_z = clamp(z, lower[axis], upper[axis])
+            put(frozen, AXES + axis, at, nearest_z)
+            if axis % 2:
+                k_inside &= z == nearest_z
+            else:
+                x_inside &= z == nearest_z
+        amount = to_int(weight * unit)
+        anywhere += amount
+        in_k += where(k_inside, amount, 0)
+        on_grid += where(k_inside & x_inside, amount, 0)
+        put(frozen, WEIGHT, at, where(k_inside & x_inside, weight, 0.0))
+    work.sums[FROZEN] += end
+    work.sums[ALL_WEIGHT] += total(anywhere)
+    work.sums[WEIGHT_IN_K] += total(in_k)
+    work.sums[WEIGHT_ON_GRID] += total(on_grid)
+
+
+@kernel
+def census(work: Work, unit: float) -> None:
+    """sp2's first pass: the number of particles of each sign, and the positive weight."""
+    for at in range(0, work.frozen.size[0], LANES):
+        weight = get(work.frozen, WEIGHT, at)
+        work.sums[POSITIVE_COUNT] += count(weight > 0.0)
+        work.sums[NEGATIVE_COUNT] += count(weight < 0.0)
+        work.sums[POSITIVE_WEIGHT] += total(to_int(where(weight > 0.0, weight * unit, 0.0)))
+
+
+@kernel
+def bootstrap(work: Work, positive_scale: float, negative_scale: float) -> None:
+    """sp2's second pass: replace each weight by a signed number of copies.
+
+    The scales make the mean weight of each sign 1. The residual bootstrap keeps the whole part of a
+    scaled weight, and draws the remaining copies independently, in proportion to the fractions
+    left. A particle's share of those draws is here a Poisson number, which is the same law but for
+    the total; the copies are counted afresh, and divided by that count.
+    """
+    frozen = work.frozen
+    for at in range(0, frozen.size[0], LANES):
+        weight, u = get(frozen, WEIGHT, at), uniform(draw(get_key(frozen, at), BOOTSTRAP))
+        scaled = absolute(weight) * where(weight < 0.0, negative_scale, positive_scale)
+        copies = floor(scaled)
+        fraction = scaled - copies
+        chance = below = decay(fraction)
+        for n in range(1, 10):
+            copies += where(u > below, 1.0, 0.0)
+            chance *= fraction * (1 / n)
+            below += chance
+        put(frozen, WEIGHT, at, where(weight < 0.0, 0.0 - copies, copies))
+        work.sums[POSITIVE_COUNT] += total(to_int(where(weight > 0.0, copies, 0.0)))
+        work.sums[NEGATIVE_COUNT] += total(to_int(where(weight < 0.0, copies, 0.0)))
+
+
+class Cells(NamedTuple):
+    """A histogram over some of the axes, as ``values[bin, sign, field]``."""
+
+    values: np.ndarray
+    by_sign: bool  # negative weights go to a second histogram
+    units: tuple[float, ...]  # for each field: the weight, then its first moments if they are kept
+    shared: bool  # other threads add to it too
+    large: bool  # it outgrows the CPU's nearer caches
+    axes: tuple[int, ...]
+    bins: tuple[int, ...]
+    lower: tuple[float, ...]
+    density: tuple[float, ...]  # bins per unit length
+
+
+@kernel
+def deposit(work: Work, cells: Cells) -> None:
+    """Add each weight to its bin, and with moments, its weight times its offset along each axis."""
+    frozen, scratch, fields = work.frozen, work.scratch, len(cells.units)
+    end, room = frozen.size[0], frozen.room  # scratch rows: the bin, then each field's amount
+    for at in range(0, end, LANES):
+        weight, index = get(frozen, WEIGHT, at), spread(0)
+        store(scratch, room + at, to_int(weight * cells.units[0]))
+        for a in range(len(cells.axes)):
+            place = (get(frozen, AXES + cells.axes[a], at) - cells.lower[a]) * cells.density[a]
+            whole = least(floor(place), cells.bins[a] - 1.0)
+            index = index * cells.bins[a] + to_int(whole)
+            if fields > 1:
+                moment = weight * fma(place - whole, 2.0, -1.0) * cells.units[fields - 1]
+                store(scratch, (2 + a) * room + at, to_int(nearest(moment)))
+        if cells.by_sign:
+            index = (index << 1) + where(weight < 0.0, 1, 0)
+        store(scratch, at, index)
+
+    if cells.large or cells.shared:
+        for i in range(min(_AHEAD, end)):
+            prefetch(cells.values, np.uint32(scratch[i]) * fields)
+        for i in range(end):
+            prefetch(cells.values, np.uint32(scratch[i + _AHEAD]) * fields)
+            _add(cells, scratch, room, i, cells.shared)
+    else:
+        for i in range(end):
+            _add(cells, scratch, room, i, False)
+
+
+@kernel
+def _add(cells: Cells, scratch: np.ndarray, room: int, i: int, atomically: bool) -> None:
+    first = np.int64(np.uint32(scratch[i])) * len(cells.units)
+    for field in range(len(cells.units)):
+        if atomically:
+            add_atomically(cells.values, first + field, scratch[(1 + field) * room + i])
+        else:
+            cells.values[first + field] += scratch[(1 + field) * room + i]
+
+
+@kernel
+def spool(work: Work, axes: int) -> None:
+    """Pass the particles that have weight on to Python."""
+    frozen, top = work.frozen, work.spool.size[0]
+    for at in range(0, frozen.size[0], LANES):
+        wanted = get(frozen, WEIGHT, at) != 0.0
+        for row in range(WEIGHT, AXES + axes):
+            put_where(work.spool, row, top, get(frozen, row, at), wanted)
+        top += count(wanted)
+    work.spool.size[0] = top

@@ -1,0 +1,167 @@
+"""Stages that push roots on the stack: from a histogram's bins, or from a list of particles.
+
+Roots are numbered through the whole population. Threads claim runs of those ordinals, not bins,
+so a single full bin is shared like any other work.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.walk.access import add_atomically, gather, load, store
+from wbrw_mpi.walk.jit import kernel
+from wbrw_mpi.walk.keys import PLACE, Key, draw, root_keys
+from wbrw_mpi.walk.lanes import (
+    LANES,
+    Floats,
+    Ints,
+    absolute,
+    fma,
+    lane_numbers,
+    quotient,
+    spread,
+    sqrt,
+    to_float,
+    where,
+)
+from wbrw_mpi.walk.maths import clamp, least
+from wbrw_mpi.walk.queues import AGE, AXES, BATCH, KEY, WEIGHT, Work, before, put
+
+BLOCK = 512
+"""Bins are counted, dealt to ranks and skipped when empty in blocks of this many."""
+
+OFFSET_UNIT = 1 << 15
+"""A bin's mean offset, in [−1, 1], is stored in units of one over this."""
+
+_PLACES = 1 << 12  # within a bin, along each axis: few enough that float32 keeps each inside it
+
+
+class Roots(NamedTuple):
+    """This rank's ordinals, and how its threads share them."""
+
+    seed: int
+    first: int
+    last: int
+    grain: int  # a claim's length: a power of two, at most RUN
+    cursor: np.ndarray  # the next claim
+
+
+class Bins(NamedTuple):
+    """Whole blocks of a histogram that hold this rank's roots."""
+
+    rows: np.ndarray  # [bin, field]: the signed count, then the mean offsets if they are kept
+    fields: tuple[int, ...]
+    first: int  # the first bin's index in the whole histogram
+    size: int
+    starts: np.ndarray  # the ordinal of each block's first root, and one more for the end
+    blocks: int
+    bins: tuple[int, ...]  # for each axis
+    lower: tuple[float, ...]
+    width: tuple[float, ...]
+
+
+@kernel
+def _claim(work: Work, roots: Roots) -> bool:
+    """Take the next claim, which is empty if none is left. Returns False if the one in hand is not used up."""
+    if work.claim[0] < work.claim[1]:
+        return False
+    start = add_atomically(roots.cursor, 0, 1) * roots.grain
+    work.claim[0] = work.claim[2] = max(start, roots.first)
+    work.claim[1] = min(start + roots.grain, roots.last)
+    return True
+
+
+@kernel
+def _start(work: Work, roots: Roots, i: int, weight: Floats) -> Key:
+    """Give the batch's roots from the i-th on their age, weight and key."""
+    live, at = work.live, work.live.size[0] + i
+    key = root_keys(roots.seed, work.claim[0] + i)
+    put(live, AGE, at, spread(0.0))
+    put(live, WEIGHT, at, weight)
+    put(live, KEY, at, key[0])
+    put(live, KEY + 1, at, key[1])
+    return key
+
+
+@kernel
+def _list_bins(work: Work, source: Bins) -> None:
+    """Write each claimed root's bin into its slot, with the bits inverted for a negative one."""
+    first, length = work.claim[0], work.claim[1] - work.claim[0]
+    block, beyond = 0, source.blocks
+    while beyond - block > 1:
+        middle = (block + beyond) // 2
+        block, beyond = (middle, beyond) if source.starts[middle] <= first else (block, middle)
+
+    filled = source.starts[block] - first
+    while filled < length:
+        if source.starts[block + 1] > source.starts[block]:
+            for row in range(block * BLOCK, min((block + 1) * BLOCK, source.size)):
+                signed = np.int64(source.rows[row * len(source.fields)])
+                at, code = max(filled, 0), spread(row ^ (signed >> 63))
+                filled += abs(signed)
+                store(work.slots, at, code)  # needless for an empty bin, but quicker than asking
+                while at + LANES < min(filled, length):
+                    at += LANES
+                    store(work.slots, at, code)
+                if filled >= length:
+                    return
+        block += 1
+
+
+@kernel
+def _tilt(u: Floats, mean: Floats) -> Floats:
+    """Turn u, uniform on (0, 1), into a place in the bin whose offset has this mean in [−1, 1].
+
+    The density is linear while |mean| ≤ 1/3, and beyond that a triangle that shrinks towards the edge.
+    """
+    slope, v = clamp(mean * 3.0, -1.0, 1.0), fma(u, 4.0, -2.0)
+    offset = (slope + v) / (1.0 + sqrt(absolute(fma(slope, slope + v, 1.0))))
+    shrink = least((1.0 - absolute(mean)) * 1.5, 1.0)
+    offset = fma(offset, shrink, where(mean < 0.0, shrink - 1.0, 1.0 - shrink))
+    return clamp(fma(offset, 0.5, 0.5), 0.5 / _PLACES, 1 - 0.5 / _PLACES)
+
+
+@kernel
+def _place_in_bin(source: Bins, row: Ints, axis: int, bits: Ints) -> Floats:
+    u = fma(to_float(bits & (_PLACES - 1)), 1 / _PLACES, 0.5 / _PLACES)
+    if len(source.fields) == 1:
+        return u
+    return _tilt(u, to_float(gather(source.rows, row, len(source.fields), 1 + axis)) * (1 / OFFSET_UNIT))
+
+
+@kernel
+def from_bins(work: Work, roots: Roots, source: Bins) -> None:
+    """The paper's importance sampling: a bin's count of ±1 particles, at random places in it."""
+    if _claim(work, roots) and work.claim[0] < work.claim[1]:
+        _list_bins(work, source)
+    live, axes = work.live, len(source.bins)
+    length, top, done = min(BATCH, work.claim[1] - work.claim[0]), live.size[0], work.claim[0] - work.claim[2]
+    for i in range(0, length, LANES):
+        code = where(before(length, i), load(work.slots, done + i), 0)
+        key = _start(work, roots, i, where(code < 0, -1.0, 1.0))
+        row = where(code < 0, code ^ -1, code)
+        rest = row + source.first
+        for back in range(axes):
+            axis = axes - 1 - back
+            outer = quotient(rest, source.bins[axis]) if axis else spread(0)
+            bits = draw(key, PLACE + axis // 2) >> (16 * (axis % 2))
+            place = to_float(rest - outer * source.bins[axis]) + _place_in_bin(source, row, axis, bits)
+            put(live, AXES + axis, top + i, fma(place, source.width[axis], source.lower[axis]))
+            rest = outer
+    live.size[0] += max(length, 0)
+    work.claim[0] += max(length, 0)
+
+
+@kernel
+def from_list(work: Work, roots: Roots, particles: np.ndarray, fields: int) -> None:
+    """This rank's particles as they are, each a row of its sign and its place in phase space."""
+    _claim(work, roots)
+    live = work.live
+    length, top = min(BATCH, work.claim[1] - work.claim[0]), live.size[0]
+    for i in range(0, length, LANES):
+        row, start = where(before(length, i), lane_numbers(), 0), (work.claim[0] + i - roots.first) * fields
+        _start(work, roots, i, gather(particles, row, fields, start))
+        for field in range(1, fields):
+            put(live, AXES + field - 1, top + i, gather(particles, row, fields, start + field))
+    live.size[0] += max(length, 0)
+    work.claim[0] += max(length, 0)

@@ -1,0 +1,113 @@
+"""One thread's walk: the loop that calls the stages, and the memory that they work in."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from wbrw_mpi.walk.jit import Bound, Stage, call, kernel
+from wbrw_mpi.walk.keys import RUN
+from wbrw_mpi.walk.lanes import LANES
+from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, new_queue
+
+_ROUNDS = 4096  # batches between returns to Python, where a stop can be noticed: some milliseconds
+_SPOOL = 1 << 15
+_PAUSED, _FINISHED, _CRAMPED = range(3)
+
+
+@kernel
+def _run_all(handles: np.ndarray, first: int, last: int) -> None:
+    for stage in range(first, last):
+        call(handles[2 * stage], handles[2 * stage + 1])
+
+
+@kernel
+def _drive(
+    work: Work, handles: np.ndarray, first_sink: int, stages: int, most_pairs: int, status: np.ndarray
+) -> None:
+    """Walk depth first, a batch at a time, which keeps the stack short however large the families grow."""
+    live, pending, frozen = work.live, work.pending, work.frozen
+    status[0] = _PAUSED
+    for _ in range(_ROUNDS):
+        pairs = pending.size[0] + BATCH * most_pairs + LANES
+        if pairs > pending.room or live.size[0] + BATCH + 2 * pairs > live.room:
+            status[0] = _CRAMPED
+            return
+        if work.spool.size[0] + frozen.room > work.spool.room:
+            return
+
+        if live.size[0] < BATCH:
+            _run_all(handles, 0, 1)
+        finished = live.size[0] == 0 and pending.size[0] == 0
+        work.batch[0] = max(live.size[0] - BATCH, 0)
+        _run_all(handles, 1, first_sink)
+        if frozen.size[0] >= BATCH or finished:
+            _run_all(handles, first_sink, stages)
+            frozen.size[0] = 0
+        if finished:
+            status[0] = _FINISHED
+            return
+
+
+class Walker:
+    """A thread's queues, which last from one walk to the next and grow when a walk needs it."""
+
+    def __init__(self, axes: int, tallies: int) -> None:
+        self._axes = axes
+        frozen = new_queue(axes, 2 * BATCH)
+        self._work = Work(
+            live=new_queue(axes, 8 * BATCH),
+            pending=new_queue(axes, 2 * BATCH),
+            frozen=frozen,
+            spool=new_queue(axes, _SPOOL),
+            batch=aligned(1, np.int64),
+            claim=aligned(3, np.int64),
+            scratch=aligned((2 + axes) * frozen.room, np.int32),
+            slots=aligned(RUN + 2 * LANES, np.int32),
+            sums=aligned(tallies, np.int64),
+            horizon=0.0,
+        )
+        self._status = aligned(1, np.int64)
+        self.sums = self._work.sums
+
+    def prepare(
+        self,
+        horizon: float,
+        source: Stage,
+        motion: Sequence[Stage],
+        sinks: Sequence[Stage],
+        most_pairs: int,
+        receive: Callable[[np.ndarray], None],
+    ) -> None:
+        """Set up a walk. ``receive`` gets the spooled particles, as rows of weights, x1, k1, …"""
+        self._work = self._work._replace(horizon=float(horizon))
+        self._stages, self._first_sink = [source, *motion, *sinks], 1 + len(motion)
+        self._most_pairs, self._receive = most_pairs, receive
+        self.sums[:] = 0
+        self._bind()
+
+    def release(self) -> None:
+        """Let go of the walk's arrays, which may be most of the rank's memory."""
+        del self._stages, self._bound, self._drive, self._receive
+
+    def _bind(self) -> None:
+        self._bound = [Bound(function, self._work, *arguments) for function, *arguments in self._stages]
+        handles = np.array([stage.handle for stage in self._bound], np.int64)
+        self._drive = Bound(
+            _drive, self._work, handles, self._first_sink, len(handles), self._most_pairs, self._status
+        )
+
+    def step(self) -> bool:
+        """Walk for some milliseconds. Returns whether all is done."""
+        self._drive()
+        work = self._work
+        if work.spool.size[0]:
+            self._receive(work.spool.rows[WEIGHT:, : work.spool.size[0]])
+            work.spool.size[0] = 0
+        if self._status[0] == _CRAMPED:
+            pairs = work.pending.size[0] + BATCH * (self._most_pairs + 1)
+            self._work = work._replace(
+                live=new_queue(self._axes, max(work.live.room, 2 * work.live.size[0] + 4 * pairs), work.live),
+                pending=new_queue(self._axes, max(work.pending.room, 2 * pairs), work.pending),
+            )
+            self._bind()
+        return bool(self._status[0] == _FINISHED)
