@@ -159,8 +159,8 @@ def _translate(node: ast.expr, depth: int) -> Iterator[Step]:
         case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
             parts = [left, right, OPERATORS[type(op)]]
         case ast.BoolOp(op=op, values=[first, *others]):
-            rest = [ast.BoolOp(op, others) if others[1:] else others[0], 1.0, 0.0, _WHERE]
-            parts = [first, *([*rest, 0.0] if isinstance(op, ast.And) else [1.0, *rest]), _WHERE]
+            parts = [ast.BoolOp(op, others) if others[1:] else others[0], 1.0, 0.0, _WHERE]
+            parts = [first, *parts, 0.0, _WHERE] if isinstance(op, ast.And) else [first, 1.0, *parts, _WHERE]
         case ast.Compare(left=left, ops=[ast.NotEq()], comparators=[right]):
             parts = [left, right, OPERATORS[ast.Eq], 0.0, 1.0, _WHERE]
         case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in OPERATORS:

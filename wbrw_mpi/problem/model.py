@@ -33,7 +33,7 @@ class Problem(Section):
     """An input of wbrw: a Wigner equation, its initial state, and how to solve it."""
 
     units: Annotated[Units, named(Units)] = Field(description="Either nm-fs-eV or atomic.")
-    bodies: Bodies = Field(default_factory=Bodies, description="Their count, dimension and mass.")
+    bodies: Bodies = Field({}, validate_default=True, description="Their count, dimension and mass.")
     initial: State = Field(description="The state at t = 0, with its kind.")
     potential: Terms = Field((), description="A list of terms, which are summed.")
     environment: Environment | None = Field(None, description="Friction and momentum diffusion.")
@@ -42,7 +42,7 @@ class Problem(Section):
     method: Method = Field(description="It has samples, and may have scheme, seed and more.")
     resampling: Resampling = Field(description="It has every, the time between resamplings, and kind.")
     observables: dict[str, Observable] = Field({}, description="More datasets for the result, by name.")
-    checkpoint: Checkpoint = Field(default_factory=Checkpoint, description="How often to save the run.")
+    checkpoint: Checkpoint = Field({}, validate_default=True, description="How often to save the run.")
 
     _source: Source = PrivateAttr(default_factory=Source)
 

@@ -12,9 +12,12 @@ from wbrw_mpi.problem.flaws import shown
 from wbrw_mpi.problem.numbers import LARGEST, as_decimal
 
 MAX_ROWS = 100_000
+_MAX_TITLES = 1000
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _COMMENT = re.compile(r"(^|\s)(!|%|//).*|#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! is a spreadsheet's error
+_NEARLY_A_NUMBER = re.compile(r"\W{0,2}\d|[-+]?(nan|inf|infinity|n/?a)$|#", re.IGNORECASE)
+_UNIT = r"\(.*\)|\[.*\]"
 _HEADINGS = {"x": r"(x|pos|position)\b", "V": r"(v|u|potential)\b", "Re": r"re(al)?\b", "Im": r"im(ag\w*)?\b"}
 
 
@@ -50,13 +53,11 @@ def parse_table(text: str, names: Sequence[str]) -> Table:
     lines = _content(text)
     separator = max(_SEPARATORS, key=lambda mark: _fit(lines, mark))
     rows = [_Row(line, cells) for line, content in lines if (cells := _split(content, separator))]
-    start = next((i for i, row in enumerate(rows) if _starts_numbers(row.cells)), len(rows))
-    headings, rows = rows[start - 1].cells if start else [], rows[start:]
-    if len(rows) < 2:
+    start = _first_data(rows, separator)
+    if len(rows) - start < 2:
         remedy = f"Give one row for each point, with the columns {', '.join(names)}."
-        raise InputError("the table has fewer than two rows of numbers", remedy=remedy)
-    wanted = _wanted_columns(headings, rows, names)
-    rows = [_Row(row.line, [row.cells[i] for i in wanted]) for row in rows]
+        raise InputError(f"the table has fewer than two rows of {len(names)} numbers", remedy=remedy)
+    rows = _wanted_cells(rows[start:], _headed(rows[:start], names), names, separator)
     _check_decimal_mark(rows, separator)
     values = np.array([[_number(cell, row.line) for cell in row.cells] for row in rows])
     return _ordered(values + 0.0, [row.line for row in rows])
@@ -68,7 +69,7 @@ def _content(text: str) -> list[tuple[int, str]]:
     for number, line in enumerate(text.split("\n"), 1):
         if line and (content := _COMMENT.sub("", line)).strip():
             lines.append((number, content))
-        if len(lines) > MAX_ROWS + 1000 or len(line) > 10_000:
+        if len(lines) > MAX_ROWS + _MAX_TITLES or len(line) > 10_000:
             remedy = f"Keep at most {MAX_ROWS:,} rows, with one point in each."
             raise InputError("the table is too long or too wide", remedy=remedy, line=number)
     return lines
@@ -96,31 +97,56 @@ def _fit(lines: list[tuple[int, str]], separator: str) -> tuple[int, int]:
     return sum(all(map(_decimal, cells)) for cells in rows), len(rows)
 
 
-def _starts_numbers(cells: list[str]) -> bool:
-    """Whether this is a row of data, even a faulty one, and not a title such as '2024 run' or 'bias 0.3'."""
-    filled = [cell for cell in cells if cell]
-    numeric = [re.match(r"[-+−–]?[.,]?[0-9]|[-+]?(nan|inf\w*|n/?a)$|#", cell, re.I) for cell in filled]
-    return len(filled) > 1 and all(numeric)
+def _first_data(rows: list[_Row], separator: str) -> int:
+    """The index of the first row of data, even if that row is faulty: it must not pass for a heading."""
+
+    def numbers(cells: list[str]) -> int:
+        return sum(bool(_decimal(cell)) for cell in cells)
+
+    def is_data(cells: list[str]) -> bool:
+        return numbers(cells) > (max(1, len(cells) / 2) if separator == " " else 1)
+
+    start = next((i for i, row in enumerate(rows) if is_data(row.cells)), len(rows))
+    while 0 < start < len(rows):
+        cells = rows[start - 1].cells
+        sentence = separator == " " and len(cells) > len(rows[start].cells) and not _decimal(cells[0])
+        row_count = cells == [str(len(rows) - start)]
+        garbled = len(cells) > 1 and all(map(_NEARLY_A_NUMBER.match, cells))
+        if sentence or row_count or not (numbers(cells) or garbled):
+            break
+        start -= 1
+    return start
 
 
-def _wanted_columns(headings: list[str], rows: list[_Row], names: Sequence[str]) -> list[int]:
-    """Which cell holds each of ``names``: as the headings say if they name them, else in order."""
-    width = max(len(row.cells) for row in rows)
-    rows[:] = [_Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows]
-    filled = [i for i in range(width) if any(row.cells[i] for row in rows)]
-    words = [re.sub("[_(\\[]", " ", cell).strip().lower() for cell in headings[:width]]
-    found = [[i for i, word in enumerate(words) if re.match(_HEADINGS[name], word)] for name in names]
-    if len(headings) == width and all(len(matches) == 1 and matches[0] in filled for matches in found):
-        return [matches[0] for matches in found]
-    if len(filled) == len(names):
-        return filled
-    odd = next((row for row in rows if sum(map(bool, row.cells)) != len(names)), rows[0])
-    raise InputError(
-        f"expected {len(names)} columns, found {sum(map(bool, odd.cells))}",
-        remedy=f"Give the columns {', '.join(names)}, or head them with those names. "
-        "With decimal commas, separate the columns by semicolons.",
-        line=odd.line,
-    )
+def _headed(above: list[_Row], names: Sequence[str]) -> list[str | None]:
+    """For each column, which of ``names`` its heading gives it; empty unless a row gives each just once."""
+    for row in reversed(above[-3:]):  # rows of units may follow the names
+        words = [cell.replace("_", " ").lower() for cell in row.cells if not re.fullmatch(_UNIT, cell)]
+        found = [next((name for name in names if re.match(_HEADINGS[name], word)), None) for word in words]
+        if all(found.count(name) == 1 for name in names):
+            return found
+    return []
+
+
+def _wanted_cells(
+    rows: list[_Row], headed: list[str | None], names: Sequence[str], separator: str
+) -> list[_Row]:
+    """The cells that hold ``names``: as the headings say, or else in order, if there are no others."""
+    lengths = {len(row.cells) for row in rows}
+    aligned = max(lengths) <= len(headed) if separator != " " else lengths == {len(headed)}
+    if aligned:
+        wanted = [headed.index(name) for name in names]
+        return [_Row(line, [cells[i] if i < len(cells) else "" for i in wanted]) for line, cells in rows]
+    rows = [_Row(line, [cell for cell in cells if cell]) for line, cells in rows]
+    for line, cells in rows:
+        if len(cells) != len(names):
+            raise InputError(
+                f"expected {len(names)} columns, found {len(cells)} in {shown(separator.join(cells))}",
+                remedy=f"Give the columns {', '.join(names)}, or head them with those names. With decimal "
+                "commas, separate columns by semicolons. To leave a line out, start it with #.",
+                line=line,
+            )
+    return rows
 
 
 def _check_decimal_mark(rows: list[_Row], separator: str) -> None:
@@ -144,8 +170,9 @@ def _number(cell: str, line: int) -> float:
     text = _decimal(cell)
     if text is None or abs(float(text)) > LARGEST:
         raise InputError(
-            f"expected a number of size up to {LARGEST:g}, found {shown(cell or None)}",
-            remedy="Write a plain number with no unit, or start the line with # to leave it out.",
+            f"expected a finite number, found {shown(cell or None)}",
+            remedy=f"Write a plain number within ±{LARGEST:g}, with no unit or thousands separator. "
+            "To leave a line out, start it with #.",
             line=line,
         )
     return float(text)

@@ -27,7 +27,7 @@ class Tabulated(Section):
     HEADINGS: ClassVar[tuple[str, ...]]
 
     file: str | None = Field(None, description="A text file of columns, relative to the input file.")
-    data: _Data = Field(default_factory=lambda: None, description="Instead of a file: a list of rows.")
+    data: _Data = Field(None, validate_default=True, description="Instead of a file: a list of rows.")
 
     @model_validator(mode="before")
     @classmethod

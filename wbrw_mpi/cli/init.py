@@ -1,0 +1,25 @@
+"""``wbrw init``: write a commented input to start from."""
+
+import argparse
+from pathlib import Path
+
+from wbrw_mpi.problem.examples import copy_example
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "example",
+        nargs="?",
+        default="template",
+        metavar="EXAMPLE",
+        help="a shipped input, such as gaussian_barrier or helium (default: template)",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="where to write (default: EXAMPLE.yaml)"
+    )
+
+
+def main(args: argparse.Namespace) -> int:
+    file = copy_example(args.example, args.output)
+    print(f"Wrote {file}. Edit it, then solve it with: wbrw run {file} -o out")
+    return 0

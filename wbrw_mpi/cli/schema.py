@@ -1,0 +1,16 @@
+"""``wbrw schema``: print the JSON Schema of the input."""
+
+import argparse
+import json
+
+from wbrw_mpi.problem import Problem
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Save it, and start an input with: # yaml-language-server: $schema=wbrw.schema.json"
+
+
+def main(args: argparse.Namespace) -> int:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    print(json.dumps(dialect | Problem.model_json_schema(), indent=2))
+    return 0
