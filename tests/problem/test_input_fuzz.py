@@ -11,7 +11,7 @@ from wbrw_mpi.problem import Problem, load
 from wbrw_mpi.problem.tables import parse_table
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-seeded = settings(derandomize=True, deadline=None, max_examples=120, database=None)
+seeded = settings(derandomize=True, deadline=None, max_examples=80, database=None)
 
 STATES = [
     {

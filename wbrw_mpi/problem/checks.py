@@ -169,6 +169,7 @@ def _observable(problem: Problem, name: str, key: str) -> None:
     if re.fullmatch(STANDARD, name):
         raise Flaw("a result already uses this name", "Choose another name.", key)
     wanted, count = problem.observables[name], problem.coordinates
+    axes: tuple[str, ...]
     if isinstance(wanted, Joint):
         axes, key = wanted.axes, f"{key}.axes"
     elif isinstance(wanted, Average):

@@ -42,7 +42,7 @@ def parse(text: str) -> tuple[Any, dict[str, int]]:
 def dump(data: Any) -> str:
     """YAML that ``parse`` reads back, with text of several lines as a block."""
 
-    class Dumper(yaml.SafeDumper):
+    class Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
         def represent_scalar(self, tag: str, value: Any, style: str | None = None) -> yaml.ScalarNode:
             return super().represent_scalar(tag, value, "|" if "\n" in value else style)
 

@@ -1,7 +1,6 @@
 """The example inputs that ship with the package."""
 
 from importlib.resources import files
-from importlib.resources.abc import Traversable
 from pathlib import Path
 
 from wbrw_mpi.errors import InputError
@@ -10,7 +9,7 @@ from wbrw_mpi.problem.flaws import choose_from, shown
 
 def copy_example(name: str, target: Path | None = None) -> Path:
     """Write an example to ``target``, by default NAME.yaml here, and return the path. Never overwrite."""
-    shipped = _folder().iterdir()
+    shipped = files("wbrw_mpi.inputs").iterdir()
     examples = {file.name.removesuffix(".yaml"): file for file in shipped if file.name.endswith(".yaml")}
     stem = name.lower().removesuffix(".yaml")
     if stem not in examples:
@@ -26,11 +25,3 @@ def copy_example(name: str, target: Path | None = None) -> Path:
         remedy = "Name a file in a folder that you can write to, with -o."
         raise InputError(f"cannot be written: {error.strerror}", remedy=remedy, file=target) from None
     return target
-
-
-def _folder() -> Traversable:
-    """A wheel holds the examples as a package. An editable install sees them only in the checkout."""
-    try:
-        return files("wbrw_mpi.inputs")
-    except ModuleNotFoundError:
-        return Path(__file__).parents[2] / "inputs"

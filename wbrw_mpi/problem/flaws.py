@@ -13,6 +13,7 @@ class Flaw(InputError, ValueError):
     """
 
     def __init__(self, message: str, remedy: str | None = None, key: str | None = None) -> None:
+        message = message.encode(errors="backslashreplace").decode()  # a path may not be valid UTF-8
         super().__init__(message, remedy=remedy, key=key)
 
 

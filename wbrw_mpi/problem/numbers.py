@@ -13,15 +13,13 @@ LARGEST = 1e30
 NUMBER = r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]{1,4})?"
 CLOCK = r"(?:([0-9]{1,6})-)?([0-9]{1,6}):([0-5]?[0-9]):([0-5]?[0-9])"
 
-_SPELLINGS = str.maketrans("dD−–", "ee--")
-
 
 def as_decimal(text: str) -> str | None:
     """``text`` as ``float`` reads it, or None if it is no finite decimal number.
 
     Fortran's ``1.0D-3`` and a typeset minus sign are numbers; a leading zero does not mean octal.
     """
-    text = text.strip().translate(_SPELLINGS)
+    text = text.strip().lower().replace("d", "e").replace("−", "-").replace("–", "-")
     return text if len(text) <= 400 and re.fullmatch(NUMBER, text) else None
 
 

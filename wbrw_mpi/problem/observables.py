@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from wbrw_mpi.problem.fields import Items, Number, Section, whole
+from wbrw_mpi.problem.fields import Number, Section, whole
 from wbrw_mpi.problem.flaws import Flaw
 from wbrw_mpi.problem.formula import Formula, InPhaseSpace
 
@@ -76,12 +76,13 @@ class Joint(Section):
     """The joint density of two axes of phase space."""
 
     kind: Literal["joint"]
-    axes: Items[str] = Field(description="Two different axes, as in [x1, x2] or [x1, k2].")
+    axes: tuple[str, str] = Field(description="Two different axes, as in [x1, x2] or [x1, k2].")
 
-    @field_validator("axes")
+    @field_validator("axes", mode="before")
     @classmethod
-    def _check_axes(cls, written: tuple[str, ...]) -> tuple[str, ...]:
-        axes = tuple(re.sub("^([xk])$", r"\g<1>1", name.strip().lower()) for name in written)
+    def _check_axes(cls, written: object) -> tuple[str, ...]:
+        names = written if isinstance(written, list) else []
+        axes = tuple(re.sub("^([xk])$", r"\g<1>1", str(name).strip().lower()) for name in names)
         if len(axes) != 2 or axes[0] == axes[1]:
             raise Flaw("a joint density needs two different axes", "Write, for example, [x1, x2].")
         return axes

@@ -15,6 +15,7 @@ MAX_ROWS = 100_000
 _MAX_TITLES = 1000
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
+_COMMENT_MARKS = frozenset("#!%/")
 _COMMENT = re.compile(r"(^|\s)(!|%|//).*|#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! is a spreadsheet's error
 _NEARLY_A_NUMBER = re.compile(r"\W{0,2}\d|[-+]?(nan|inf|infinity|n/?a)$|#", re.IGNORECASE)
 _UNIT = r"\(.*\)|\[.*\]"
@@ -58,8 +59,8 @@ def parse_table(text: str, names: Sequence[str]) -> Table:
         remedy = f"Give one row for each point, with the columns {', '.join(names)}."
         raise InputError(f"the table has fewer than two rows of {len(names)} numbers", remedy=remedy)
     rows = _wanted_cells(rows[start:], _headed(rows[:start], names), names, separator)
-    _check_decimal_mark(rows, separator)
     values = np.array([[_number(cell, row.line) for cell in row.cells] for row in rows])
+    _check_decimal_mark(rows, separator)
     return _ordered(values + 0.0, [row.line for row in rows])
 
 
@@ -67,7 +68,7 @@ def _content(text: str) -> list[tuple[int, str]]:
     """The lines that hold something, without their comments, and their numbers."""
     lines = []
     for number, line in enumerate(text.split("\n"), 1):
-        if line and (content := _COMMENT.sub("", line)).strip():
+        if line and (content := line if _COMMENT_MARKS.isdisjoint(line) else _COMMENT.sub("", line)).strip():
             lines.append((number, content))
         if len(lines) > MAX_ROWS + _MAX_TITLES or len(line) > 10_000:
             remedy = f"Keep at most {MAX_ROWS:,} rows, with one point in each."
@@ -77,6 +78,8 @@ def _content(text: str) -> list[tuple[int, str]]:
 
 def _split(line: str, separator: str) -> list[str]:
     """The cells of a line, without the empty ones at its end."""
+    if '"' not in line and "'" not in line and separator == " ":
+        return line.split()
     if separator == " ":
         line = " ".join(line.split())
     cells = next(csv.reader([line.replace("\r", " ")], delimiter=separator, skipinitialspace=True), [])
@@ -151,9 +154,7 @@ def _wanted_cells(
 
 def _check_decimal_mark(rows: list[_Row], separator: str) -> None:
     """Refuse a table in which a comma or a point may mark thousands."""
-    commas, points = (
-        [(r.line, c) for r in rows for c in r.cells if mark in c and _decimal(c)] for mark in ",."
-    )
+    commas, points = ([(r.line, c) for r in rows for c in r.cells if mark in c] for mark in ",.")
     remedy = "Save the table with decimal points and no thousands separators, separated by commas or spaces."
     if commas and points:
         line, cell = min(commas, points, key=len)[0]

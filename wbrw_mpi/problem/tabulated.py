@@ -59,6 +59,8 @@ def _from_file(name: object, folder: Path, headings: tuple[str, ...]) -> Table:
 
 
 def _inline(data: object, headings: tuple[str, ...]) -> Table:
+    if isinstance(data, Table) and len(data.columns) == len(headings):
+        return data
     if isinstance(data, np.ndarray):
         data = data.tolist()
     if isinstance(data, list) and all(isinstance(row, list) for row in data):
