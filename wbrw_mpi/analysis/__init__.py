@@ -1,0 +1,1 @@
+"""What is done with results: errors against a reference, figures, exports and studies."""

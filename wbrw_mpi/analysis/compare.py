@@ -1,0 +1,67 @@
+"""A result's errors against a reference."""
+
+import numpy as np
+
+from wbrw_mpi.errors import InputError
+from wbrw_mpi.problem import Axis
+from wbrw_mpi.storage import Result
+
+ERRORS = {"err_wf": "wigner1", "err_sm": "density_x1", "err_mm": "density_k1"}
+
+
+def compare(result: Result, reference: Result) -> dict[str, np.ndarray]:
+    """``time``, and ``err_wf``, ``err_sm`` and ``err_mm`` at each time that both have recorded.
+
+    They are the L2 errors of the bin averages of W(x1, k1), of its x marginal and of its k marginal, each
+    relative to the reference's L2 norm. Against a reference that is zero, an error is 0 or infinite.
+    """
+    _check_comparable(result, reference)
+    ours, theirs = _common_records(result["time"], reference["time"])
+    errors = {"time": result["time"][ours]}
+    for error, name in ERRORS.items():
+        exact = reference[name][theirs].reshape(theirs.size, -1)
+        distance = np.linalg.norm(result[name][ours].reshape(exact.shape) - exact, axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            errors[error] = np.where(distance == 0, 0.0, distance / np.linalg.norm(exact, axis=1))
+    return errors
+
+
+def _check_comparable(result: Result, reference: Result) -> None:
+    remedy = "Make the reference from the same input, with the same --set options."
+    if result.problem.units != reference.problem.units:
+        raise InputError(
+            f"the units differ: {result.problem.units} in the result,"
+            f" and {reference.problem.units} in the reference",
+            remedy=remedy,
+        )
+    for name in ("x1", "k1"):
+        ours, theirs = result.problem.axis(name), reference.problem.axis(name)
+        if ours.bins != theirs.bins or np.abs(ours.edges - theirs.edges).max() > 1e-6 * ours.width:
+            raise InputError(
+                f"the grids differ: {name} has {_described(ours)} in the result,"
+                f" and {_described(theirs)} in the reference",
+                remedy=remedy,
+            )
+
+
+def _described(axis: Axis) -> str:
+    return f"{axis.bins} bins from {axis.min:.10g} to {axis.max:.10g}"
+
+
+def _common_records(ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Indices into two ascending lists of the times that they share, up to rounding."""
+    candidates = np.searchsorted(theirs, ours * (1 - 1e-9)).clip(max=theirs.size - 1)
+    shared = np.flatnonzero(np.isclose(ours, theirs[candidates], rtol=1e-9, atol=0))
+    # All results share t = 0, which is all there is to compare only while one of them has got no further.
+    if shared.size == 0 or (ours[shared[-1]] == 0 and min(ours.size, theirs.size) > 1):
+        raise InputError(
+            f"there is no common time after the start: the result has {_listed(ours)},"
+            f" and the reference {_listed(theirs)}",
+            remedy="Make the reference with the same time.record.",
+        )
+    return shared, candidates[shared]
+
+
+def _listed(times: np.ndarray) -> str:
+    shown = [f"{time:g}" for time in times]
+    return "t = " + ", ".join(shown if len(shown) <= 4 else [*shown[:2], "…", shown[-1]])

@@ -1,0 +1,9 @@
+"""Deterministic solutions to judge the random walk by.
+
+They share no formula with it: of a problem they read only the terms' values, the modulations and the
+initial ensemble.
+"""
+
+from wbrw_mpi.reference.solution import SOLVERS, solve
+
+__all__ = ["SOLVERS", "solve"]

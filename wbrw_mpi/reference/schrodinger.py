@@ -1,0 +1,171 @@
+"""The Schrödinger equation by the split-operator method, for up to three coordinates."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.reference import potentials, states
+from wbrw_mpi.reference.mesh import TIME_STEP, Knob, Lattice, Mesh
+from wbrw_mpi.reference.solver import Solver
+from wbrw_mpi.reference.window import Window
+
+BATCH_POINTS = 2**16
+"""The members of a mixture are evolved together until they fill this many points."""
+
+
+class Schrodinger(Solver):
+    """iħ ∂ψ/∂t = (Σ ħ²k²/2m + V) ψ in a periodic box. A state is an array [member, x1, x2, ...].
+
+    Nothing is absorbed at the ends of the box: two parts of ψ that have left the grid on opposite sides
+    still leave their fringes in the middle of the Wigner function. Densities are quadratic in ψ, so they
+    are given on lattices of half the spacing, in x and in k.
+    """
+
+    name = "schrodinger"
+
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
+        output = {}
+        for d, x in enumerate(mesh.lattices, 1):
+            output[f"x{d}"] = Lattice(x.start, x.spacing / 2, 2 * x.size)
+            output[f"k{d}"] = Lattice(-x.nyquist, np.pi / x.length, 2 * x.size)
+        super().__init__(problem, mesh, output)
+        self._axes = tuple(range(1, problem.coordinates + 1))
+
+    @staticmethod
+    def first_mesh(problem: Problem) -> Mesh:
+        if problem.friction or problem.diffusion:
+            raise problem.refusal(
+                "environment",
+                "the Schrödinger solver cannot describe an environment",
+                "Use the spectral solver, or remove the environment.",
+            )
+        if problem.coordinates > 3:
+            raise problem.refusal(
+                "bodies",
+                f"a reference can have at most 3 coordinates (count × dimension), not {problem.coordinates}",
+                "Check the method on fewer bodies or dimensions, or on a problem that separates.",
+            )
+        if states.too_hot(problem):
+            raise problem.refusal(
+                "initial",
+                f"the thermal state fills more than the Schrödinger solver's {states.HIGHEST_LEVEL} levels",
+                "Lower the temperature or, with one coordinate, use the spectral solver.",
+            )
+        low, high, wavevector, _ = states.first_extent(problem)
+        lattices = tuple(map(Lattice.covering, low, high, np.pi / wavevector))
+        return Mesh.first(problem, lattices, np.array([x.nyquist for x in lattices]))
+
+    @staticmethod
+    def knobs(problem: Problem) -> list[Knob]:
+        every = tuple(range(problem.coordinates))
+        return [Knob("box", "wider", every), Knob("spacing", "finer", every), TIME_STEP]
+
+    @staticmethod
+    def tolerance(problem: Problem) -> float:
+        return 3e-4 if problem.coordinates == 1 else 1e-3
+
+    def work(self, steps: int, records: int) -> float:
+        members = states.count_wavefunctions(self.problem)
+        planes = sum(len(self.windows[f"x{d}"].indices) * x.size for d, x in enumerate(self.mesh.lattices, 1))
+        points = self.mesh.points * members
+        return steps * (points + 1000) + records * (planes * (1 + members / 20) + 5 * points)
+
+    def largest_array(self) -> int:
+        sizes = [len(window.indices) for window in self.windows.values()]
+        return max(self.mesh.points, *(x * k // 2 for x, k in zip(sizes[::2], sizes[1::2], strict=True)))
+
+    def initial(self) -> Iterator[np.ndarray]:
+        members = states.wavefunctions(self.problem, [x.points for x in self.mesh.lattices])
+        while batch := list(itertools.islice(members, max(BATCH_POINTS // self.mesh.points, 1))):
+            yield np.array(batch, complex)
+
+    def drift(self, state: np.ndarray, duration: float) -> np.ndarray:
+        spectrum = fft.fftn(state, axes=self._axes, overwrite_x=True)
+        spectrum *= self._cached(self._kinetic_factor, duration)
+        return fft.ifftn(spectrum, axes=self._axes, overwrite_x=True)
+
+    def _kinetic_factor(self, duration: float) -> np.ndarray:
+        factors = [
+            np.exp(
+                -0.5j
+                * duration
+                * self.problem.hbar
+                / mass
+                * (2 * np.pi * fft.fftfreq(x.size, x.spacing)) ** 2
+            )
+            for x, mass in zip(self.mesh.lattices, self.problem.masses, strict=True)
+        ]
+        return functools.reduce(np.multiply.outer, factors)
+
+    def kick(self, state: np.ndarray, duration: float, strengths: np.ndarray) -> np.ndarray:
+        if strengths.size:
+            state *= np.exp(-1j * duration / self.problem.hbar * self._potential.at(strengths))
+        else:
+            state *= self._cached(self._static_factor, duration)
+        return state
+
+    def _static_factor(self, duration: float) -> np.ndarray:
+        return np.exp(-1j * duration / self.problem.hbar * self._potential.static)
+
+    @functools.cached_property
+    def _potential(self) -> potentials.Field:
+        points = np.ix_(*(x.points for x in self.mesh.lattices))
+        cutoffs = [x.nyquist for x in self.mesh.lattices]
+        return potentials.Field(
+            self.problem, lambda term: potentials.on_points(self.problem, term, points, cutoffs)
+        )
+
+    def density(self, state: np.ndarray, first: str, second: str) -> np.ndarray:
+        if first[1:] != second[1:]:
+            return self._joint(state, first, second)
+        plane = self._wigner(state, int(first[1:]))
+        return plane if first[0] == "x" else plane.T
+
+    def _wigner(self, state: np.ndarray, d: int) -> np.ndarray:
+        """W(x, k) = ∫ ρ(x + y/2, x − y/2) exp(−iky) dy / 2π, with ρ traced over the other coordinates."""
+        lattice, rows, columns = self.mesh.lattices[d - 1], self.windows[f"x{d}"], self.windows[f"k{d}"]
+        psi = states.upsampled(self._reduced(state, d), axis=0)
+        plane = np.empty((len(rows.indices), len(columns.indices)))
+        for first in range(0, len(plane), 64):
+            block = rows.indices[first : first + 64]
+            rho = np.zeros((len(block), lattice.size + 1), complex)
+            for row, j in zip(rho, block, strict=True):
+                lags = min(j + 1, len(psi) - j)
+                row[:lags] = np.vecdot(psi[j::-1][:lags], psi[j : j + lags])
+            rho[:, 1::2] *= -1  # k starts from minus the Nyquist wavevector
+            plane[first : first + 64] = fft.hfft(rho)[:, columns.part]
+        return plane * (lattice.spacing / (2 * np.pi))
+
+    def _reduced(self, state: np.ndarray, d: int) -> np.ndarray:
+        """A matrix F, no wider than it is tall, such that F F† is coordinate ``d``'s density matrix."""
+        factor = np.moveaxis(state, d, 0).reshape(state.shape[d], -1) * np.sqrt(self._volume_without(d))
+        if factor.shape[1] < factor.shape[0]:
+            return factor
+        weights, modes = np.linalg.eigh(factor @ factor.conj().T)
+        kept = weights > 1e-12 * weights[-1]
+        return modes[:, kept] * np.sqrt(weights[kept])
+
+    def _joint(self, state: np.ndarray, *names: str) -> np.ndarray:
+        """Axes of different coordinates commute, so their density is a marginal of some |ψ|²."""
+        kept = [int(name[1:]) for name in names]
+        for name, d in zip(names, kept, strict=True):
+            x = self.mesh.lattices[d - 1]
+            if name[0] == "x":
+                state = states.upsampled(state, d)
+            else:
+                state = fft.fftshift(fft.fft(state, 2 * x.size, axis=d), d) * (x.spacing / np.sqrt(2 * np.pi))
+            state = state.take(self.windows[name].indices, axis=d)
+        return np.einsum(np.abs(state) ** 2, range(state.ndim), kept) * self._volume_without(*kept)
+
+    def _volume_without(self, *kept: int) -> float:
+        return float(np.prod([x.spacing for d, x in enumerate(self.mesh.lattices, 1) if d not in kept]))
+
+    def potential_energy(self, state: np.ndarray, strengths: np.ndarray) -> float:
+        energy = (np.abs(state) ** 2).sum(axis=0) * self._potential.at(strengths)
+        for window in map(Window, self.mesh.lattices, self.problem.x_axes):
+            energy = np.tensordot(window.whole, energy[window.part], axes=1)
+        return float(energy)

@@ -1,0 +1,90 @@
+"""What the two solvers have in common: a second-order splitting into drifts and kicks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.reference.mesh import Knob, Lattice, Mesh
+from wbrw_mpi.reference.timeline import Timeline
+from wbrw_mpi.reference.window import Window
+
+T = TypeVar("T")
+
+
+class Solver(ABC):
+    """One problem on one mesh. Making one costs nothing, so that a mesh can be priced before it is used."""
+
+    name: ClassVar[str]
+
+    def __init__(self, problem: Problem, mesh: Mesh, output: dict[str, Lattice]) -> None:
+        self.problem, self.mesh = problem, mesh
+        self.windows = {name: Window(lattice, problem.axis(name)) for name, lattice in output.items()}
+        self._factors: dict[tuple[str, float], Any] = {}
+
+    @staticmethod
+    @abstractmethod
+    def first_mesh(problem: Problem) -> Mesh:
+        """A coarse mesh to refine from. Refuses a problem that is beyond this solver."""
+
+    @staticmethod
+    @abstractmethod
+    def knobs(problem: Problem) -> list[Knob]:
+        """Every source of error."""
+
+    @staticmethod
+    @abstractmethod
+    def tolerance(problem: Problem) -> float:
+        """The relative L2 error of the bin averages to aim for."""
+
+    @abstractmethod
+    def work(self, steps: int, records: int) -> float:
+        """The cost of a run, in units of one complex point taken through one step."""
+
+    @abstractmethod
+    def largest_array(self) -> int:
+        """The number of points in the largest array."""
+
+    @abstractmethod
+    def initial(self) -> Iterator[np.ndarray]:
+        """Parts of the initial state which evolve by themselves, and whose densities add."""
+
+    @abstractmethod
+    def drift(self, state: np.ndarray, duration: float) -> np.ndarray:
+        """Free flight. May destroy ``state``."""
+
+    @abstractmethod
+    def kick(self, state: np.ndarray, duration: float, strengths: np.ndarray) -> np.ndarray:
+        """All but free flight, with the modulations at ``strengths``. May destroy ``state``."""
+
+    @abstractmethod
+    def density(self, state: np.ndarray, first: str, second: str) -> np.ndarray:
+        """The Wigner function integrated over all but two axes, at the points of their windows."""
+
+    @abstractmethod
+    def potential_energy(self, state: np.ndarray, strengths: np.ndarray) -> float:
+        """The integral of V W over the grid."""
+
+    def evolve(self, timeline: Timeline) -> Iterator[tuple[int, np.ndarray]]:
+        """Each part of the state at each record, by half a drift, a kick and half a drift to a step."""
+        intervals = timeline.intervals(self.mesh.steps)
+        for state in self.initial():
+            yield 0, state
+            for record, (durations, strengths) in enumerate(intervals, 1):
+                previous = 0.0
+                for duration, mean in zip(durations.tolist(), strengths, strict=True):
+                    state = self.kick(self.drift(state, (previous + duration) / 2), duration, mean)
+                    previous = duration
+                state = self.drift(state, previous / 2)
+                yield record, state
+
+    def _cached(self, make: Callable[[float], T], duration: float) -> T:
+        """``make(duration)``, which is kept for a while: a run has few different durations."""
+        key = make.__name__, duration
+        factor = self._factors.pop(key) if key in self._factors else make(duration)
+        self._factors[key] = factor
+        if len(self._factors) > 6:
+            del self._factors[next(iter(self._factors))]
+        return factor

@@ -1,0 +1,133 @@
+"""The Wigner equation itself, with friction and diffusion, by Fourier splitting in a 2D phase space."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft, special
+
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.terms import Term
+from wbrw_mpi.reference import potentials, states
+from wbrw_mpi.reference.mesh import TIME_STEP, Knob, Lattice, Mesh
+from wbrw_mpi.reference.solver import Solver
+
+CUTOFF = 0.75
+"""The potential's cut-off as a part of the Nyquist wavevector: W also holds the potential's waves."""
+
+
+class Spectral(Solver):
+    """∂f/∂t + (ħk/m) ∂f/∂x = Θ[V] f + η ∂(k f)/∂k + D ∂²f/∂k². A state is the real array f[x, k].
+
+    The drift shifts each column in x, by a phase in Fourier space. The kick acts on
+    g(x, y) = ∫ f exp(−iky) dk, which obeys
+
+        ∂g/∂t + η y ∂g/∂y = (i [V(x + y/2) − V(x − y/2)] / ħ − D y²) g.
+
+    That is solved along the characteristics y ∝ exp(ηt): exactly for the friction and the diffusion, and
+    with the potential taken at the mean y of the step.
+    """
+
+    name = "spectral"
+
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
+        self._x, self._k = mesh.lattices
+        super().__init__(problem, mesh, {"x1": self._x, "k1": self._k})
+
+    @staticmethod
+    def first_mesh(problem: Problem) -> Mesh:
+        if problem.coordinates > 1:
+            raise problem.refusal(
+                "bodies",
+                "the spectral solver, which alone can describe an environment, takes one coordinate"
+                f" (count × dimension), not {problem.coordinates}",
+                "Use one body on a line, or the Schrödinger solver without an environment.",
+            )
+        low, high, wavevector, coherence = (float(value[0]) for value in states.first_extent(problem))
+        x = Lattice.covering(low, high, CUTOFF * np.pi / wavevector)
+        k = Lattice.covering(-wavevector, wavevector, np.pi / coherence)
+        return Mesh.first(problem, (x, k), np.array([CUTOFF * x.nyquist]))
+
+    @staticmethod
+    def knobs(problem: Problem) -> list[Knob]:
+        return [
+            Knob("box in x", "wider", (0,)),
+            Knob("spacing in x", "finer", (0,)),
+            Knob("box in k", "wider", (1,)),
+            Knob("spacing in k", "finer", (1,)),
+            TIME_STEP,
+        ]
+
+    @staticmethod
+    def tolerance(problem: Problem) -> float:
+        return 1e-3
+
+    def work(self, steps: int, records: int) -> float:
+        per_point = 0.5 + (self._k.size / 800 if self.problem.friction else 0)
+        return (steps + records) * (per_point * self.mesh.points + 2000)
+
+    def largest_array(self) -> int:
+        return max(self.mesh.points, self._k.size**2 // 2 if self.problem.friction else 0)
+
+    @functools.cached_property
+    def _y(self) -> np.ndarray:
+        return 2 * np.pi * fft.rfftfreq(self._k.size, self._k.spacing)
+
+    def initial(self) -> Iterator[np.ndarray]:
+        g = states.density_matrix(self.problem, self._x.points[:, None], -self._y)
+        yield fft.irfft(g * np.exp(1j * self._k.start * self._y)) / self._k.spacing
+
+    def drift(self, state: np.ndarray, duration: float) -> np.ndarray:
+        spectrum = fft.rfft(state, axis=0)
+        spectrum *= self._cached(self._shift, duration)
+        return fft.irfft(spectrum, axis=0, overwrite_x=True)
+
+    def _shift(self, duration: float) -> np.ndarray:
+        distances = self.problem.hbar / self.problem.masses[0] * self._k.points * duration
+        return np.exp(-2j * np.pi * np.outer(fft.rfftfreq(self._x.size, self._x.spacing), distances))
+
+    def kick(self, state: np.ndarray, duration: float, strengths: np.ndarray) -> np.ndarray:
+        if self.problem.friction:
+            g = (state @ self._cached(self._contracting_transform, duration)).view(complex)
+        else:
+            g = fft.rfft(state)
+        steady, modulated = self._cached(self._kick_factors, duration)
+        g *= steady
+        if modulated:
+            g *= np.exp(1j * sum(s * phase for s, phase in zip(strengths, modulated, strict=True)))
+        return fft.irfft(g, overwrite_x=True)
+
+    def _contracting_transform(self, duration: float) -> np.ndarray:
+        """The ``rfft`` of f after friction has shrunk every k, as interleaved real and imaginary columns."""
+        k = self._k.points * np.exp(-self.problem.friction * duration)
+        return np.exp(-1j * np.outer(k - self._k.start, self._y)).view(float)
+
+    def _kick_factors(self, duration: float) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The factor of the diffusion and the static terms, and each modulated term's phase at strength 1."""
+        decay = self.problem.friction * duration
+        ends = self._x.points[:, None] + np.array([0.5, -0.5])[:, None, None] * self._y * special.exprel(
+            -decay
+        )
+
+        def phase(term: Term) -> np.ndarray:
+            right, left = self._term(term, ends)
+            return (right - left) * (duration / self.problem.hbar)
+
+        phases = potentials.Field(self.problem, phase)
+        damping = self.problem.diffusion * self._y**2 * duration * special.exprel(-2 * decay)
+        return np.exp(1j * phases.static - damping), phases.modulated
+
+    def _term(self, term: Term, x: np.ndarray) -> np.ndarray:
+        return potentials.on_points(self.problem, term, [x], [CUTOFF * self._x.nyquist])
+
+    def density(self, state: np.ndarray, first: str, second: str) -> np.ndarray:
+        plane = state[self.windows["x1"].part, self.windows["k1"].part]
+        return plane if first == "x1" else plane.T
+
+    @functools.cached_property
+    def _potential(self) -> potentials.Field:
+        return potentials.Field(self.problem, lambda term: self._term(term, self.windows["x1"].points))
+
+    def potential_energy(self, state: np.ndarray, strengths: np.ndarray) -> float:
+        weights = self.windows["x1"].whole * self._potential.at(strengths)
+        return float(weights @ self.density(state, "x1", "k1") @ self.windows["k1"].whole)

@@ -1,0 +1,172 @@
+"""The initial state as wavefunctions or as a density matrix, and the room that it needs."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.ensemble import Member, Packets, Sampled, Thermal
+
+DEVIATIONS = 5.0
+"""How far a Gaussian is taken to reach, in standard deviations."""
+
+THERMAL_TAIL = 2e-5
+"""Probability of the highest levels of a thermal state, which are left out."""
+
+HIGHEST_LEVEL = 600
+"""Above this level the recurrence for the oscillator's eigenfunctions underflows."""
+
+
+class Extent(NamedTuple):
+    """Where a state lies, one value for each coordinate."""
+
+    low: np.ndarray
+    high: np.ndarray
+    wavevector: np.ndarray
+    """The largest |k|."""
+    coherence: np.ndarray
+    """The largest |x − x′| in the density matrix."""
+
+
+def first_extent(problem: Problem) -> Extent:
+    """A first guess at the room that the solution needs: the initial state and the grid that it can reach."""
+    low, high, wavevector, coherence = np.stack([_extent(member) for _, member in problem.ensemble()], axis=1)
+    low, high, wavevector = low.min(axis=0), high.max(axis=0), wavevector.max(axis=0)
+    shown = np.array([max(-axis.min, axis.max) for axis in problem.k_axes])
+    # In one coordinate, points are cheap enough to see every jump that could land on the grid.
+    wavevector = np.maximum(
+        wavevector, shown if problem.coordinates == 1 else np.minimum(shown, 1.5 * wavevector)
+    )
+    reach = problem.hbar * wavevector / problem.masses * problem.record_times[-1]
+    low = np.clip([axis.min for axis in problem.x_axes], low - reach, low)
+    high = np.clip([axis.max for axis in problem.x_axes], high, high + reach)
+    return Extent(low, high, wavevector, coherence.max(axis=0))
+
+
+def _extent(member: Member) -> Extent:
+    if isinstance(member, Thermal):
+        reach = DEVIATIONS * member.sigma_x
+        wavevector = DEVIATIONS * member.sigma_k
+        return Extent(member.x - reach, member.x + reach, wavevector, DEVIATIONS / member.sigma_k)
+    if isinstance(member, Packets):
+        low = (member.x - DEVIATIONS * member.width).min(axis=0)
+        high = (member.x + DEVIATIONS * member.width).max(axis=0)
+        wavevector = (np.abs(member.k) + DEVIATIONS / (2 * member.width)).max(axis=0)
+        return Extent(low, high, wavevector, high - low)
+    size = 2 * member.x.size
+    k = 2 * np.pi * np.fft.fftshift(np.fft.fftfreq(size, member.x[1] - member.x[0]))
+    low, high = _bulk(member.x, member.psi)[:, None]
+    wavevector = np.abs(_bulk(k, np.fft.fftshift(np.fft.fft(member.psi, size)))).max(keepdims=True)
+    return Extent(low, high, wavevector, high - low)
+
+
+def _bulk(points: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+    """The ends of the interval that holds all but 2e-5 of the probability."""
+    cumulative = np.cumsum(np.abs(amplitudes) ** 2)
+    ends = np.searchsorted(cumulative, cumulative[-1] * np.array([1e-5, 1 - 1e-5]))
+    return points[np.clip(ends + np.array([-1, 1]), 0, points.size - 1)]
+
+
+def count_wavefunctions(problem: Problem) -> int:
+    """How many pure states the initial state is a mixture of."""
+    return sum(
+        math.comb(_levels(member) - 1 + problem.coordinates, problem.coordinates)
+        if isinstance(member, Thermal)
+        else 1
+        for _, member in problem.ensemble()
+    )
+
+
+def wavefunctions(problem: Problem, points: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
+    """Each pure state on the product of ``points``, times the square root of its probability."""
+    for probability, member in problem.ensemble():
+        if not isinstance(member, Thermal):
+            yield math.sqrt(probability) * _wavefunction(member, np.ix_(*points))
+            continue
+        levels, ratio = _levels(member), _level_ratio(member)
+        lengths = np.sqrt(member.sigma_x / member.sigma_k)
+        tables = [_oscillator(x - member.x[d], lengths[d], levels) for d, x in enumerate(points)]
+        kept = [n for n in np.ndindex(*[levels] * len(points)) if sum(n) < levels]
+        weights = np.array([math.prod(ratio ** np.array(n)) for n in kept])
+        for n, weight in zip(kept, probability * weights / weights.sum(), strict=True):
+            factors = [table[level] for table, level in zip(tables, n, strict=True)]
+            yield math.sqrt(weight) * functools.reduce(np.multiply.outer, factors)
+
+
+def density_matrix(problem: Problem, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """ρ(x + y/2, x − y/2) of a problem with one coordinate."""
+    rho = np.zeros(np.broadcast_shapes(x.shape, y.shape), complex)
+    for probability, member in problem.ensemble():
+        if isinstance(member, Thermal):
+            exponent = ((x - member.x) / member.sigma_x) ** 2 + (y * member.sigma_k) ** 2
+            rho += probability * np.exp(-exponent / 2) / (math.sqrt(2 * np.pi) * member.sigma_x)
+        else:
+            right, left = _wavefunction(member, [np.stack([x + y / 2, x - y / 2])])
+            rho += probability * right * left.conj()
+    return rho
+
+
+def _wavefunction(member: Packets | Sampled, r: Sequence[np.ndarray]) -> np.ndarray:
+    if isinstance(member, Sampled):
+        return _interpolated(member, r[0])
+    psi = np.zeros(np.broadcast_shapes(*(along.shape for along in r)), complex)
+    for amplitude, *packet in zip(member.amplitudes, member.x, member.k, member.width, strict=True):
+        psi += amplitude * math.prod(
+            (2 * np.pi * width**2) ** -0.25 * np.exp(-(((along - x) / (2 * width)) ** 2) + 1j * k * along)
+            for along, x, k, width in zip(r, *packet, strict=True)
+        )
+    return psi
+
+
+def _interpolated(member: Sampled, x: np.ndarray) -> np.ndarray:
+    """The band-limited function through the samples, and through zeros beyond them."""
+    from scipy.interpolate import CubicSpline
+
+    margin, spacing = 32, member.x[1] - member.x[0]
+    fine = upsampled(np.pad(member.psi, margin), axis=0, factor=8)
+    points = member.x[0] + spacing * (np.arange(fine.size) / 8 - margin)
+    return np.nan_to_num(CubicSpline(points, fine, extrapolate=False)(x))
+
+
+def upsampled(psi: np.ndarray, axis: int, factor: int = 2) -> np.ndarray:
+    """A periodic, band-limited ``psi`` on ``factor`` times as many points along ``axis``."""
+    size = psi.shape[axis]
+    positive, negative = np.split(np.fft.fft(psi, axis=axis, norm="forward"), [(size + 1) // 2], axis)
+    shape = list(psi.shape)
+    shape[axis] = (factor - 1) * size
+    spectrum = np.concatenate([positive, np.zeros(shape), negative], axis)
+    return np.fft.ifft(spectrum, axis=axis, norm="forward")
+
+
+def _level_ratio(member: Thermal) -> np.ndarray:
+    """exp(−ħω/kT) of each coordinate, from σ_x σ_k = mean level + 1/2."""
+    mean = np.maximum(member.sigma_x * member.sigma_k - 0.5, 1e-12)
+    return mean / (mean + 1)
+
+
+def _levels(member: Thermal) -> int:
+    """The least L for which the states with L quanta or more, in all, are negligible."""
+    from scipy.special import nbdtrik
+
+    ratio = _level_ratio(member)
+    if ratio.sum() < THERMAL_TAIL:
+        return 1
+    return 1 + math.ceil(nbdtrik(1 - THERMAL_TAIL, ratio.size, 1 - ratio.max()))
+
+
+def too_hot(problem: Problem) -> bool:
+    """Whether a thermal state fills more levels than ``wavefunctions`` can give."""
+    return any(isinstance(m, Thermal) and _levels(m) > HIGHEST_LEVEL for _, m in problem.ensemble())
+
+
+def _oscillator(x: np.ndarray, length: float, levels: int) -> np.ndarray:
+    """The lowest eigenfunctions of an oscillator whose ground state is exp(−x² / (2 length²))."""
+    u = x / length
+    table = np.zeros((levels, x.size))
+    table[0] = np.exp(-(u**2) / 2) / math.sqrt(math.sqrt(np.pi) * length)
+    for n in range(1, levels):
+        table[n] = math.sqrt(2 / n) * u * table[n - 1] - math.sqrt((n - 1) / n) * table[n - 2]
+    return table

@@ -1,0 +1,131 @@
+"""Run a solver and turn its states into the datasets of a result."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wbrw_mpi import densities
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.formula import Formula
+from wbrw_mpi.reference.solver import Solver
+from wbrw_mpi.reference.timeline import Timeline
+
+FORMULA_CELLS = 1024
+"""A formula is taken as constant on cells that divide the bins, at least this many to an axis."""
+
+
+class Measure(NamedTuple):
+    """A dataset that is a linear function of the density over two axes."""
+
+    axes: tuple[str, str]
+    of: Callable[[np.ndarray], Any]
+
+
+def bin_averages(solver: Solver, timeline: Timeline, records: Sequence[int]) -> list[np.ndarray]:
+    """Each coordinate's reduced Wigner function [record, x, k], at some of the records."""
+    measures = {f"wigner{d + 1}": _averages(solver, _plane(d + 1)) for d in range(solver.problem.coordinates)}
+    sums: dict[str, dict[int, Any]] = {name: defaultdict(float) for name in measures}
+    for record, state in solver.evolve(timeline):
+        if record in records:
+            for name, value in _measured(solver, state, measures).items():
+                sums[name][record] += value
+    return [np.array(list(planes.values())) for planes in sums.values()]
+
+
+def datasets(solver: Solver, timeline: Timeline) -> dict[str, np.ndarray]:
+    """Everything that a result holds, at every record."""
+    problem = solver.problem
+    measures = _standard_measures(solver) | _users_measures(solver)
+    sums: list[dict[str, Any]] = [defaultdict(float) for _ in problem.record_times]
+    for record, state in solver.evolve(timeline):
+        for name, value in _measured(solver, state, measures).items():
+            sums[record][name] += value
+        strengths = timeline.strengths(problem.record_times[record])
+        sums[record]["energy"] += solver.potential_energy(state, strengths)
+    rows = [_completed(problem, row) for row in sums]
+    return {"time": problem.record_times} | {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def left_out(problem: Problem) -> list[str]:
+    """The observables that a reference cannot give: formulas in more than two variables."""
+    return [
+        name
+        for name, wanted in problem.observables.items()
+        if wanted.kind == "formula" and len(wanted.formula.names) > 2
+    ]
+
+
+def _measured(solver: Solver, state: np.ndarray, measures: dict[str, Measure]) -> dict[str, Any]:
+    values = {}
+    for axes in dict.fromkeys(measure.axes for measure in measures.values()):
+        density = solver.density(state, *axes)
+        values |= {name: measure.of(density) for name, measure in measures.items() if measure.axes == axes}
+    return values
+
+
+def _completed(problem: Problem, row: dict[str, Any]) -> dict[str, Any]:
+    """Add what is not linear in the state, once all its parts are summed."""
+    numbers = range(1, problem.coordinates + 1)
+    row["energy"] += sum(row.pop(f"kinetic {d}") for d in numbers)
+    row["mass"] = np.prod([row.pop(f"weight {d}") for d in numbers])
+    planes = [row[f"wigner{d}"] for d in numbers]
+    return densities.derive(problem, planes) | row | {"particles": 0, "frozen": 0}
+
+
+def _standard_measures(solver: Solver) -> dict[str, Measure]:
+    measures = {}
+    for d, mass in enumerate(solver.problem.masses, 1):
+        axes = _plane(d)
+        x, k = (solver.windows[name] for name in axes)
+        measures |= {
+            f"wigner{d}": _averages(solver, axes),
+            f"mean_x{d}": _product(axes, x.whole * x.points, k.whole),
+            f"mean_k{d}": _product(axes, x.whole, k.whole * k.points),
+            f"kinetic {d}": _product(
+                axes, x.whole, k.whole * (solver.problem.hbar * k.points) ** 2 / (2 * mass)
+            ),
+            f"weight {d}": _product(axes, x.whole, k.whole),
+        }
+    return measures
+
+
+def _users_measures(solver: Solver) -> dict[str, Measure]:
+    measures = {}
+    for name, wanted in solver.problem.observables.items():
+        if wanted.kind == "joint":
+            measures[name] = _averages(solver, (wanted.axes[0], wanted.axes[1]))
+        elif wanted.kind == "region":
+            axes = _plane(wanted.coordinate)
+            x, k = (solver.windows[axis] for axis in axes)
+            measures[name] = _product(axes, x.over(wanted.x), k.over(wanted.k))
+        elif wanted.kind == "formula" and name not in left_out(solver.problem):
+            measures[name] = _formula(solver, wanted.formula)
+    return measures
+
+
+def _plane(coordinate: int) -> tuple[str, str]:
+    return f"x{coordinate}", f"k{coordinate}"
+
+
+def _product(axes: tuple[str, str], first: np.ndarray, second: np.ndarray) -> Measure:
+    return Measure(axes, lambda density: first @ density @ second)
+
+
+def _averages(solver: Solver, axes: tuple[str, str]) -> Measure:
+    return _product(axes, solver.windows[axes[0]].averages, solver.windows[axes[1]].averages.T)
+
+
+def _formula(solver: Solver, formula: Formula) -> Measure:
+    names = sorted(formula.names) or ["x1"]
+    axes = (names[0], names[1]) if len(names) == 2 else _plane(int(names[0][1:]))
+    centres, integrals = [], []
+    for name in axes:
+        axis = solver.windows[name].axis
+        edges = np.linspace(axis.min, axis.max, axis.bins * -(-FORMULA_CELLS // axis.bins) + 1)
+        centres.append((edges[:-1] + edges[1:]) / 2)
+        integrals.append(solver.windows[name].integrals(edges))
+    values = formula(**dict(zip(axes, np.meshgrid(*centres, indexing="ij"), strict=True)))
+    weights = integrals[0].T @ np.broadcast_to(values, [c.size for c in centres]) @ integrals[1]
+    return Measure(axes, lambda density: np.vdot(weights, density))
