@@ -21,6 +21,7 @@ STYLE = {
     "axes.titlesize": 9,
     "axes.prop_cycle": matplotlib.rcsetup.cycler(color=OKABE_ITO),
     "axes.formatter.limits": (-3, 4),
+    "axes.formatter.min_exponent": 3,
     "axes.formatter.useoffset": False,
     "legend.fontsize": 8,
     "legend.frameon": False,

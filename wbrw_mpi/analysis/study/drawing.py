@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from wbrw_mpi.analysis.compare import ERRORS
-from wbrw_mpi.analysis.figures import curve, label, legend_below, log_if_wide, panels, shades, typeset
+from wbrw_mpi.analysis.figures import PANEL, curve, label, legend_below, log_if_wide, panels, shades, typeset
 from wbrw_mpi.analysis.study.plan import as_text
 from wbrw_mpi.analysis.study.statistics import Series
 from wbrw_mpi.storage.quantities import describe
@@ -45,9 +45,10 @@ def _against_key(series: Sequence[Series], names: Sequence[str]) -> Figure:
             if all(name in setting for setting in one.settings):
                 _final_values(axes, one, name, place, numbered=numbers is not None)
             if name in ERRORS and (fit := one.fit(name)):
-                error = f" ± {fit.order_stderr:.2f}" if np.isfinite(fit.order_stderr) else ""
-                orders.append((axes.containers[-1][0], f"{fit.order:+.2f}{error}".replace("-", "−")))
+                error = f" ± {fit.order_stderr:.3f}" if np.isfinite(fit.order_stderr) else ""
+                orders.append((axes.containers[-1][0], f"{fit.order:+.3f}{error}".replace("-", "−")))
         log_if_wide(axes)
+        axes.set_xmargin(0.05 if numbers is not None else 0.25)
         if numbers is not None and numbers.min() > 0 and (orders or numbers.max() > 10 * numbers.min()):
             axes.set_xscale("log")
             if numbers.max() < 20 * numbers.min():
@@ -61,8 +62,10 @@ def _against_key(series: Sequence[Series], names: Sequence[str]) -> Figure:
                 loc="lower center",
                 bbox_to_anchor=(0.5, 1),
                 ncols=2,
-                columnspacing=1,
+                columnspacing=0.8,
+                handlelength=1,
             )
+            figure.set_figheight(PANEL[1] + 0.3 + 0.08 * len(orders))
         key = series[0].key or ""
         key_units = f" ({typeset(_units(series, 'time'))})" if key in TIME_KEYS else ""
         axes.set(xlabel=key + key_units, ylabel=label(name, _units(series, name)))
@@ -92,14 +95,18 @@ def _over_time(series: Sequence[Series], name: str) -> Figure:
     values = [value for one in series for value in one.values if value is not None]
     texts = list(dict.fromkeys(map(as_text, sorted(values, key=lambda v: v if isinstance(v, float) else 0))))
     colours = dict(zip(texts, shades(len(texts)), strict=True))
+    for text, colour in colours.items():  # so that the legend is in order
+        all_axes[0].plot([], [], color=colour, label=f"{key} = {text}")
     for place, one in enumerate(series):
         axes = all_axes[place if key else 0]
         for setting, value in zip(one.settings, one.values, strict=True):
             if value is not None:
-                colour, text = colours[as_text(value)], f"{key} = {as_text(value)}"
+                colour, text = colours[as_text(value)], ""
             else:
                 colour, text = ("black", "") if key else (f"C{place}", one.label)
-            curve(axes, setting.mean("time"), setting.mean(name), setting.stderr(name), colour, text)
+            time, mean, stderr = setting.mean("time"), setting.mean(name), setting.stderr(name)
+            shown = slice(1 if name in ERRORS and len(time) > 2 else 0, None)  # t = 0 would set the scale
+            curve(axes, time[shown], mean[shown], stderr[shown], colour, text)
         axes.set(title=one.label if key else "", xlabel=label("time", _units(series, "time")))
         axes.set(ylabel=label(name), xmargin=0)
     for axes in all_axes[1:]:

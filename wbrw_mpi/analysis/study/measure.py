@@ -24,10 +24,11 @@ def measure(result: Result, reference: Result | None) -> Measures:
     if reference:
         measures |= compare(result, reference)
     measures["particles"] = result["particles"]
-    measures["growth"] = result["particles"] / problem.method.samples
+    per_replica = result["particles"] / problem.method.replicas
+    measures["growth"] = per_replica / problem.method.samples
     if problem.resampling.kind in ("histogram", "moments"):
         bins = math.prod(axis.bins for axis in (*problem.x_axes, *problem.k_axes))
-        measures["particles_per_bin"] = result["particles"] / bins
+        measures["particles_per_bin"] = per_replica / bins
     measures["frozen"] = result["frozen"]
     elapsed = np.cumsum([0, *np.sum([result.timing[phase] for phase in PHASES], axis=0)])
     measures["seconds"] = np.interp(time, np.arange(len(elapsed)) * problem.epoch, elapsed)

@@ -60,5 +60,5 @@ def _labels(case: str, keys: Sequence[str], values: Mapping[str, Value]) -> dict
 
 
 def _write(path: Path, rows: Sequence[Row]) -> Path:
-    header = list(dict.fromkeys(name for row in rows for name in row))
+    header = list(dict.fromkeys(["case", *(name for row in rows for name in row)]))
     return write_csv(path, header, ([row.get(name) for name in header] for row in rows))
