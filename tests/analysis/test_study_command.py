@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from conftest import command
 from studies import table, write_study
-from wbrw_mpi.simulation import simulate
 
 from wbrw_mpi.analysis.compare import compare
 from wbrw_mpi.analysis.study.plan import load_study
@@ -16,6 +15,7 @@ from wbrw_mpi.cli.main import main
 from wbrw_mpi.parallel import World
 from wbrw_mpi.problem import load
 from wbrw_mpi.reference import solve
+from wbrw_mpi.simulation import simulate
 from wbrw_mpi.storage import Result
 
 SWEEP = "sweep: {method.samples: [3e3, 1e4, 3e4]}\nseeds: [1, 2, 3]"
