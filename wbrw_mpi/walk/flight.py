@@ -3,14 +3,27 @@
 from wbrw_mpi.walk.jit import kernel
 from wbrw_mpi.walk.lanes import LANES, count, fma
 from wbrw_mpi.walk.maths import least
-from wbrw_mpi.walk.queues import AGE, AXES, KEY, LIFE, NOTE, WEIGHT, Work, before, get, put_where
+from wbrw_mpi.walk.queues import (
+    AGE,
+    AXES,
+    LIFE,
+    NOTE,
+    WEIGHT,
+    Work,
+    before,
+    get,
+    get_key,
+    put_key_where,
+    put_where,
+)
 
 
 @kernel
-def fly(work: Work, speeds: tuple[float, ...]) -> None:
+def fly(work: Work, speeds: tuple[float, ...], notes: bool, keys: bool) -> None:
     """Move x by ``speeds · k`` per unit time, and freeze the particles that outlive the horizon.
 
-    The others close ranks on the stack, so the batch is then those that have an event.
+    The others close ranks on the stack, so the batch is then those that have an event. To save
+    time, they keep their ``notes``, and the frozen ones their ``keys``, only if asked.
     """
     live, frozen = work.live, work.frozen
     end, kept, done = live.size[0], work.batch[0], frozen.size[0]
@@ -22,11 +35,14 @@ def fly(work: Work, speeds: tuple[float, ...]) -> None:
         time = least(life, left)
 
         put_where(live, AGE, kept, age + time, lives)
-        put_where(live, NOTE, kept, get(live, NOTE, at), lives)
-        for row in range(KEY, WEIGHT + 1):
-            value = get(live, row, at)
-            put_where(live, row, kept, value, lives)
-            put_where(frozen, row, done, value, freezes)
+        if notes:
+            put_where(live, NOTE, kept, get(live, NOTE, at), lives)
+        key, weight = get_key(live, at), get(live, WEIGHT, at)
+        put_key_where(live, kept, key, lives)
+        if keys:
+            put_key_where(frozen, done, key, freezes)
+        put_where(live, WEIGHT, kept, weight, lives)
+        put_where(frozen, WEIGHT, done, weight, freezes)
         for d in range(len(speeds)):
             row = AXES + 2 * d
             k = get(live, row + 1, at)

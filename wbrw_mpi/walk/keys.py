@@ -17,8 +17,8 @@ from wbrw_mpi.walk.lanes import Floats, Ints, as_float, lane_numbers, spread
 Key: TypeAlias = tuple[Ints, Ints]
 
 # What the draws of one key are for. The key's own words serve as two more: its first sets the
-# life-length, its second decides an acceptance. An heir takes two numbers.
-SURVIVOR, CHILDREN, JUMP, DIRECTION, CHANNEL, BOOTSTRAP = 1, 3, 7, 8, 9, 10
+# life-length, its second decides an acceptance.
+ROOT, SURVIVOR, FIRST_CHILD, SECOND_CHILD, JUMP, DIRECTION, CHANNEL, BOOTSTRAP = range(8)
 PLACE, REPLICAS, PENDING, NOISE = 1 << 10, 1 << 16, 1 << 20, 1 << 24  # each the first of a range
 
 RUN = 1 << 13
@@ -31,7 +31,7 @@ def stream(*labels: int | str) -> int:
 
 
 @kernel
-def draw(key: Key, purpose: int | Ints) -> Ints:
+def draw(key: Key, purpose: int) -> Ints:
     """32 random bits: two multiply-xorshift rounds, with the key's second word mixed in between."""
     bits = key[0] + purpose * 0x9E3779B9
     bits = (bits ^ (bits >> 16)) * 0x21F0AAAD
@@ -40,19 +40,26 @@ def draw(key: Key, purpose: int | Ints) -> Ints:
 
 
 @kernel
-def heir(key: Key, purpose: int | Ints) -> Key:
-    """A fresh key."""
-    return draw(key, purpose), draw(key, purpose + 1)
+def heir(key: Key, purpose: int) -> Key:
+    """A fresh key, by one Feistel-like round. For each purpose the map is one to one, so keys never merge."""
+    bits = draw(key, purpose)
+    return bits, key[0] * 0x2C1B3C6D + bits
 
 
 @kernel
-def root_keys(seed: int, ordinal: int) -> Key:
-    """The keys of the roots from ``ordinal`` on."""
-    word = np.uint64(seed) + np.uint64(ordinal // RUN) * np.uint64(0x9E3779B97F4A7C15)  # SplitMix64
+def run_key(seed: int, ordinal: int) -> Key:
+    """The key of the run that holds this ordinal, in every lane: one output of SplitMix64."""
+    word = np.uint64(seed) + np.uint64(ordinal // RUN) * np.uint64(0x9E3779B97F4A7C15)
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     word ^= word >> np.uint64(31)
-    return heir((spread(word), spread(word >> np.uint64(32))), (lane_numbers() + ordinal % RUN) << 1)
+    return spread(word), spread(word >> np.uint64(32))
+
+
+@kernel
+def root_keys(run: Key, ordinal: int) -> Key:
+    """The keys of the run's roots from ``ordinal`` on."""
+    return heir((run[0] + (lane_numbers() + ordinal) * 0x9E3779B9, run[1]), ROOT)
 
 
 @kernel

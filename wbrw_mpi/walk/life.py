@@ -1,12 +1,12 @@
 """Rules for the time to a particle's next event. Each fills the batch's LIFE row.
 
-The rules that serve `births.branch` also put 1/γ in the NOTE row, or 0 for a stop that is no event.
+Where the rate γ differs among particles, 1/γ goes in the NOTE row, or 0 for a stop that is no event.
 """
 
 from wbrw_mpi.walk.geometry import Geometry, Profile
 from wbrw_mpi.walk.jit import kernel
 from wbrw_mpi.walk.keys import uniform
-from wbrw_mpi.walk.lanes import LANES, Floats, floor, nearest, spread, where
+from wbrw_mpi.walk.lanes import LANES, Floats, floor, nearest, where
 from wbrw_mpi.walk.maths import least, log
 from wbrw_mpi.walk.queues import AGE, LIFE, NOTE, Queue, Work, get, get_key, put
 from wbrw_mpi.walk.rates import Rates, total_xi
@@ -25,7 +25,6 @@ def constant_rate(work: Work, mean_life: float) -> None:
     live = work.live
     for at in range(work.batch[0], live.size[0], LANES):
         put(live, LIFE, at, _log_uniform(live, at) * -mean_life)
-        put(live, NOTE, at, spread(mean_life))
 
 
 @kernel

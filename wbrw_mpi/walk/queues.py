@@ -9,7 +9,7 @@ from wbrw_mpi.walk.jit import kernel
 from wbrw_mpi.walk.keys import Key
 from wbrw_mpi.walk.lanes import LANES, Floats, Ints, Mask, as_int, lane_numbers
 
-BATCH = 256
+BATCH = 512
 """Particles that a stage takes at once: enough to hide its start-up, few enough for the L1 cache."""
 
 # The rows. AGE counts from the epoch's start, LIFE is the time to the next event, and NOTE is
@@ -32,6 +32,7 @@ class Work(NamedTuple):
     pending: Queue  # births that still seek their jump
     frozen: Queue  # those that have reached the horizon
     spool: Queue  # frozen ones on their way to Python
+    drafts: Queue  # a batch's proposed jumps, in rows of their own
     batch: np.ndarray
     claim: np.ndarray  # the roots that this thread has yet to place: next, end, and the first of its claim
     scratch: np.ndarray  # int32, for any stage's use while it runs
@@ -75,6 +76,12 @@ def put_where(queue: Queue, row: int, at: int, value: Floats | Ints, mask: Mask)
 @kernel
 def get_key(queue: Queue, at: int) -> Key:
     return as_int(get(queue, KEY, at)), as_int(get(queue, KEY + 1, at))
+
+
+@kernel
+def put_key(queue: Queue, at: int, key: Key) -> None:
+    put(queue, KEY, at, key[0])
+    put(queue, KEY + 1, at, key[1])
 
 
 @kernel

@@ -108,8 +108,8 @@ class Scheme:
 
         xi = rates, self.profile, self.jumps.geometry
 
-        def branch(reading: int) -> list[Stage]:
-            return [(births.branch, reading, *xi), (births.settle, self.jumps)]
+        def branch(reading: int, mean_life: float = 0.0) -> list[Stage]:
+            return [(births.branch, reading, mean_life, *xi), (births.settle, self.jumps)]
 
         most = len(self.channels) * births.MOST_REPLICAS
         if self.name == "sp0":
@@ -118,7 +118,8 @@ class Scheme:
             )
         if self.name == "sp0-i":
             return Rules((life.local_rate, step, *xi), branch(births.AS_REPLICAS), most)
-        lives = life.constant_rate, 1 / self.gamma(majorants)
+        mean_life = 1 / self.gamma(majorants)
+        lives = life.constant_rate, mean_life
         if self.weighted:
-            return Rules(lives, branch(births.AS_WEIGHT), len(self.channels))
-        return Rules(lives, branch(births.AS_REPLICAS), most)
+            return Rules(lives, branch(births.AS_WEIGHT, mean_life), len(self.channels))
+        return Rules(lives, branch(births.AS_REPLICAS, mean_life), most)

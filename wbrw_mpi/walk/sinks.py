@@ -3,47 +3,63 @@
 Every sum is of integers, so it does not depend on the order of the particles.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from wbrw_mpi.walk.access import add_atomically, prefetch, store
 from wbrw_mpi.walk.jit import kernel
 from wbrw_mpi.walk.keys import BOOTSTRAP, draw, uniform
-from wbrw_mpi.walk.lanes import LANES, absolute, count, floor, fma, nearest, spread, to_int, total, where
+from wbrw_mpi.walk.lanes import (
+    LANES,
+    Floats,
+    absolute,
+    count,
+    floor,
+    fma,
+    nearest,
+    spread,
+    to_int,
+    total,
+    where,
+)
 from wbrw_mpi.walk.maths import clamp, decay, least
-from wbrw_mpi.walk.queues import AXES, WEIGHT, Work, before, get, get_key, put, put_where
+from wbrw_mpi.walk.queues import AXES, WEIGHT, Queue, Work, before, get, get_key, put, put_where
 
 # Places in ``work.sums``. Weights are counted in the walk's unit. Observables follow from TALLIES on.
 FROZEN, ALL_WEIGHT, WEIGHT_IN_K, WEIGHT_ON_GRID, POSITIVE_COUNT, NEGATIVE_COUNT, POSITIVE_WEIGHT, TALLIES = (
     range(8)
 )
 
-_AHEAD = 16  # how many particles ahead a bin is fetched
+Bounds: TypeAlias = tuple[float, ...]
+
+_AHEAD = 32  # how many particles ahead a bin is fetched
 
 
 @kernel
-def clip(work: Work, unit: float, lower: tuple[float, ...], upper: tuple[float, ...]) -> None:
+def _keep_within(frozen: Queue, at: int, axis: int, weight: Floats, lower: Bounds, upper: Bounds) -> Floats:
+    z = get(frozen, AXES + axis, at)
+    inside = clamp(z, lower[axis], upper[axis])
+    put(frozen, AXES + axis, at, inside)
+    return where(z == inside, weight, 0.0)
+
+
+@kernel
+def clip(work: Work, unit: float, lower: Bounds, upper: Bounds) -> None:
     """Count the weight, then set it to zero off the grid and in unused lanes, and move those onto the grid."""
     frozen = work.frozen
     end = frozen.size[0]
     anywhere = in_k = on_grid = spread(0)
     for at in range(0, end, LANES):
-        k_inside = x_inside = before(end, at)
-        weight = where(x_inside, get(frozen, WEIGHT, at), 0.0)
-        for axis in range(len(lower)):
-            z = get(frozen, AXES + axis, at)
-            nearest_z = clamp(z, lower[axis], upper[axis])
-            put(frozen, AXES + axis, at, nearest_z)
-            if axis % 2:
-                k_inside &= z == nearest_z
-            else:
-                x_inside &= z == nearest_z
-        amount = to_int(weight * unit)
-        anywhere += amount
-        in_k += where(k_inside, amount, 0)
-        on_grid += where(k_inside & x_inside, amount, 0)
-        put(frozen, WEIGHT, at, where(k_inside & x_inside, weight, 0.0))
+        weight = where(before(end, at), get(frozen, WEIGHT, at), 0.0)
+        anywhere += to_int(weight * unit)
+        for d in range(len(lower) // 2):
+            weight = _keep_within(frozen, at, 2 * d + 1, weight, lower, upper)
+        in_k += to_int(weight * unit)
+        for d in range(len(lower) // 2):
+            weight = _keep_within(frozen, at, 2 * d, weight, lower, upper)
+        on_grid += to_int(weight * unit)
+        put(frozen, WEIGHT, at, weight)
     work.sums[FROZEN] += end
     work.sums[ALL_WEIGHT] += total(anywhere)
     work.sums[WEIGHT_IN_K] += total(in_k)
@@ -118,25 +134,32 @@ def deposit(work: Work, cells: Cells) -> None:
             index = (index << 1) + where(weight < 0.0, 1, 0)
         store(scratch, at, index)
 
-    if cells.large or cells.shared:
+    if cells.large:
         for i in range(min(_AHEAD, end)):
-            prefetch(cells.values, np.uint32(scratch[i]) * fields)
-        for i in range(end):
-            prefetch(cells.values, np.uint32(scratch[i + _AHEAD]) * fields)
-            _add(cells, scratch, room, i, cells.shared)
-    else:
-        for i in range(end):
-            _add(cells, scratch, room, i, False)
+            prefetch(cells.values, _slot(scratch, i, fields))
+    for i in range(0, end, 4):  # four bins are found before any is written, so the loads need not wait
+        if cells.large:
+            for j in range(4):
+                prefetch(cells.values, _slot(scratch, i + j + _AHEAD, fields))
+        slots = (
+            _slot(scratch, i, fields),
+            _slot(scratch, i + 1, fields),
+            _slot(scratch, i + 2, fields),
+            _slot(scratch, i + 3, fields),
+        )
+        for field in range(fields):
+            at = (1 + field) * room + i
+            amounts = scratch[at], scratch[at + 1], scratch[at + 2], scratch[at + 3]
+            for j in range(4):
+                if cells.shared:
+                    add_atomically(cells.values, slots[j] + field, amounts[j])
+                else:
+                    cells.values[slots[j] + field] += amounts[j]
 
 
 @kernel
-def _add(cells: Cells, scratch: np.ndarray, room: int, i: int, atomically: bool) -> None:
-    first = np.int64(np.uint32(scratch[i])) * len(cells.units)
-    for field in range(len(cells.units)):
-        if atomically:
-            add_atomically(cells.values, first + field, scratch[(1 + field) * room + i])
-        else:
-            cells.values[first + field] += scratch[(1 + field) * room + i]
+def _slot(scratch: np.ndarray, i: int, fields: int) -> int:
+    return (scratch[i] & 0xFFFFFFFF) * fields
 
 
 @kernel

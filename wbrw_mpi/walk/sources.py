@@ -10,7 +10,7 @@ import numpy as np
 
 from wbrw_mpi.walk.access import add_atomically, gather, load, store
 from wbrw_mpi.walk.jit import kernel
-from wbrw_mpi.walk.keys import PLACE, Key, draw, root_keys
+from wbrw_mpi.walk.keys import PLACE, draw, root_keys, run_key
 from wbrw_mpi.walk.lanes import (
     LANES,
     Floats,
@@ -25,7 +25,7 @@ from wbrw_mpi.walk.lanes import (
     where,
 )
 from wbrw_mpi.walk.maths import clamp, least
-from wbrw_mpi.walk.queues import AGE, AXES, BATCH, KEY, WEIGHT, Work, before, put
+from wbrw_mpi.walk.queues import AGE, AXES, BATCH, WEIGHT, Work, before, get_key, put, put_key
 
 BLOCK = 512
 """Bins are counted, dealt to ranks and skipped when empty in blocks of this many."""
@@ -72,15 +72,15 @@ def _claim(work: Work, roots: Roots) -> bool:
 
 
 @kernel
-def _start(work: Work, roots: Roots, i: int, weight: Floats) -> Key:
-    """Give the batch's roots from the i-th on their age, weight and key."""
-    live, at = work.live, work.live.size[0] + i
-    key = root_keys(roots.seed, work.claim[0] + i)
-    put(live, AGE, at, spread(0.0))
-    put(live, WEIGHT, at, weight)
-    put(live, KEY, at, key[0])
-    put(live, KEY + 1, at, key[1])
-    return key
+def _next_batch(work: Work, roots: Roots) -> tuple[int, int, int]:
+    """Push the claim's next roots, with age and key. Returns their place on the stack, first ordinal and number."""
+    live, top, first = work.live, work.live.size[0], work.claim[0]
+    length, run = max(min(BATCH, work.claim[1] - first), 0), run_key(roots.seed, first)
+    for i in range(0, length, LANES):
+        put(live, AGE, top + i, spread(0.0))
+        put_key(live, top + i, root_keys(run, first + i))
+    live.size[0], work.claim[0] = top + length, first + length
+    return top, first, length
 
 
 @kernel
@@ -135,10 +135,11 @@ def from_bins(work: Work, roots: Roots, source: Bins) -> None:
     if _claim(work, roots) and work.claim[0] < work.claim[1]:
         _list_bins(work, source)
     live, axes = work.live, len(source.bins)
-    length, top, done = min(BATCH, work.claim[1] - work.claim[0]), live.size[0], work.claim[0] - work.claim[2]
+    top, first, length = _next_batch(work, roots)
+    done = first - work.claim[2]
     for i in range(0, length, LANES):
-        code = where(before(length, i), load(work.slots, done + i), 0)
-        key = _start(work, roots, i, where(code < 0, -1.0, 1.0))
+        code, key = where(before(length, i), load(work.slots, done + i), 0), get_key(live, top + i)
+        put(live, WEIGHT, top + i, where(code < 0, -1.0, 1.0))
         row = where(code < 0, code ^ -1, code)
         rest = row + source.first
         for back in range(axes):
@@ -148,20 +149,14 @@ def from_bins(work: Work, roots: Roots, source: Bins) -> None:
             place = to_float(rest - outer * source.bins[axis]) + _place_in_bin(source, row, axis, bits)
             put(live, AXES + axis, top + i, fma(place, source.width[axis], source.lower[axis]))
             rest = outer
-    live.size[0] += max(length, 0)
-    work.claim[0] += max(length, 0)
 
 
 @kernel
 def from_list(work: Work, roots: Roots, particles: np.ndarray, fields: int) -> None:
     """This rank's particles as they are, each a row of its sign and its place in phase space."""
     _claim(work, roots)
-    live = work.live
-    length, top = min(BATCH, work.claim[1] - work.claim[0]), live.size[0]
+    top, first, length = _next_batch(work, roots)
     for i in range(0, length, LANES):
-        row, start = where(before(length, i), lane_numbers(), 0), (work.claim[0] + i - roots.first) * fields
-        _start(work, roots, i, gather(particles, row, fields, start))
-        for field in range(1, fields):
-            put(live, AXES + field - 1, top + i, gather(particles, row, fields, start + field))
-    live.size[0] += max(length, 0)
-    work.claim[0] += max(length, 0)
+        row, start = where(before(length, i), lane_numbers(), 0), (first + i - roots.first) * fields
+        for field in range(fields):
+            put(work.live, WEIGHT + field, top + i, gather(particles, row, fields, start + field))

@@ -59,14 +59,15 @@ class Flight:
         return part / self._problem.hbar
 
     def stages(self, start: float, duration: float) -> list[Stage]:
+        kept = self._problem.method.scheme.startswith("sp0"), self._problem.method.scheme == "sp2"
         if self.free or not duration:
-            return [(fly, tuple(self._speeds))]
+            return [(fly, tuple(self._speeds), *kept)]
         pace = self._frequency(self._generator) + self._problem.friction
         drive, split_pace = self._drive(start, duration)
         if self._springs:
             pace = (pace + split_pace) / _SPLIT_PHASE
         hop = min(duration * (1 + 1e-6), 1 / pace) if pace else duration * (1 + 1e-6)
-        return [(bend, self._transition(hop), drive), (fly, tuple(0 * self._speeds))]
+        return [(bend, self._transition(hop), drive), (fly, tuple(0 * self._speeds), *kept)]
 
     def _frequency(self, generator: np.ndarray) -> float:
         """A bound on the normal modes' frequencies."""

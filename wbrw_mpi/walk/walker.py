@@ -59,6 +59,7 @@ class Walker:
             pending=new_queue(axes, 2 * BATCH),
             frozen=frozen,
             spool=new_queue(axes, _SPOOL),
+            drafts=new_queue(0, BATCH),
             batch=aligned(1, np.int64),
             claim=aligned(3, np.int64),
             scratch=aligned((2 + axes) * frozen.room, np.int32),
