@@ -34,15 +34,20 @@ before=$(epochs_done)
 status=0
 srun --mpi="${SLURM_MPI_TYPE:-pmix}" --kill-on-bad-exit --cpus-per-task="$SLURM_CPUS_PER_TASK" \
     wbrw run "$input" -o "$directory" --resume --threads "$SLURM_CPUS_PER_TASK" "$@" || status=$?
+after=$(epochs_done)
 
+# When one rank has exited 75, srun may kill a slower one and report that. A true kill leaves the lock file.
+if [[ $status -gt 128 && $after != "$before" && ! -e $directory/.lock ]]; then
+    status=75
+fi
 # After a TERM the job is cancelled, or SLURM is requeueing it already.
 if [[ $status != 75 ]] || $terminated; then
     exit "$status"
 fi
-if [[ $(epochs_done) == "$before" ]]; then
+if [[ $after == "$before" ]]; then
     echo "error: this job finished no epoch, and a stop abandons the epoch in progress, so it is not requeued." >&2
     echo "  Submit it again with a longer --time or more nodes." >&2
     exit 1
 fi
-echo "Stopped after $(epochs_done); requeueing."
+echo "Stopped after $after; requeueing."
 scontrol requeue "$SLURM_JOB_ID"

@@ -29,7 +29,7 @@ _VARIABLES = [
 # Launchers that give a rank and no size: there is nothing to compare, but MPI must be started.
 _RANK_ONLY = ["PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE"]
 
-_FIRST_WORD = 10.0  # seconds that the other copies leave to the first, to report a mismatch alone
+_FIRST_WORD = 5.0  # seconds that the other copies leave to the first, to report a mismatch alone
 
 
 @dataclass(frozen=True)
