@@ -47,7 +47,7 @@ def refine(
     mesh, knobs, tolerance = kind.first_mesh(problem), kind.knobs(problem), kind.tolerance(problem)
     trials = _Trials(problem, kind, timeline)
     verdict = None
-    while trials.affordable(mesh, checks := [mesh.refined(knob) for knob in knobs]):
+    while trials.affordable(mesh, checks := [kind.refined(mesh, knob) for knob in knobs]):
         errors = {
             knob: SAFETY * trials.change(mesh, check) for knob, check in zip(knobs, checks, strict=True)
         }
@@ -60,14 +60,14 @@ def refine(
         share = tolerance / len(knobs)
         for knob in knobs:
             if errors[knob] > max(share, errors[verdict.worst] / 8):
-                mesh = mesh.refined(knob)
+                mesh = kind.refined(mesh, knob)
     if verdict is None:
         raise InputError(
             f"too large for a reference: its coarsest mesh has {mesh} and {timeline.count(mesh.steps)} steps,"
             " and checking it would take more than several minutes or a few GiB",
             remedy="Shorten time.end, record less often, narrow the grid, or start from fewer pure states.",
         )
-    choices = (mesh, verdict.mesh.refined(verdict.worst))
+    choices = (mesh, kind.refined(verdict.mesh, verdict.worst))
     return verdict._replace(mesh=next((m for m in choices if trials.affordable(m)), verdict.mesh))
 
 

@@ -27,14 +27,6 @@ class Schrodinger(Solver):
 
     name = "schrodinger"
 
-    def __init__(self, problem: Problem, mesh: Mesh) -> None:
-        output = {}
-        for d, x in enumerate(mesh.lattices, 1):
-            output[f"x{d}"] = Lattice(x.start, x.spacing / 2, 2 * x.size)
-            output[f"k{d}"] = Lattice(-x.nyquist, np.pi / x.length, 2 * x.size)
-        super().__init__(problem, mesh, output)
-        self._axes = tuple(range(1, problem.coordinates + 1))
-
     @staticmethod
     def first_mesh(problem: Problem) -> Mesh:
         if problem.friction or problem.diffusion:
@@ -68,6 +60,13 @@ class Schrodinger(Solver):
     def tolerance(problem: Problem) -> float:
         return 3e-4 if problem.coordinates == 1 else 1e-3
 
+    def output(self) -> dict[str, Lattice]:
+        lattices = {}
+        for d, x in enumerate(self.mesh.lattices, 1):
+            lattices[f"x{d}"] = Lattice(x.start, x.spacing / 2, 2 * x.size)
+            lattices[f"k{d}"] = Lattice(-x.nyquist, np.pi / x.length, 2 * x.size)
+        return lattices
+
     def work(self, steps: int, records: int) -> float:
         members = states.count_wavefunctions(self.problem)
         planes = sum(len(self.windows[f"x{d}"].indices) * x.size for d, x in enumerate(self.mesh.lattices, 1))
@@ -84,9 +83,10 @@ class Schrodinger(Solver):
             yield np.array(batch, complex)
 
     def drift(self, state: np.ndarray, duration: float) -> np.ndarray:
-        spectrum = fft.fftn(state, axes=self._axes, overwrite_x=True)
+        axes = tuple(range(1, state.ndim))
+        spectrum = fft.fftn(state, axes=axes, overwrite_x=True)
         spectrum *= self._cached(self._kinetic_factor, duration)
-        return fft.ifftn(spectrum, axes=self._axes, overwrite_x=True)
+        return fft.ifftn(spectrum, axes=axes, overwrite_x=True)
 
     def _kinetic_factor(self, duration: float) -> np.ndarray:
         factors = [

@@ -19,9 +19,9 @@ class Solver(ABC):
 
     name: ClassVar[str]
 
-    def __init__(self, problem: Problem, mesh: Mesh, output: dict[str, Lattice]) -> None:
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
         self.problem, self.mesh = problem, mesh
-        self.windows = {name: Window(lattice, problem.axis(name)) for name, lattice in output.items()}
+        self.windows = {name: Window(lattice, problem.axis(name)) for name, lattice in self.output().items()}
         self._factors: dict[tuple[str, float], Any] = {}
 
     @staticmethod
@@ -35,9 +35,18 @@ class Solver(ABC):
         """Every source of error."""
 
     @staticmethod
+    def refined(mesh: Mesh, knob: Knob) -> Mesh:
+        """The mesh with ``knob`` turned one notch, and whatever must follow it."""
+        return mesh.refined(knob)
+
+    @staticmethod
     @abstractmethod
     def tolerance(problem: Problem) -> float:
         """The relative L2 error of the bin averages to aim for."""
+
+    @abstractmethod
+    def output(self) -> dict[str, Lattice]:
+        """The lattice on which ``density`` works, for each of x1, k1, x2, ..."""
 
     @abstractmethod
     def work(self, steps: int, records: int) -> float:
@@ -85,6 +94,6 @@ class Solver(ABC):
         key = make.__name__, duration
         factor = self._factors.pop(key) if key in self._factors else make(duration)
         self._factors[key] = factor
-        if len(self._factors) > 6:
+        if len(self._factors) > 8:
             del self._factors[next(iter(self._factors))]
         return factor

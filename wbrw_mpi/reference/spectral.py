@@ -15,6 +15,8 @@ from wbrw_mpi.reference.solver import Solver
 CUTOFF = 0.75
 """The potential's cut-off as a part of the Nyquist wavevector: W also holds the potential's waves."""
 
+BOX_IN_K = Knob("box in k", "wider", (1,))
+
 
 class Spectral(Solver):
     """∂f/∂t + (ħk/m) ∂f/∂x = Θ[V] f + η ∂(k f)/∂k + D ∂²f/∂k². A state is the real array f[x, k].
@@ -32,7 +34,7 @@ class Spectral(Solver):
 
     def __init__(self, problem: Problem, mesh: Mesh) -> None:
         self._x, self._k = mesh.lattices
-        super().__init__(problem, mesh, {"x1": self._x, "k1": self._k})
+        super().__init__(problem, mesh)
 
     @staticmethod
     def first_mesh(problem: Problem) -> Mesh:
@@ -53,14 +55,24 @@ class Spectral(Solver):
         return [
             Knob("box in x", "wider", (0,)),
             Knob("spacing in x", "finer", (0,)),
-            Knob("box in k", "wider", (1,)),
+            BOX_IN_K,
             Knob("spacing in k", "finer", (1,)),
             TIME_STEP,
         ]
 
     @staticmethod
+    def refined(mesh: Mesh, knob: Knob) -> Mesh:
+        """A wave p of the potential moves weight by ±p/2 in k, which must not come round the box."""
+        mesh = mesh.refined(knob)
+        x, k = mesh.lattices
+        return mesh if k.length > 1.15 * CUTOFF * x.nyquist else mesh.refined(BOX_IN_K)
+
+    @staticmethod
     def tolerance(problem: Problem) -> float:
         return 1e-3
+
+    def output(self) -> dict[str, Lattice]:
+        return {"x1": self._x, "k1": self._k}
 
     def work(self, steps: int, records: int) -> float:
         per_point = 0.5 + (self._k.size / 800 if self.problem.friction else 0)

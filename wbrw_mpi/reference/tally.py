@@ -58,7 +58,7 @@ def left_out(problem: Problem) -> list[str]:
 
 
 def _measured(solver: Solver, state: np.ndarray, measures: dict[str, Measure]) -> dict[str, Any]:
-    values = {}
+    values: dict[str, Any] = {}
     for axes in dict.fromkeys(measure.axes for measure in measures.values()):
         density = solver.density(state, *axes)
         values |= {name: measure.of(density) for name, measure in measures.items() if measure.axes == axes}
@@ -75,7 +75,7 @@ def _completed(problem: Problem, row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _standard_measures(solver: Solver) -> dict[str, Measure]:
-    measures = {}
+    measures: dict[str, Measure] = {}
     for d, mass in enumerate(solver.problem.masses, 1):
         axes = _plane(d)
         x, k = (solver.windows[name] for name in axes)
