@@ -14,7 +14,7 @@ from wbrw_mpi.resampling.population import Overflow, Population, Source, Worth
 from wbrw_mpi.resampling.rounding import round_bins
 from wbrw_mpi.walk.frame import Frame
 from wbrw_mpi.walk.jit import Bound, Stage, kernel
-from wbrw_mpi.walk.sources import BLOCK, Bins, from_bins
+from wbrw_mpi.walk.sources import BLOCK, Bins, from_bins, reciprocal
 
 MOST_BINS = 2**31 - 1
 """Kernels index bins with 32 bits."""
@@ -85,6 +85,7 @@ class GridResampler:
             starts=starts[low : high + 1],
             blocks=high - low,
             bins=frame.bins,
+            reciprocals=tuple(map(reciprocal, frame.bins)),
             lower=tuple(frame.lower),
             width=tuple(frame.width),
         )

@@ -192,15 +192,14 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
-def quotient(_: Any, dividend: Any, divisor: Any) -> Any:
-    """``dividend // divisor`` for lanes that are not negative, exact by way of float64."""
+def multiply_shift(_: Any, value: Any, factor: Any, shift: Any) -> Any:
+    """``value * factor >> shift`` with a 64-bit product, for unsigned 32-bit operands: a quick division."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        double = ir.DoubleType()
-        inverse = builder.fdiv(double(1), builder.sitofp(args[1], double))
-        middle = builder.fadd(
-            builder.sitofp(args[0], ir.VectorType(double, LANES)), repeat(builder, double(0.5))
+        wide = ir.VectorType(ir.IntType(64), LANES)
+        lanes, factors = (
+            builder.zext(v, wide) for v in (args[0], repeat(builder, builder.trunc(args[1], I32)))
         )
-        return _truncate(builder, builder.fmul(middle, repeat(builder, inverse)))
+        return builder.trunc(builder.lshr(builder.mul(lanes, factors), repeat(builder, args[2])), INTS.llvm)
 
-    return INTS(INTS, types.int64), emit
+    return INTS(INTS, types.int64, types.int64), emit

@@ -15,8 +15,9 @@ NEVER = 1e30
 
 
 @kernel
-def _log_uniform(queue: Queue, at: int) -> Floats:
-    return log(uniform(get_key(queue, at)[0]))
+def exponential(queue: Queue, at: int, mean: Floats | float) -> Floats:
+    """−mean · ln u, with u from the first word of each key."""
+    return log(uniform(get_key(queue, at)[0])) * (0.0 - mean)
 
 
 @kernel
@@ -24,7 +25,7 @@ def constant_rate(work: Work, mean_life: float) -> None:
     """sp1, wp and sp2: τ = −ln u / γ, which is exact."""
     live = work.live
     for at in range(work.batch[0], live.size[0], LANES):
-        put(live, LIFE, at, _log_uniform(live, at) * -mean_life)
+        put(live, LIFE, at, exponential(live, at, mean_life))
 
 
 @kernel
@@ -35,7 +36,7 @@ def whole_steps(work: Work, step: float, mean_steps: float) -> None:
     """
     live = work.live
     for at in range(work.batch[0], live.size[0], LANES):
-        steps = floor(_log_uniform(live, at) * -mean_steps) + 1.0
+        steps = floor(exponential(live, at, mean_steps)) + 1.0
         left = work.horizon - get(live, AGE, at)
         put(live, LIFE, at, where(steps <= nearest(left / step), least(steps * step, left), NEVER))
 
@@ -46,7 +47,7 @@ def local_rate(work: Work, step: float, rates: Rates, profile: Profile, geometry
     live = work.live
     for at in range(work.batch[0], live.size[0], LANES):
         mean_life = least(1.0 / total_xi(rates, profile, geometry, live, at), NEVER)
-        life, age = _log_uniform(live, at) * (0.0 - mean_life), get(live, AGE, at)
+        life, age = exponential(live, at, mean_life), get(live, AGE, at)
         step_end = (floor(age / step + 0.01) + 1.0) * step
         event = age + life < step_end
         put(

@@ -18,7 +18,7 @@ from wbrw_mpi.walk.lanes import (
     absolute,
     fma,
     lane_numbers,
-    quotient,
+    multiply_shift,
     spread,
     sqrt,
     to_float,
@@ -56,8 +56,15 @@ class Bins(NamedTuple):
     starts: np.ndarray  # the ordinal of each block's first root, and one more for the end
     blocks: int
     bins: tuple[int, ...]  # for each axis
+    reciprocals: tuple[tuple[int, int], ...]  # of those
     lower: tuple[float, ...]
     width: tuple[float, ...]
+
+
+def reciprocal(divisor: int) -> tuple[int, int]:
+    """The factor and shift with which `multiply_shift` divides any number below 2**31 exactly."""
+    shift = 31 + (divisor - 1).bit_length()
+    return -(-(1 << shift) // divisor), shift
 
 
 @kernel
@@ -144,7 +151,7 @@ def from_bins(work: Work, roots: Roots, source: Bins) -> None:
         rest = row + source.first
         for back in range(axes):
             axis = axes - 1 - back
-            outer = quotient(rest, source.bins[axis]) if axis else spread(0)
+            outer = multiply_shift(rest, *source.reciprocals[axis]) if axis else spread(0)
             bits = draw(key, PLACE + axis // 2) >> (16 * (axis % 2))
             place = to_float(rest - outer * source.bins[axis]) + _place_in_bin(source, row, axis, bits)
             put(live, AXES + axis, top + i, fma(place, source.width[axis], source.lower[axis]))
