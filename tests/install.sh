@@ -1,0 +1,24 @@
+#!/bin/bash
+# Install outside the checkout, from a built wheel and from a git URL, with no MPI, and solve an example.
+set -euo pipefail
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+"$checkout/.venv/bin/python" -m build --outdir dist "$checkout" > build.log 2>&1 || { cat build.log; exit 1; }
+"${PYTHON:-python3}" -m venv environment
+pip=(environment/bin/pip --quiet --disable-pip-version-check)
+
+for source in dist/*.whl "git+file://$checkout"; do
+    "${pip[@]}" install --no-compile "$source"
+    rm -rf template.yaml out
+    environment/bin/wbrw init
+    environment/bin/wbrw run template.yaml -o out/run --set method.samples=1e5
+    environment/bin/wbrw reference template.yaml -o out/reference
+    environment/bin/wbrw compare out/run out/reference --json |
+        environment/bin/python -c 'import json, sys; assert json.load(sys.stdin)["err_sm"][-1] < 0.1'
+    environment/bin/python -c 'import wbrw_mpi.cli.plot, wbrw_mpi.cli.study'
+    "${pip[@]}" uninstall --yes wbrw_mpi
+done
+echo "Both installs solve the example."
