@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wbrw_mpi.engine.epoch import Replica
-from wbrw_mpi.problem import Problem
 from wbrw_mpi.phrases import counted, duration, number
+from wbrw_mpi.problem import Problem
 
 
 class Reporter:
@@ -39,7 +39,7 @@ class PythonWarnings(Reporter):
     """Gives warnings in Python's way, and no progress."""
 
     def warn(self, text: str) -> None:
-        warnings.warn(text, RuntimeWarning, stacklevel=2)
+        warnings.warn(text, RuntimeWarning, stacklevel=3)
 
 
 class Console(Reporter):
@@ -74,10 +74,11 @@ class Console(Reporter):
         self, done: int, seconds: float, replicas: Sequence[Replica], symptoms: Mapping[str, str]
     ) -> None:
         problem, self._done = self._problem, done
-        state = f"t = {done * problem.epoch:g} {problem.unit_names.time}"
+        state = f"t = {done * problem.epoch:g}"
         if problem.resampling.kind != "none":
             mass = sum(replica.population.weight / replica.samples for replica in replicas) / len(replicas)
-            state += f", {number(sum(replica.population.count for replica in replicas))} particles, mass {mass:.4f}"
+            particles = sum(replica.population.count for replica in replicas)
+            state += f", {number(particles)} particles, mass {mass:.4f}"
         if problem.resampling.kind == "adaptive":
             state += f", cell {max(replica.cell for replica in replicas):.2f}"
         if self._bar is None:

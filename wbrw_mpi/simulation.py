@@ -1,6 +1,5 @@
 """The epoch loop: sample → walk → reduce → record → checkpoint."""
 
-import time
 from contextlib import nullcontext
 from dataclasses import dataclass
 from os import PathLike
@@ -50,18 +49,18 @@ def simulate(
         stopped = None
         try:
             if not replicas:
-                replicas, record = engine.start()
-                journal.add_record(record)
+                replicas, first_record = engine.start()
+                journal.add_record(first_record)
             while done < problem.epochs:
                 keeper.save(done, replicas)
                 if reason := team.stop.agreed(world):
                     raise Stopped(reason)
-                started = time.monotonic()
                 replicas, records = engine.advance(replicas, done)
-                done, seconds = done + 1, time.monotonic() - started
+                done, spent = done + 1, engine.take_seconds()
+                seconds = sum(spent.values()) - spent.get("setup", 0)
                 for record in records:
                     journal.add_record(record)
-                journal.add_timing(engine.take_seconds(), world.size, threads)
+                journal.add_timing(spent, world.size, threads)
                 reporter.epoch(done, seconds, replicas, dict(symptoms(problem, replicas, journal.latest)))
                 team.stop.foresee(seconds)
         except Stopped as reason:

@@ -35,9 +35,11 @@ def main(args: argparse.Namespace) -> int:
 
 def _rows(problem: Problem, plan: Plan, cores: int) -> list[tuple[str, str]]:
     scheme, frame, unit = plan.scheme, Frame(problem), problem.unit_names.time
+    unit = f"({unit})" if "/" in unit else unit
     rates = "no births"
     if plan.majorants.sum():
-        rates = f"ξ̌ = {scheme.greatest_xi(plan.majorants).max():.4g} / {unit}, in M = {counted(len(plan.majorants), 'channel')}"
+        xi = scheme.greatest_xi(plan.majorants)
+        rates = f"ξ̌ = {xi.max():.4g} / {unit}, in M = {counted(len(xi), 'channel')}"
         rates += f"; γ = {scheme.gamma(plan.majorants):.4g} / {unit}" if scheme.reads_gamma else ""
     quick, slow = plan.seconds
     noisy = f", or {duration(slow)} if noise fills the {'bins' if uses_grid(problem) else 'budget'}" * (

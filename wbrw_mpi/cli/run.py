@@ -65,7 +65,8 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
         reached = len(result.timing.get("walk", ())) * result.problem.epoch
         return f"Stopped ({outcome.stopped}) with a checkpoint at t = {reached:g}. Continue with --resume."
     phases = ", ".join(
-        f"{name} {duration(result.timing[name].sum())}" for name in ("sample", "walk", "reduce", "record")
+        f"{name} {duration(result.timing[name].sum())}"
+        for name in ("setup", "sample", "walk", "reduce", "record")
     )
     lines = [f"Finished in {duration(seconds)}: {number(result['frozen'][-1])} frozen particles ({phases})."]
     wanted = [name for name in result.problem.observables if result[name].ndim == 1]

@@ -19,7 +19,7 @@ from wbrw_mpi.walk.walker import Walker
 
 
 class Leg(NamedTuple):
-    """A walk from an epoch's start. Its random numbers are keyed, so walking it again gives the same families."""
+    """A walk from an epoch's start. Its draws are keyed, so walking it again gives the same families."""
 
     source: Source
     seed: int
@@ -28,7 +28,7 @@ class Leg(NamedTuple):
 
 
 class Crew:
-    """This rank's walkers. ``shares`` are the cuts, from 0 to 1, by which the ranks should split the next roots."""
+    """This rank's walkers. ``shares`` are the cuts, from 0 to 1, that split the roots among the ranks."""
 
     def __init__(self, problem: Problem, scheme: Scheme, team: Team, tallies: int) -> None:
         self._scheme, self._flight, self._team = scheme, Flight(problem), team
@@ -74,7 +74,7 @@ class Crew:
         )
 
     def _rebalance(self, roots: int, seconds: float) -> None:
-        """Equal counts are not equal work, as families grow faster in some regions: lean towards equal times."""
+        """Families grow faster in some regions than in others, so lean from equal counts to equal times."""
         counts, times = np.array(self._team.world.gather_all((roots, seconds))).T
         if times.min() > 0.01 and counts.min() > 0:
             pace = counts / times

@@ -26,7 +26,7 @@ from wbrw_mpi.resampling.population import Collector, Overflow, Population, Resa
 from wbrw_mpi.walk import sinks
 from wbrw_mpi.walk.births import QUANTUM
 from wbrw_mpi.walk.frame import Frame
-from wbrw_mpi.walk.jit import Stage
+from wbrw_mpi.walk.jit import Stage, compile_seconds
 from wbrw_mpi.walk.keys import stream
 from wbrw_mpi.walk.schemes import Scheme
 from wbrw_mpi.walk.tally import Tally
@@ -35,7 +35,7 @@ Record: TypeAlias = dict[str, np.ndarray | float]
 
 
 def uses_grid(problem: Problem) -> bool:
-    """Whether the population is a histogram. With no resampling it starts as one if that is of a modest size."""
+    """Whether the population is a histogram. With no resampling it is one if the grid is not huge."""
     kind = problem.resampling.kind
     return Frame(problem).size <= 1 << 27 if kind == "none" else kind != "adaptive"
 
@@ -76,6 +76,7 @@ class Engine:
     def start(self) -> tuple[list[Replica], list[Record]]:
         """The replicas at t = 0, and their first records."""
         replicas, records = zip(*map(self._start, range(self._problem.method.replicas)), strict=True)
+        self._seconds = defaultdict(float, setup=sum(self._seconds.values()))
         return list(replicas), list(records)
 
     def advance(self, replicas: list[Replica], epoch: int) -> tuple[list[Replica], list[tuple[Record, ...]]]:
@@ -203,6 +204,8 @@ class Engine:
 
     @contextmanager
     def _timed(self, phase: str) -> Iterator[None]:
-        started = time.perf_counter()
+        started, compiled = time.perf_counter(), compile_seconds()
         yield
-        self._seconds[phase] += time.perf_counter() - started
+        compiling = compile_seconds() - compiled
+        self._seconds["setup"] += compiling
+        self._seconds[phase] += time.perf_counter() - started - compiling

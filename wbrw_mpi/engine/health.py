@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wbrw_mpi.engine.epoch import Record, Replica, uses_grid
+from wbrw_mpi.engine.epoch import Record, Replica
 from wbrw_mpi.problem import Problem
 
 _LOSS = 0.01
@@ -15,48 +15,25 @@ _COARSE = 1.0  # a cell's side, in deviations of a minimal packet
 
 def symptoms(problem: Problem, replicas: Sequence[Replica], record: Record) -> Iterator[tuple[str, str]]:
     """A name and a text for each thing that is going wrong, given the latest record."""
-    kind, samples = problem.resampling.kind, problem.method.samples
-    for letter in "xk":
-        lost = float(record.get(f"lost_{letter}", 0))
-        if abs(lost) > _LOSS:
-            yield (
-                letter,
-                (
-                    f"a weight of {lost:.1%} has left the grid through {letter}, and is not renormalised away. "
-                    f"Widen grid.{letter} if that part matters"
-                    + (", or raise method.samples if it is noise." if letter == "k" or lost < 0 else ".")
-                ),
-            )
+    for axis in "xk":
+        if abs(lost := float(record.get(f"lost_{axis}", 0))) > _LOSS:
+            noise = ", or raise method.samples if it is noise" * (axis == "k" or lost < 0)
+            text = f"a weight of {lost:.1%} has left the grid through {axis}, and is not renormalised away."
+            yield axis, f"{text} Widen grid.{axis} if that part matters{noise}."
 
-    crowding = max(replica.population.count for replica in replicas) / samples
-    if kind != "none" and uses_grid(problem) and crowding > _CROWDING:
-        yield (
-            "undersampled",
-            (
-                f"the grid is undersampled: resampling leaves {crowding:.1f} particles for each sample, most of them noise. "
-                "Raise method.samples, use fewer bins (with resampling.kind: moments), or shorten resampling.every."
-            ),
-        )
+    on_grid = problem.resampling.kind in ("histogram", "moments")
+    crowding = max(replica.population.count for replica in replicas) / problem.method.samples
+    if on_grid and crowding > _CROWDING:
+        text = f"the grid is undersampled: resampling leaves {crowding:.1f} particles for each sample."
+        yield "crowding", f"{text} Raise method.samples, use fewer bins, or shorten resampling.every."
+
     if (cell := max(replica.cell for replica in replicas)) > _COARSE:
-        yield (
-            "coarse",
-            (
-                f"bias may have taken over: particles cancelled across cells of {cell:.2f} minimal packet widths. "
-                "Raise resampling.max_particles and method.samples, and compare."
-            ),
-        )
-    if (
-        (kind == "none" or not uses_grid(problem))
-        and "wigner1" in record
-        and (noise := _noise(problem, record)) > _NOISE
-    ):
-        yield (
-            "noise",
-            (
-                f"noise is taking over: it is at least {noise:.0%} of wigner1. "
-                "Raise method.samples, use fewer bins, or end earlier."
-            ),
-        )
+        text = f"bias may have taken over: particles cancelled across {cell:.2f} minimal packet widths."
+        yield "cell", f"{text} Raise resampling.max_particles and method.samples, and compare."
+
+    if not on_grid and "wigner1" in record and (share := _noise(problem, record)) > _NOISE:
+        text = f"noise is taking over: it is at least {share:.0%} of wigner1."
+        yield "noise", f"{text} Raise method.samples, use fewer bins, or end earlier."
 
 
 def _noise(problem: Problem, record: Record) -> float:

@@ -9,7 +9,7 @@ from wbrw_mpi.engine.epoch import Record
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import Result
 
-PHASES = ("sample", "walk", "reduce", "record", "checkpoint")
+PHASES = ("setup", "sample", "walk", "reduce", "record", "checkpoint")
 _SUMMED = ("particles", "frozen")
 _WITHOUT_ERROR = ("lost_x", "lost_k", "cancellation_cell")
 

@@ -14,7 +14,7 @@ from wbrw_mpi.walk.jit import Stage
 
 
 class ExactSum:
-    """A sum of float32 numbers with no rounding, and so the same in any order: one integer for each exponent."""
+    """A sum of float32 numbers that is exact, and so the same in any order: one integer an exponent."""
 
     def __init__(self) -> None:
         self.digits = np.zeros(256, np.int64)

@@ -5,6 +5,7 @@ phase space, and its threads share that by stretches. No step looks across a buc
 outcome does not depend on who owns what.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -28,7 +29,8 @@ _CELL = 2.0
 def finest_side(samples: int, axes: int) -> float:
     """Cells of this side always cancel, within the budget or not: noise that is left in place breeds.
 
-    It shrinks with the samples like a kernel density estimate's bandwidth, so the bias vanishes with the noise.
+    It shrinks with the samples like a kernel density estimate's bandwidth, so that the bias
+    vanishes with the noise.
     """
     return _CELL * samples ** (-1 / (axes + 2))
 
@@ -39,8 +41,12 @@ class AdaptiveResampler:
     def __init__(self, problem: Problem, team: Team) -> None:
         self.problem, self.team, self.frame = problem, team, Frame(problem)
 
+    @functools.cached_property
+    def _state(self) -> InitialState:
+        return InitialState(self.problem)
+
     def initial(self, seed: int) -> tuple[Population, int]:
-        state = InitialState(self.problem)
+        state = self._state
         proposals = math.ceil(self.problem.method.samples * state.envelope - 1e-6)
 
         def sample(first: int) -> np.ndarray:

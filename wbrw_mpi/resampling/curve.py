@@ -34,10 +34,10 @@ def _sum_powers(particles: np.ndarray, n: int, axes: int, scales: np.ndarray, su
         s = sx = sk = sxx = sxk = skk = 0
         for i in range(n):
             row = i * (axes + 1)
-            w = np.int64(particles[row] * 256)
+            w = int(particles[row] * 256)
             x, k = (
-                np.int64(particles[row + 1 + axis] * scales[axis]),
-                np.int64(particles[row + 2 + axis] * scales[axis + 1]),
+                int(particles[row + 1 + axis] * scales[axis]),
+                int(particles[row + 2 + axis] * scales[axis + 1]),
             )
             s, sx, sk = s + w, sx + w * x, sk + w * k
             sxx, sxk, skk = sxx + w * x * x, sxk + w * x * k, skk + w * k * k
@@ -53,7 +53,7 @@ def _keys(particles: np.ndarray, n: int, curve: _Map, keys: np.ndarray) -> None:
         for i in range(n):
             x = i * (curve.axes + 1) + 1 + axis // 2 * 2
             z = a * particles[x] + b * particles[x + 1] + c
-            cell = np.int64(half + half * z / np.sqrt(np.float32(1) + z * z))
+            cell = int(half + half * z / np.sqrt(np.float32(1) + z * z))
             keys[i] |= curve.spaced[cell] << (curve.axes - 1 - axis)
 
 

@@ -4,6 +4,8 @@ Opposite signs cancel as they are added to a bin. After the Allreduce, each rank
 particles in an equal share of the bins. The blocks of bins are then dealt out anew by those counts.
 """
 
+import functools
+
 import numpy as np
 
 from wbrw_mpi.initial import InitialState
@@ -28,7 +30,7 @@ def _count_blocks(
     for block in range((bins + BLOCK - 1) // BLOCK):
         particles = 0
         for row in range(block * BLOCK, min((block + 1) * BLOCK, bins)):
-            signed = np.int64(rows[row * len(fields)])
+            signed = rows[row * len(fields)]
             particles, weight, peak = particles + abs(signed), weight + signed, max(peak, abs(signed))
         counts[block] = particles
     found[0], found[1] = weight, peak
@@ -42,8 +44,12 @@ class GridResampler:
         self.deposits, self.moments = Deposits.of(problem.method.scheme), problem.resampling.kind == "moments"
         self.fields = 1 + self.frame.axes * self.moments
 
+    @functools.cached_property
+    def _state(self) -> InitialState:
+        return InitialState(self.problem)
+
     def initial(self, seed: int) -> tuple[Population, int]:
-        state, samples = InitialState(self.problem), self.problem.method.samples
+        state, samples = self._state, self.problem.method.samples
 
         def weights(first: int, last: int) -> np.ndarray:
             return np.ascontiguousarray(state.bin_weights(first, last, self.moments))[:, None]

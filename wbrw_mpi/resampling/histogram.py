@@ -58,7 +58,9 @@ class Histogram:
             (math.prod(self._bins), 1 + deposits.by_sign, len(self.units)), dtype
         )
         private = self.values.nbytes * (team.threads - 1) <= PRIVATE_BYTES
-        self._copies = [np.zeros(self.values.shape, dtype) for _ in range(team.threads - 1) if private]
+        self._copies: list[np.ndarray] = [
+            np.zeros(self.values.shape, dtype) for _ in range(team.threads - 1) if private
+        ]
 
     def stage(self, thread: int) -> Stage:
         chosen = list(self._axes)
@@ -90,8 +92,8 @@ class Histogram:
         """Particles in each bin of two of the axes, after `reduce`. Collective."""
         weights = self.values[:, :, 0].reshape(*self._bins, -1)
         kept = sorted(map(self._axes.index, axes))
-        plane = weights if len(self._axes) == 2 else self._sum_others(weights, kept)
-        plane = sum(plane[:, :, sign] * worth[sign] for sign in range(plane.shape[2]))
+        counts = weights if len(self._axes) == 2 else self._sum_others(weights, kept)
+        plane = np.einsum("ijs,s->ij", counts, worth[: counts.shape[2]])
         return plane if self._axes[kept[0]] == axes[0] else plane.T
 
     def _sum_others(self, weights: np.ndarray, kept: list[int]) -> np.ndarray:

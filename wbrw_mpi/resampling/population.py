@@ -52,7 +52,7 @@ class Collector(Protocol):
     def stages(self, thread: int) -> list[Stage]: ...
 
     def receive(self, rows: np.ndarray) -> None:
-        """Take ``rows[field, particle]``, of weights and places, from any thread. The array is then reused."""
+        """Take ``rows[field, particle]``, of weights and places, from any thread, which then reuses it."""
 
     def reduce(self, total: int) -> None:
         """Bring together what all threads and ranks took in, whose sum should be ``total`` units."""

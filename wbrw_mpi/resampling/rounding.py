@@ -37,7 +37,7 @@ def _field(expected: _Expected, row: int, field: int) -> float:
 
 @kernel
 def _fixed(expected: _Expected, row: int) -> int:
-    return np.int64(np.rint(_field(expected, row, 0) * (1 << _FRACTION_BITS)))  # type: ignore[return-value]
+    return int(np.rint(_field(expected, row, 0) * (1 << _FRACTION_BITS)))
 
 
 @kernel

@@ -27,7 +27,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     kind = _lanes_of(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_at(builder, *args, kind.llvm), align=4)
+        return builder.load(_at(builder, args[0], args[1], kind.llvm), align=4)
 
     return kind(array, types.int64), emit
 
@@ -78,7 +78,7 @@ def _pack_one_by_one(builder: Any, array: Any, at: Any, value: Any, mask: Any) -
         at = builder.add(at, builder.zext(builder.extract_element(mask, lane), _I64))
 
 
-def _gather(builder: Any, array: Any, index: Any, stride: Any, offset: Any, kind: Lanes) -> Any:
+def _gather(builder: Any, kind: Lanes, array: Any, index: Any, stride: Any, offset: Any) -> Any:
     result, start = ir.Constant(kind.llvm, None), builder.gep(array, [offset])
     for lane in map(I32, range(LANES)):
         at = builder.mul(builder.zext(builder.extract_element(index, lane), _I64), stride)
@@ -93,8 +93,11 @@ def _gather(builder: Any, array: Any, index: Any, stride: Any, offset: Any, kind
 def gather(_: Any, array: Any, index: Any, stride: Any, offset: Any) -> Any:
     """``array[index * stride + offset]``; 64-bit integers are cut to 32 bits."""
     kind = _lanes_of(array.dtype)
-    signature = kind(array, INTS, types.int64, types.int64)
-    return signature, lambda context, builder, signature, args: _gather(builder, *args, kind)  # type: ignore[call-arg]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _gather(builder, kind, *args)
+
+    return kind(array, INTS, types.int64, types.int64), emit
 
 
 @intrinsic
@@ -104,7 +107,7 @@ def pick(_: Any, table: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if isinstance(table, types.CPointer):
-            return _gather(builder, args[0], args[1], _I64(1), _I64(0), kind)
+            return _gather(builder, kind, args[0], args[1], _I64(1), _I64(0))
         result, *others = (
             widen(context, builder, v, table.dtype, kind) for v in cgutils.unpack_tuple(builder, args[0])
         )

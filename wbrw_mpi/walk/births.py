@@ -79,9 +79,10 @@ def thin(work: Work, jumps: Jumps, rates: Rates) -> None:
 def branch(
     work: Work, reading: int, mean_life: float, rates: Rates, profile: Profile, geometry: Geometry
 ) -> None:
-    """Queue each event's pairs, channel by channel, for `settle`. NOTE there is channel · TRIALS + trials made.
+    """Queue each event's pairs, channel by channel, for `settle`.
 
-    ``mean_life`` is 1/γ, or 0 if each particle has its own.
+    ``mean_life`` is 1/γ, or 0 if each particle has its own. A pending pair's NOTE is its channel
+    times TRIALS, plus the trials made.
     """
     _renew_keys(work)
     live, pending = work.live, work.pending
@@ -118,7 +119,7 @@ def branch(
 
 @kernel
 def settle(work: Work, jumps: Jumps) -> None:
-    """Give every pending pair one trial. It is born if its jump is accepted, and otherwise waits for the next."""
+    """Give every pending pair one trial. It is born if its jump is accepted, or waits for the next."""
     pending, drafts = work.pending, work.drafts
     end, kept = pending.size[0], 0
     for first in range(0, end, BATCH):

@@ -17,6 +17,7 @@ import struct
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from types import FunctionType
@@ -31,6 +32,7 @@ from numba.extending import intrinsic
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _compiling = threading.Lock()
+_compile_times: list[float] = []
 
 Stage: TypeAlias = tuple[Any, ...]
 """A kernel, then its arguments but for the first, which is the `Work` of whichever thread runs it."""
@@ -67,6 +69,11 @@ def call(_: Any, entry: Any, frame: Any) -> Any:
         builder.call(builder.inttoptr(args[0], kind.as_pointer()), [args[1]])
 
     return types.void(types.int64, types.int64), emit
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent on compiling kernels and loading them."""
+    return sum(_compile_times)
 
 
 def target_features() -> list[str]:
@@ -135,12 +142,19 @@ ARGUMENTS: Any = None
 
 
 def _enter(frame: ctypes.c_void_p) -> None:
-    """The template of an entry point: `_entry_point` gives each copy its KERNEL and ARGUMENTS."""
+    """The template of an entry point: `_compile` gives each copy its KERNEL and ARGUMENTS."""
     KERNEL(*_unpack(frame, ARGUMENTS))
 
 
 @functools.cache
 def _entry_point(function: Any, shape: Hashable) -> Any:
+    started = time.perf_counter()
+    entry = _compile(function, shape)
+    _compile_times.append(time.perf_counter() - started)
+    return entry
+
+
+def _compile(function: Any, shape: Hashable) -> Any:
     """Compile a kernel for one set of argument types, or load it from the cache.
 
     The entry's name holds a digest of all that the machine code depends on, so each cache file has

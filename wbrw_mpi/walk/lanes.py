@@ -82,6 +82,7 @@ def _define(symbols: list[Any], on_floats: Any, on_ints: Any, result: Lanes | No
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = common(*signature.args)
+        assert kind
         a, b = (widen(context, builder, *pair, kind) for pair in zip(args, signature.args, strict=True))
         return (on_floats if kind == FLOATS else on_ints)(builder, a, b)
 

@@ -46,7 +46,7 @@ def _keep_within(frozen: Queue, at: int, axis: int, weight: Floats, lower: Bound
 
 @kernel
 def clip(work: Work, unit: float, lower: Bounds, upper: Bounds) -> None:
-    """Count the weight, then set it to zero off the grid and in unused lanes, and move those onto the grid."""
+    """Count the weight. Off the grid and in unused lanes, set it to zero and the place to a safe one."""
     frozen = work.frozen
     end = frozen.size[0]
     anywhere = in_k = on_grid = spread(0)

@@ -69,7 +69,7 @@ def reciprocal(divisor: int) -> tuple[int, int]:
 
 @kernel
 def _claim(work: Work, roots: Roots) -> bool:
-    """Take the next claim, which is empty if none is left. Returns False if the one in hand is not used up."""
+    """Take the next claim, empty if none is left. Returns False if the one in hand is not used up."""
     if work.claim[0] < work.claim[1]:
         return False
     start = add_atomically(roots.cursor, 0, 1) * roots.grain
@@ -80,7 +80,7 @@ def _claim(work: Work, roots: Roots) -> bool:
 
 @kernel
 def _next_batch(work: Work, roots: Roots) -> tuple[int, int, int]:
-    """Push the claim's next roots, with age and key. Returns their place on the stack, first ordinal and number."""
+    """Push the claim's next roots, with age and key. Returns their place, first ordinal and number."""
     live, top, first = work.live, work.live.size[0], work.claim[0]
     length, run = max(min(BATCH, work.claim[1] - first), 0), run_key(roots.seed, first)
     for i in range(0, length, LANES):

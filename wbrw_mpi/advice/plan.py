@@ -1,0 +1,128 @@
+"""Assess a run before it starts, and refuse one that cannot work."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wbrw_mpi.advice import costs
+from wbrw_mpi.engine.epoch import uses_grid
+from wbrw_mpi.errors import InputError
+from wbrw_mpi.parallel import World, available_memory
+from wbrw_mpi.phrases import counted, duration, number, size
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.resampling.curve import MOST_AXES
+from wbrw_mpi.resampling.grid import MOST_BINS
+from wbrw_mpi.walk.births import MOST_REPLICAS
+from wbrw_mpi.walk.frame import Frame
+from wbrw_mpi.walk.schemes import Scheme
+
+_LONGEST_RUN = 365.25 * 86400
+_NO_GRID = "Use fewer bins, or resampling.kind: adaptive (with max_particles), which needs no grid."
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Estimates for a run. Times are good to a factor of two or so."""
+
+    scheme: Scheme
+    majorants: np.ndarray  # of ξ, for each channel
+    growth: float  # of the particle count, in the longest walk
+    epoch_advice: str  # names an epoch in which the particles about triple
+    memory: float  # bytes for each rank
+    seconds: tuple[float, float]  # if the population stays near the samples, and if it rises to its ceiling
+    cautions: list[str]
+
+
+def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Plan:
+    """Estimate a run, or raise InputError if it cannot work."""
+    world = world or World()
+    _check_axes(problem)
+    try:
+        scheme = Scheme(problem)
+    except InputError as error:
+        raise problem.refusal(error.key or "grid", error.message, error.remedy or "") from None
+    majorants, _ = scheme.majorants(0, problem.time.end)
+    _check_rates(problem, scheme, majorants)
+
+    rate = scheme.growth_rate(0, problem.time.end)
+    growth = math.exp(
+        min(rate * (problem.time.end if problem.resampling.kind == "none" else problem.epoch), 300)
+    )
+    quick, slow = (seconds / (world.size * threads) for seconds in costs.core_seconds(problem, growth))
+    plan = Plan(
+        scheme,
+        majorants,
+        growth,
+        f"Resample about every {1 / (rate or 1):.1g} {problem.unit_names.time}.",
+        costs.bytes_per_rank(problem, growth, world.size, threads),
+        (quick, slow),
+        [*problem.cautions(), *_cautions(problem, growth)],
+    )
+    _check_time(problem, plan, world.size * threads)
+    _check_memory(problem, plan, world)
+    return plan
+
+
+def _check_axes(problem: Problem) -> None:
+    frame = Frame(problem)
+    if uses_grid(problem) and frame.size > MOST_BINS // (1 + (problem.method.scheme == "sp2")):
+        message = (
+            f"a histogram of {number(frame.size)} bins is too large: about {size(8 * frame.size)} a rank"
+        )
+        raise problem.refusal("resampling.kind", message, _NO_GRID)
+    if problem.resampling.kind == "adaptive" and frame.axes > MOST_AXES:
+        message = f"adaptive resampling takes up to {MOST_AXES // 2} coordinates, not {problem.coordinates}"
+        raise problem.refusal("resampling.kind", message, "Use fewer bodies, or kind none for a short time.")
+
+
+def _check_rates(problem: Problem, scheme: Scheme, majorants: np.ndarray) -> None:
+    method, total = problem.method, majorants.sum()
+    if scheme.name == "rc" and (chance := total * (problem.time.step or 0)) > 1:
+        message = f"rc would give births with a probability of {chance:.3g} in each step"
+        raise problem.refusal("time.step", message, f"Use a step of at most {0.995 / total:.3g}.")
+    if scheme.reads_gamma and total:
+        greatest = scheme.greatest_xi(majorants).max()
+        least = greatest if scheme.weighted else greatest / (MOST_REPLICAS - 1)
+        if scheme.gamma(majorants) < 0.998 * least:
+            key, value = ("gamma", least) if method.gamma else ("gamma_factor", least / greatest)
+            message = f"is too small for {scheme.name}, as ξ̌ is {greatest:.4g} per {problem.unit_names.time}"
+            raise problem.refusal(f"method.{key}", message, f"The smallest valid value is {value:.4g}.")
+
+
+def _check_time(problem: Problem, plan: Plan, cores: int) -> None:
+    if plan.seconds[0] <= _LONGEST_RUN:
+        return
+    message = f"the run would take about {duration(plan.seconds[0])} on {counted(cores, 'core')}"
+    if plan.growth < 100:
+        raise problem.refusal("method.samples", message, "Use fewer samples, fewer epochs or more cores.")
+    message += f": each particle would become some {number(plan.growth)} before any cancel"
+    if problem.resampling.kind == "none":
+        raise problem.refusal("resampling.kind", message, "Turn resampling on, or end earlier.")
+    raise problem.refusal("resampling.every", message, plan.epoch_advice)
+
+
+def _check_memory(problem: Problem, plan: Plan, world: World) -> None:
+    ranks, available = world.ranks_on_node, available_memory()
+    if plan.memory * ranks <= available:
+        return
+    message = (
+        f"the run needs about {size(plan.memory)} a rank, with {counted(ranks, 'rank')} in {size(available)}"
+    )
+    if costs.bytes_of_records(problem) > plan.memory / 2:
+        raise problem.refusal("time.record", message, "Record less often, or use fewer bins.")
+    if uses_grid(problem):
+        threads = " Threads share one histogram, so fewer ranks with more threads need less." * (ranks > 1)
+        raise problem.refusal("grid", message, _NO_GRID + threads)
+    key = "resampling.max_particles" if problem.resampling.kind == "adaptive" else "method.samples"
+    raise problem.refusal(key, message, "Lower it, resample more often, or use more nodes.")
+
+
+def _cautions(problem: Problem, growth: float) -> Iterator[str]:
+    bins, samples = Frame(problem).size, problem.method.samples
+    if problem.resampling.kind in ("histogram", "moments") and growth > 1 and bins > 10 * samples:
+        yield (
+            f"the grid is undersampled: {number(bins)} bins for {number(samples)} samples. Few particles "
+            "will cancel, and noise will fill the bins. Raise method.samples, or use fewer bins."
+        )
