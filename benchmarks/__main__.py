@@ -1,0 +1,32 @@
+"""``python -m benchmarks [PART]...`` prints the tables of docs/performance.md."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks import kernels, resources, scaling, speed
+from benchmarks.contestants import Bench, machine
+
+PARTS = {
+    "baseline": speed.against_the_baseline,
+    "schemes": speed.schemes,
+    "accuracy": speed.time_to_accuracy,
+    "samples": resources.more_samples,
+    "memory": resources.large_runs,
+    "start": resources.start_up,
+    "kernels": kernels.vector_code_and_limit,
+    "scaling": scaling.model,
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
+parser.add_argument("--turns", type=int, default=3, help="runs of each contestant, whose median is given")
+args = parser.parse_args()
+if unknown := set(args.parts) - set(PARTS):
+    parser.error(f"no part is called {', '.join(unknown)}")
+
+print(machine())
+with tempfile.TemporaryDirectory() as scratch:
+    bench = Bench(Path(scratch), args.turns)
+    for part in args.parts or PARTS:
+        PARTS[part](bench)

@@ -1,0 +1,137 @@
+"""Run the solver or the C baseline as a process of its own, and read off what it did."""
+
+import functools
+import json
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import llvmlite.binding
+import numba
+import numpy as np
+
+import wbrw_mpi
+
+INPUTS = Path(__file__).parent.parent / "inputs"
+PHASES = ("sample", "walk", "reduce", "record", "checkpoint")
+
+# Reports the peak memory of the command's processes. It is a small process of its own because a
+# child's peak starts from its parent's size.
+_WATCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)
+"""
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float  # start-up excluded
+    frozen: int
+    wigner: np.ndarray  # W(x1, k1) at the end
+    phases: Mapping[str, float] = field(default_factory=dict)
+    wall: float = 0.0
+    memory: float = 0.0  # the largest rank's peak, in bytes
+
+    @property
+    def nanoseconds(self) -> float:
+        return 1e9 * self.seconds / self.frozen
+
+
+class Bench:
+    def __init__(self, scratch: Path, turns: int) -> None:
+        self.scratch, self.turns = scratch, turns
+
+    def solver(
+        self,
+        example: str,
+        *changes: str,
+        ranks: int = 1,
+        threads: int = 1,
+        env: Mapping[str, str] | None = None,
+    ) -> Run:
+        launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+        words = [
+            *launcher,
+            sys.executable,
+            "-m",
+            "wbrw_mpi",
+            "run",
+            str(INPUTS / f"{example}.yaml"),
+            "--overwrite",
+        ]
+        words += ["-o", str(self.scratch / "run"), f"--threads={threads}", *(f"--set={c}" for c in changes)]
+        started = time.perf_counter()
+        done = subprocess.run(
+            [sys.executable, "-S", "-c", _WATCHER, *words],
+            env={**os.environ, **(env or {})},
+            capture_output=True,
+            text=True,
+        )
+        wall = time.perf_counter() - started
+        if done.returncode:
+            raise RuntimeError(done.stderr)
+        result = wbrw_mpi.Result.open(self.scratch / "run")
+        phases = {phase: float(result.timing[phase].sum()) for phase in PHASES}
+        return Run(
+            sum(phases.values()), result["frozen"][-1], result["wigner1"][-1], phases, wall, int(done.stdout)
+        )
+
+    @functools.cached_property
+    def _baseline(self) -> Path:
+        source, program = Path(__file__).with_name("sp1_baseline.c"), self.scratch / "sp1_baseline"
+        subprocess.run(
+            [os.environ.get("CC", "cc"), "-O3", "-march=native", source, "-lm", "-o", program], check=True
+        )
+        return program
+
+    def baseline(self, arguments: str) -> Run:
+        words, output = arguments.split(), self.scratch / "baseline.bin"
+        report = json.loads(subprocess.check_output([self._baseline, *words, output]))
+        return Run(
+            report["seconds"], report["frozen"], np.fromfile(output).reshape(int(words[2]), int(words[3]))
+        )
+
+    def in_turns(self, contestants: Mapping[str, Callable[[], Run]]) -> dict[str, Run]:
+        """Each one's median run. They run in turns, so that a machine that drifts hits all alike."""
+        rounds = [{name: run() for name, run in contestants.items()} for _ in range(self.turns)]
+        medians = {name: statistics.median_low(runs[name].seconds for runs in rounds) for name in contestants}
+        return {
+            name: next(runs[name] for runs in rounds if runs[name].seconds == medians[name])
+            for name in contestants
+        }
+
+
+@functools.cache
+def _reference(example: str, *changes: str) -> np.ndarray:
+    return wbrw_mpi.solve_reference(wbrw_mpi.load(INPUTS / f"{example}.yaml", changes))["wigner1"][-1]
+
+
+def errors(run: Run, example: str, *changes: str) -> str:
+    """err_wf / err_sm / err_mm against the reference for that input."""
+    exact = _reference(example, *changes)
+    ratios = (
+        np.linalg.norm((run.wigner - exact).sum(axis)) / np.linalg.norm(exact.sum(axis))
+        for axis in ((), 1, 0)
+    )
+    return " / ".join(f"{ratio:.3f}" for ratio in ratios)
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = [header, ["---"] * len(header), *rows]
+    print(f"\n{title}\n", *("| " + " | ".join(map(str, line)) + " |" for line in lines), sep="\n", flush=True)
+
+
+def has_avx512() -> bool:
+    return bool(llvmlite.binding.get_host_cpu_features().get("avx512f"))
+
+
+def machine() -> str:
+    cpu = llvmlite.binding.get_host_cpu_name() + (" with AVX-512" if has_avx512() else " without AVX-512")
+    return f"{cpu}, {os.cpu_count()} cores; Python {platform.python_version()}, Numba {numba.__version__}"
