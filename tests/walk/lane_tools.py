@@ -1,0 +1,23 @@
+"""Apply functions of lanes to whole arrays."""
+
+import numpy as np
+
+from wbrw_mpi.walk.access import load, store
+from wbrw_mpi.walk.jit import Bound, kernel
+from wbrw_mpi.walk.lanes import LANES
+
+
+def over(function):
+    """``function`` of one vector, as a function of an array whose length is a multiple of LANES."""
+
+    @kernel
+    def loop(values, results, length):
+        for at in range(0, length, LANES):
+            store(results, at, function(load(values, at)))
+
+    def apply(values, dtype=np.float32):
+        results = np.zeros(len(values), dtype)
+        Bound(loop, values, results, len(values))()
+        return results
+
+    return apply

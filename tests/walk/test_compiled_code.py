@@ -1,0 +1,82 @@
+"""The cache of machine code, and what that code is."""
+
+import os
+import platform
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from conftest import ROOT, tiny
+
+import wbrw_mpi
+from wbrw_mpi.walk import jit
+
+PROGRAM = """
+import numpy as np
+from wbrw_mpi.walk import jit, life, queues, walker
+work = walker.Walker(2, 8)._work
+work.live.size[0] = 1
+jit.Bound(life.constant_rate, work, 1.0)()
+print(work.live.rows[queues.LIFE, 0])
+"""
+LONGEST_LIFE = 24 * np.log(2)  # of a key of zeros
+
+
+@pytest.fixture
+def install(tmp_path):
+    """A copy of the package, and a way to start PROGRAM in it with a cache of its own."""
+    shutil.copytree(ROOT / "wbrw_mpi", tmp_path / "wbrw_mpi")
+
+    def start(**variables):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | variables
+        return subprocess.Popen(
+            [sys.executable, "-c", PROGRAM], cwd=tmp_path, env=environment, stdout=subprocess.PIPE
+        )
+
+    return start
+
+
+def answer(process):
+    return float(process.communicate(timeout=120)[0])
+
+
+def test_the_cache_survives_a_crowd_damage_and_an_edit_to_a_callee(install, tmp_path):
+    assert [answer(process) for process in [install() for _ in range(3)]] == pytest.approx([LONGEST_LIFE] * 3)
+    (code,) = (tmp_path / "cache").rglob("*.nbc")
+    written = code.stat().st_mtime_ns
+    assert answer(install()) == pytest.approx(LONGEST_LIFE)
+    assert code.stat().st_mtime_ns == written
+
+    code.write_bytes(code.read_bytes()[:100])
+    assert answer(install()) == pytest.approx(LONGEST_LIFE)
+
+    callee = tmp_path / "wbrw_mpi/walk/maths.py"
+    callee.write_text(callee.read_text().replace("math.log(2)", "math.log(4)"))
+    assert answer(install()) == pytest.approx(2 * LONGEST_LIFE)
+
+
+def test_nothing_is_written_in_the_install_and_an_unwritable_home_is_passed_over(install, tmp_path):
+    (tmp_path / "scratch").mkdir()
+    blocked = str(tmp_path / "wbrw_mpi/errors.py/cache")
+    process = install(NUMBA_CACHE_DIR=blocked, XDG_CACHE_HOME=blocked, TMPDIR=str(tmp_path / "scratch"))
+    assert answer(process) == pytest.approx(LONGEST_LIFE)
+    assert [path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.nbc")] == ["scratch"]
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 target")
+def test_a_cpu_without_avx2_gives_the_same_physics(wbrw, tmp_path):
+    problem = wbrw_mpi.Problem.from_dict(tiny(time={"end": 0.5}))
+    (tmp_path / "in.yaml").write_text(problem.to_yaml())
+    plain = os.environ | {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": ""}
+    assert wbrw("run", tmp_path / "in.yaml", "-o", tmp_path / "out", env=plain).returncode == 0
+    # The draws are the same, and only the rounding differs, which moves a rare particle across a bin's edge.
+    assert (
+        wbrw_mpi.compare(wbrw_mpi.Result.open(tmp_path / "out"), wbrw_mpi.run(problem))["err_wf"][-1] < 0.003
+    )
+
+
+def test_kernels_refuse_an_array_that_they_would_misread():
+    with pytest.raises(ValueError, match="contiguous"):
+        jit.Bound(jit.kernel(lambda values: None), np.zeros(8)[::2])
