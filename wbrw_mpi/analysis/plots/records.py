@@ -8,6 +8,9 @@ from wbrw_mpi.storage import Result
 HIDDEN_TAIL = 2e-3
 """The weight that a picture may leave out at each end of an axis, before a margin is added."""
 
+NOISY_TAIL = 2e-2
+"""The same, at most, in a noisy result."""
+
 
 def spread(times: np.ndarray, most: int) -> np.ndarray:
     """At most ``most`` of the times, from first to last, equally spaced if enough of them can be."""
@@ -33,10 +36,16 @@ def time_text(result: Result, time: float) -> str:
 
 
 def occupied(result: Result, axis: str) -> tuple[float, float]:
-    """The part of an axis that the state ever visits, with a margin. Noise of both signs does not count."""
+    """The part of an axis that the state ever visits, with a margin.
+
+    A true density is never negative, so the largest fall in its running sum measures the noise. A tail
+    that holds no more than twice that does not count.
+    """
     edges = result.problem.axis(axis).edges
     below = np.cumsum(result[f"density_{axis}"], axis=1) * (edges[1] - edges[0])
-    inside = np.flatnonzero(((below > HIDDEN_TAIL) & (below < below[:, -1:] - HIDDEN_TAIL)).any(axis=0))
+    noise = (np.maximum.accumulate(below, axis=1) - below).max()
+    tail = np.clip(2 * noise, HIDDEN_TAIL, NOISY_TAIL)
+    inside = np.flatnonzero(((below > tail) & (below < below[:, -1:] - tail)).any(axis=0))
     if not inside.size:
         return edges[0], edges[-1]
     low, high = edges[inside[0]], edges[min(inside[-1] + 2, len(edges) - 1)]
