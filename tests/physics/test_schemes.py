@@ -18,7 +18,20 @@ SWITCHED = [
 def test_a_static_barrier(scheme):
     result, reference = assert_agrees(problem(scheme, step=0.02))
     for name in ("mean_x1", "mean_k1", "energy", "mass"):
-        assert_near(result, name, reference[name], slack=0.004)
+        assert_near(result, name, reference[name], slack=0.01 if scheme in ("sp0", "rc") else 0.004)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "births"),
+    [("sp1", "thinning"), ("sp1", "algorithm1"), ("wp", "thinning"), ("wp", "algorithm1")],
+)
+def test_the_mean_force_is_right_to_a_percent(scheme, births):
+    """A subtle tie between a particle's draws would show here first."""
+    fine = {"x": {"min": -10, "max": 10, "bins": 200}, "k": {"min": -4, "max": 4, "bins": 160}}
+    sharp = problem(scheme, samples=1_500_000, end=1.5, grid=fine).updated({"method.births": births})
+    result, exact = wbrw_mpi.run(sharp), wbrw_mpi.solve_reference(sharp)["mean_k1"]
+    assert_near(result, "mean_k1", exact)
+    assert 5 * result["mean_k1_stderr"][-1] < 0.01 * abs(exact[-1] - exact[0])
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

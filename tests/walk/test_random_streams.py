@@ -24,7 +24,7 @@ def family_draws(seed, out):
     for at in range(0, SIZE, LANES):
         root = keys.root_keys(keys.run_key(seed, at), at)
         event = keys.heir(root, keys.SURVIVOR)
-        first, second = keys.heir(event, keys.FIRST_CHILD), keys.heir(event, keys.SECOND_CHILD)
+        first, second = keys.heir(event, keys.CHILDREN), keys.heir(event, keys.CHILDREN + 1)
         later = keys.heir(first, keys.SURVIVOR)
         normals = normal_pair(keys.draw(root, keys.NOISE), keys.draw(root, keys.NOISE + 1))
         draws = (
@@ -36,7 +36,7 @@ def family_draws(seed, out):
             first[0],
             second[0],
             later[1],
-            keys.heir(later, keys.FIRST_CHILD)[0],
+            keys.heir(later, keys.CHILDREN)[0],
             as_int(normals[0]),
             as_int(normals[1]),
         )

@@ -16,7 +16,7 @@ def test_log_holds_its_relative_accuracy():
     x = np.concatenate([np.geomspace(1e-30, 1e30, SIZE), np.linspace(0.3, 0.999, SIZE), near_one]).astype(
         np.float32
     )
-    np.testing.assert_allclose(over(maths.log)(x), np.log(x.astype(float)), rtol=5e-7)
+    np.testing.assert_allclose(over(maths.log)(x), np.log(x.astype(float)), rtol=1e-5)
 
 
 def test_sine_holds_its_accuracy_over_many_turns():

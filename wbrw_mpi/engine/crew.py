@@ -41,7 +41,7 @@ class Crew:
     ) -> np.ndarray:
         """Walk the roots into ``sinks(thread)``, and return the tallies, summed over all. Collective."""
         source, rules = leg.source, self._scheme.rules(leg.start, leg.duration)
-        motion = [*self._flight.stages(rules.life, leg.start, leg.duration), *rules.births]
+        motion = [rules.life, *self._flight.stages(leg.start, leg.duration), *rules.births]
         claims = (source.last - source.first) // (64 * self._team.threads)
         grain = min(1 << claims.bit_length(), RUN)
         self._roots = Roots(leg.seed, source.first, source.last, grain, aligned(1, np.int64))

@@ -93,7 +93,7 @@ def _terms(problem: Problem) -> Iterator[str]:
 def _idle_keys(problem: Problem) -> Iterator[str]:
     if problem.resampling.max_particles and problem.resampling.kind != "adaptive":
         yield "resampling.max_particles: only the kind adaptive reads it. Remove it, or choose that kind."
-    if problem.method.births != "thinning" and problem.method.scheme != "sp1":
-        yield "method.births: only the scheme sp1 reads it. Remove it, or choose that scheme."
+    if problem.method.births != "thinning" and problem.method.scheme not in ("sp1", "wp", "sp2"):
+        yield "method.births: only sp1, wp and sp2 read it. Remove it, or choose one of those."
     if problem.environment and problem.environment.temperature and not problem.friction:
         yield "environment.temperature: it has no effect without friction. Add environment.friction."

@@ -77,7 +77,7 @@ class Method(Section):
     gamma: Positive | None = Field(None, description="The auxiliary rate γ of wp and sp2.")
     gamma_factor: Positive | None = Field(None, description="γ in units of the largest birth rate.")
     replicas: Annotated[int, whole(1, 10**4)] = Field(1, description="Independent runs, for error bars.")
-    births: Annotated[Births, named(Births)] = Field("thinning", description="How sp1 draws its births.")
+    births: Annotated[Births, named(Births)] = Field("thinning", description="How births are drawn.")
 
     @model_validator(mode="after")
     def _check_gamma(self) -> Self:

@@ -57,18 +57,20 @@ class Histogram:
         self.values: np.ndarray = np.zeros(
             (math.prod(self._bins), 1 + deposits.by_sign, len(self.units)), dtype
         )
-        private = self.values.nbytes * (team.threads - 1) <= PRIVATE_BYTES
-        self._copies: list[np.ndarray] = [
-            np.zeros(self.values.shape, dtype) for _ in range(team.threads - 1) if private
-        ]
+        # Until `reduce`, a float histogram's memory holds integers, which are quicker to add to.
+        self._counts = [self.values.view(np.int64) if dtype is np.float64 else self.values]
+        if self.values.nbytes * (team.threads - 1) <= PRIVATE_BYTES:
+            self._counts += [
+                np.zeros(self.values.shape, self._counts[0].dtype) for _ in range(team.threads - 1)
+            ]
 
     def stage(self, thread: int) -> Stage:
         chosen = list(self._axes)
         return deposit, Cells(
-            values=self._copies[thread - 1] if thread and self._copies else self.values,
+            values=self._counts[thread % len(self._counts)],
             by_sign=self._deposits.by_sign,
             units=self.units,
-            shared=self._team.threads > 1 and not self._copies,
+            shared=self._team.threads > len(self._counts),
             large=self.values.nbytes > _CACHE_BYTES,
             axes=self._axes,
             bins=self._bins,
@@ -80,12 +82,14 @@ class Histogram:
         """Sum over this rank's threads, then over the ranks."""
 
         def merge(first: int) -> None:
-            for copy in self._copies:
-                self.values[first : first + PIECE] += copy[first : first + PIECE]
+            piece = slice(first, first + PIECE)
+            for counts in self._counts[1:]:
+                self._counts[0][piece] += counts[piece]
+            if self._counts[0] is not self.values:
+                self.values[piece] = self._counts[0][piece].astype(float)
 
-        if self._copies:
-            self._team.map(merge, range(0, len(self.values), PIECE))
-            self._copies = []
+        self._team.map(merge, range(0, len(self.values), PIECE))
+        del self._counts
         self._team.world.sum_(self.values)
 
     def project(self, axes: tuple[int, ...], worth: Worth) -> np.ndarray:

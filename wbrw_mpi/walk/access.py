@@ -1,5 +1,6 @@
 """Moving lanes to and from memory, and the few scalar accesses that Numba lacks."""
 
+import itertools
 from typing import Any
 
 from llvmlite import ir
@@ -8,7 +9,18 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from wbrw_mpi.walk.jit import target_features
-from wbrw_mpi.walk.lanes import FLOATS, I32, INTS, LANES, MASK, Lanes, lanewise, repeat, shuffle, widen
+from wbrw_mpi.walk.lanes import (
+    FLOATS,
+    I32,
+    INTS,
+    LANES,
+    MASK,
+    Lanes,
+    lanewise,
+    repeat,
+    shuffle,
+    widen,
+)
 
 _I8, _I64 = ir.IntType(8), ir.IntType(64)
 
@@ -125,10 +137,44 @@ def add_atomically(_: Any, array: Any, at: Any, amount: Any) -> Any:
     """``array[at] += amount``, safe among threads. Returns the value before."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        operation = "fadd" if isinstance(array.dtype, types.Float) else "add"
-        return builder.atomic_rmw(operation, builder.gep(args[0], [args[1]]), args[2], "monotonic")
+        return builder.atomic_rmw("add", builder.gep(args[0], [args[1]]), args[2], "monotonic")
 
     return array.dtype(array, types.int64, array.dtype), emit
+
+
+def _scatter_add(atomically: bool) -> Any:
+    def function(_: Any, array: Any, table: Any, at: Any, room: Any, fields: Any) -> Any:
+        """``array[table[0, i], f] += table[1 + f, i]`` for the LANES columns i from ``at`` on.
+
+        The table's rows are ``room`` apart, and the tuple ``fields`` gives by its length the range of f.
+        Eight indices are read before any sum is stored, so that no load waits to learn where a store goes.
+        """
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            def entry(row: int, lane: int) -> Any:
+                column = builder.add(args[2], _I64(lane))
+                return builder.load(
+                    builder.gep(args[1], [builder.add(builder.mul(args[3], _I64(row)), column)])
+                )
+
+            for first in range(0, LANES, 8):
+                indices = {lane: builder.zext(entry(0, lane), _I64) for lane in range(first, first + 8)}
+                for (lane, index), field in itertools.product(indices.items(), range(len(fields))):
+                    cell = builder.gep(
+                        args[0], [builder.add(builder.mul(index, _I64(len(fields))), _I64(field))]
+                    )
+                    amount = context.cast(builder, entry(1 + field, lane), table.dtype, array.dtype)
+                    if atomically:
+                        builder.atomic_rmw("add", cell, amount, "monotonic")
+                    else:
+                        builder.store(builder.add(builder.load(cell), amount), cell)
+
+        return types.void(array, table, types.int64, types.int64, fields), emit
+
+    return intrinsic(function)
+
+
+scatter_add, scatter_add_atomically = _scatter_add(atomically=False), _scatter_add(atomically=True)
 
 
 @intrinsic

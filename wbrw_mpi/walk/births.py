@@ -1,144 +1,202 @@
 """Rules for what an event bears. The parent always lives on, with a fresh key.
 
-`thin` is the quick form of the signed walk. `branch` and `settle` together are Algorithm 1 of the
-paper, which needs a table of ξ and draws each jump from V_W⁺ by rejection.
+`thin` is the quick form of the signed walk. `branch` is Algorithm 1 of the paper, which needs a
+table of ξ and draws each jump from V_W⁺ by rejection. Each fills the drafts for `bear` in short
+passes over the batch, so that the CPU can overlap one vector's latency with the next one's.
 """
 
+from typing import NamedTuple
+
+from wbrw_mpi.walk.access import pick
 from wbrw_mpi.walk.geometry import Geometry, Profile
 from wbrw_mpi.walk.jit import kernel
-from wbrw_mpi.walk.jumps import DRAFT_CHANNEL, DRAFT_SHARE, Jumps, bear, draw_sizes, margin, weigh
-from wbrw_mpi.walk.keys import CHANNEL, PENDING, REPLICAS, SURVIVOR, Key, draw, heir, uniform
-from wbrw_mpi.walk.lanes import LANES, Ints, absolute, as_int, count, floor, nearest, spread, where
-from wbrw_mpi.walk.maths import least
-from wbrw_mpi.walk.queues import (
-    AGE,
-    AXES,
-    BATCH,
-    NOTE,
-    WEIGHT,
-    Work,
-    before,
-    get,
-    get_key,
-    put,
-    put_key,
-    put_key_where,
-    put_where,
+from wbrw_mpi.walk.jumps import (
+    DRAFT_CHANNEL,
+    DRAFT_Q,
+    DRAFT_WEIGHT,
+    Jumps,
+    bear,
+    direction,
+    draw_size,
+    share,
 )
+from wbrw_mpi.walk.keys import (
+    CHANNEL,
+    JUMP,
+    REPLICAS,
+    SURVIVOR,
+    TRIAL,
+    Key,
+    draw,
+    heir,
+    uniform,
+)
+from wbrw_mpi.walk.lanes import (
+    LANES,
+    Floats,
+    Ints,
+    absolute,
+    as_int,
+    count,
+    floor,
+    nearest,
+    spread,
+    where,
+)
+from wbrw_mpi.walk.maths import least
+from wbrw_mpi.walk.queues import NOTE, WEIGHT, Work, before, get, get_key, put, put_key
 from wbrw_mpi.walk.rates import Rates, strength, xi
 
 QUANTUM = 2.0**-20
 """Real weights are multiples of this, so that their sums are exact in any order."""
 
-_TRIAL_BITS = 6
-TRIALS = 1 << _TRIAL_BITS
-"""Rejection gives up after this many proposals, as it would not end where ξ vanishes. The table of
-ξ is divided by the chance of success, so giving up adds no bias."""
-
-MOST_REPLICAS = 256
+MOST_TRIALS, MOST_REPLICAS = 64, 256
 
 # How `branch` reads ξ/γ:
 AS_WEIGHT = 0  # the children's weight (wp, sp2)
 AS_REPLICAS = 1  # the mean number of pairs, drawn for each channel apart (sp1, sp0-i)
 AS_SHARE = 2  # the channel's chance to bear the event's one pair (sp0)
 
+_PHASE, _WANTED, _PAIRS, _REST, DRAFT_ROWS = range(DRAFT_Q + 3, DRAFT_Q + 8)  # more rows of the drafts
+
+
+class Branching(NamedTuple):
+    """Rejection must stop somewhere, as it would not end where ξ vanishes. Neither way adds a bias.
+
+    Either it gives up after the ``trials``, and the profile of ξ is divided by the chance of success.
+    Or, with a ``fallback``, the last trial is always kept, and its share of the majorant goes into the
+    children's weight, as in the paper's remark on the majorant.
+    """
+
+    reading: int
+    mean_life: float  # 1/γ, or 0 if each particle has its own in NOTE
+    trials: int
+    fallback: bool
+
 
 @kernel
-def _renew_keys(work: Work) -> None:
-    """The new key decides the event, by its second word and its draws, and the next life, by its first."""
+def _renew_keys(work: Work) -> int:
+    """The new key decides the event, and by its first word the next life. Returns the batch's length."""
     live = work.live
     for at in range(work.batch[0], live.size[0], LANES):
         put_key(live, at, heir(get_key(live, at), SURVIVOR))
+    return live.size[0] - work.batch[0]
 
 
 @kernel
 def _choose_channel(rates: Rates, geometry: Geometry, key: Key) -> Ints:
-    channel, u = spread(0), uniform(draw(key, CHANNEL))
+    channel = spread(0)
     for earlier in range(geometry.channels - 1):
-        channel += where(u >= rates.shares[earlier], 1, 0)
+        channel += where(uniform(draw(key, CHANNEL)) >= rates.shares[earlier], 1, 0)
     return channel
+
+
+@kernel
+def _signed(weight: Floats, sign: Floats) -> Floats:
+    return weight * where(sign < 0.0, -1.0, 1.0)
 
 
 @kernel
 def thin(work: Work, jumps: Jumps, rates: Rates) -> None:
     """Events come at the majorant's rate. Each proposes one jump, and bears its pair with chance |sin|."""
-    _renew_keys(work)
-    live, drafts, first = work.live, work.drafts, work.batch[0]
-    length = live.size[0] - first
+    geometry, live, drafts, first, length = (
+        jumps.geometry,
+        work.live,
+        work.drafts,
+        work.batch[0],
+        _renew_keys(work),
+    )
     for i in range(0, length, LANES):
-        put(drafts, DRAFT_CHANNEL, i, _choose_channel(rates, jumps.geometry, get_key(live, first + i)))
-    draw_sizes(jumps, live, first, length, drafts)
-    weigh(jumps, live, first, length, drafts)
-    for i in range(0, length if rates.cells else 0, LANES):
-        factor = strength(rates, jumps.geometry, as_int(get(drafts, DRAFT_CHANNEL, i)), live, first + i)
-        put(drafts, DRAFT_SHARE, i, get(drafts, DRAFT_SHARE, i) * factor)
-    bear(jumps, live, first, length, drafts, live)
+        key = get_key(live, first + i)
+        channel = _choose_channel(rates, geometry, key)
+        size, phase = draw_size(jumps, channel, draw(key, JUMP))
+        put(drafts, DRAFT_CHANNEL, i, channel)
+        put(drafts, DRAFT_Q, i, size)
+        put(drafts, _PHASE, i, phase)
+
+    for i in range(0, length, LANES):
+        at, channel, size = first + i, as_int(get(drafts, DRAFT_CHANNEL, i)), get(drafts, DRAFT_Q, i)
+        key = get_key(live, at)
+        unit = direction(key, len(geometry.centre))
+        chance = share(geometry, channel, size, unit, get(drafts, _PHASE, i), live, at)
+        chance *= strength(rates, geometry, channel, live, at)
+        weight = where(before(length, i), _signed(get(live, WEIGHT, at), chance), 0.0)
+        put(drafts, DRAFT_WEIGHT, i, where(uniform(key[1]) < absolute(chance), weight, 0.0))
+        for axis in range(len(geometry.centre) if len(geometry.centre) > 1 else 0):
+            put(drafts, DRAFT_Q + axis, i, size * unit[axis])
+    bear(work, jumps, length, 0)
 
 
 @kernel
-def branch(
-    work: Work, reading: int, mean_life: float, rates: Rates, profile: Profile, geometry: Geometry
+def _inverse_gamma(work: Work, how: Branching, at: int) -> Floats:
+    return spread(how.mean_life) if how.mean_life else get(work.live, NOTE, at)
+
+
+@kernel
+def _count_pairs(
+    work: Work, how: Branching, rates: Rates, profile: Profile, geometry: Geometry, length: int, channel: int
 ) -> None:
-    """Queue each event's pairs, channel by channel, for `settle`.
-
-    ``mean_life`` is 1/γ, or 0 if each particle has its own. A pending pair's NOTE is its channel
-    times TRIALS, plus the trials made.
-    """
-    _renew_keys(work)
-    live, pending = work.live, work.pending
-    end, top = live.size[0], pending.size[0]
-    for at in range(work.batch[0], end, LANES):
-        key, parents = get_key(live, at), before(end, at)
-        carried, inverse_gamma = uniform(key[1]), spread(mean_life) if mean_life else get(live, NOTE, at)
-        for channel in range(geometry.channels):
-            ratio = xi(rates, profile, geometry, spread(channel), live, at) * inverse_gamma
-            if reading == AS_WEIGHT:
-                weight = nearest(get(live, WEIGHT, at) * ratio * (1 / QUANTUM)) * QUANTUM
-                pairs = where(weight != 0.0, 1.0, 0.0)
-            else:
-                weight = get(live, WEIGHT, at) * where(ratio < 0.0, -1.0, 1.0)
-                if reading == AS_REPLICAS:
-                    carried = uniform(draw(key, REPLICAS + channel))
-                carried += least(absolute(ratio), MOST_REPLICAS - 1.0)
-                pairs = floor(carried)
-                carried -= pairs
-
-            replica, born = 0, parents & (pairs > 0.0)
-            while count(born):
-                put_where(pending, AGE, top, get(live, AGE, at), born)
-                put_where(pending, NOTE, top, spread(channel * TRIALS), born)
-                put_where(pending, WEIGHT, top, weight, born)
-                put_key_where(pending, top, heir(key, PENDING + channel * MOST_REPLICAS + replica), born)
-                for row in range(AXES, AXES + 2 * len(geometry.coupling) * len(geometry.centre)):
-                    put_where(pending, row, top, get(live, row, at), born)
-                top += count(born)
-                replica += 1
-                born &= pairs > float(replica)
-    pending.size[0] = top
+    """How many pairs each event bears in this channel, and of what weight."""
+    live, drafts = work.live, work.drafts
+    for i in range(0, length, LANES):
+        at = work.batch[0] + i
+        ratio = xi(rates, profile, geometry, spread(channel), live, at) * _inverse_gamma(work, how, at)
+        if how.reading == AS_WEIGHT:
+            weight, pairs = get(live, WEIGHT, at) * ratio, spread(1.0)
+        else:
+            afresh = how.reading == AS_REPLICAS or channel == 0
+            u = uniform(draw(get_key(live, at), REPLICAS + channel)) if afresh else get(drafts, _REST, i)
+            mean = u + least(absolute(ratio), MOST_REPLICAS - 1.0)
+            weight, pairs = _signed(get(live, WEIGHT, at), ratio), floor(mean)
+            put(drafts, _REST, i, mean - pairs)
+        put(drafts, DRAFT_CHANNEL, i, spread(channel))
+        put(drafts, _WANTED, i, weight)
+        put(drafts, _PAIRS, i, where(before(length, i), pairs, 0.0))
 
 
 @kernel
-def settle(work: Work, jumps: Jumps) -> None:
-    """Give every pending pair one trial. It is born if its jump is accepted, or waits for the next."""
-    pending, drafts = work.pending, work.drafts
-    end, kept = pending.size[0], 0
-    for first in range(0, end, BATCH):
-        length = min(BATCH, end - first)
-        for i in range(0, length, LANES):
-            note = where(before(length, i), as_int(get(pending, NOTE, first + i)), 0)
-            put(drafts, DRAFT_CHANNEL, i, note >> _TRIAL_BITS)
-        draw_sizes(jumps, pending, first, length, drafts)
-        weigh(jumps, pending, first, length, drafts)
-        bear(jumps, pending, first, length, drafts, work.live)
+def _reject(
+    work: Work, how: Branching, jumps: Jumps, rates: Rates, length: int, channel: int, replica: int
+) -> bool:
+    """Draft a pair for each event that bears more than ``replica``. Returns whether any bears more yet."""
+    geometry, live, drafts, more = jumps.geometry, work.live, work.drafts, 0
+    lanes, purpose = spread(channel), TRIAL + (channel * MOST_REPLICAS + replica) * MOST_TRIALS
+    for i in range(0, length, LANES):
+        at, pairs = work.batch[0] + i, get(drafts, _PAIRS, i)
+        more += count(pairs > replica + 1.0)
+        seeking, weight = where(pairs > float(replica), 1.0, 0.0), spread(0.0)
+        q = weight, weight, weight
+        for trial in range(how.trials):
+            key = heir(get_key(live, at), purpose + trial)
+            size, phase = draw_size(jumps, lanes, draw(key, JUMP))
+            unit = direction(key, len(geometry.centre))
+            chance = share(geometry, lanes, size, unit, phase, live, at)
+            if how.fallback and trial == how.trials - 1:
+                majorant = pick(rates.majorant, lanes) * strength(rates, geometry, lanes, live, at)
+                kept, offered = seeking, get(live, WEIGHT, at) * majorant * how.mean_life * chance
+            else:
+                kept, offered = (
+                    where(uniform(key[1]) < absolute(chance), seeking, 0.0),
+                    _signed(get(drafts, _WANTED, i), chance),
+                )
+            size, weight, seeking = size * kept, weight + offered * kept, seeking - kept
+            q = q[0] + size * unit[0], q[1] + size * unit[1], q[2] + size * unit[2]
+            if not how.fallback and not count(seeking > 0.0):
+                break
+        put(drafts, DRAFT_WEIGHT, i, nearest(weight * (1 / QUANTUM)) * QUANTUM)
+        for axis in range(len(geometry.centre)):
+            put(drafts, DRAFT_Q + axis, i, q[axis])
+    return more > 0
 
-        for at in range(first, first + length, LANES):
-            key, note = get_key(pending, at), as_int(get(pending, NOTE, at)) + 1
-            rejected = margin(key, get(drafts, DRAFT_SHARE, at - first)) <= 0.0
-            again = before(end, at) & rejected & ((note & (TRIALS - 1)) != 0)
-            put_where(pending, AGE, kept, get(pending, AGE, at), again)
-            put_where(pending, NOTE, kept, note, again)
-            put_key_where(pending, kept, heir(key, SURVIVOR), again)
-            for row in range(WEIGHT, AXES + 2 * len(jumps.lower)):
-                put_where(pending, row, kept, get(pending, row, at), again)
-            kept += count(again)
-    pending.size[0] = kept
+
+@kernel
+def branch(work: Work, how: Branching, jumps: Jumps, rates: Rates, profile: Profile) -> None:
+    """Every channel has its turn at each event, and bears by ξ/γ."""
+    length = _renew_keys(work)
+    for channel in range(jumps.geometry.channels):
+        _count_pairs(work, how, rates, profile, jumps.geometry, length, channel)
+        replica, more = 0, True
+        while more:
+            more = _reject(work, how, jumps, rates, length, channel, replica)
+            bear(work, jumps, length, channel * MOST_REPLICAS + replica)
+            replica += 1

@@ -1,8 +1,4 @@
-"""Proposing a jump from a term's spectrum, and bearing the pair that it gives.
-
-The steps are separate passes over a batch, ``length`` parents from ``first`` on, which hand on their
-work in ``drafts``. Short loops let the CPU overlap one vector's latency with the next one's.
-"""
+"""Proposing a jump from a term's spectrum, and bearing the pair that it gives."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
@@ -13,17 +9,41 @@ from wbrw_mpi.walk.access import pick
 from wbrw_mpi.walk.frame import Frame
 from wbrw_mpi.walk.geometry import Channels, Column, Geometry, separation
 from wbrw_mpi.walk.jit import kernel
-from wbrw_mpi.walk.keys import DIRECTION, FIRST_CHILD, JUMP, SECOND_CHILD, Key, draw, heir, uniform
-from wbrw_mpi.walk.lanes import LANES, Floats, absolute, as_int, count, fma, spread, sqrt, to_float, where
+from wbrw_mpi.walk.keys import CHILDREN, DIRECTION, Key, draw, heir, uniform
+from wbrw_mpi.walk.lanes import (
+    LANES,
+    Floats,
+    Ints,
+    absolute,
+    as_int,
+    count,
+    fma,
+    spread,
+    sqrt,
+    to_float,
+    where,
+)
 from wbrw_mpi.walk.maths import least, sin_pi
-from wbrw_mpi.walk.queues import AGE, AXES, WEIGHT, Queue, before, get, get_key, put, put_key_where, put_where
+from wbrw_mpi.walk.queues import (
+    AGE,
+    AXES,
+    WEIGHT,
+    Queue,
+    Work,
+    get,
+    get_key,
+    mark,
+    marked,
+    put_key_where,
+    put_where,
+)
 from wbrw_mpi.walk.spectrum import Spectrum
 
 Vector: TypeAlias = tuple[Floats, Floats, Floats]
 """Components beyond the problem's dimension are never read."""
 
-# The rows of the drafts. SHARE holds the phase until it is weighed, and Q has up to three components.
-DRAFT_CHANNEL, DRAFT_SHARE, _ROOM, _Q = range(4)
+DRAFT_CHANNEL, DRAFT_WEIGHT, DRAFT_Q = 0, 1, 2
+"""The rows of the drafts that `bear` reads. The weight is 0 for no pair, and q has up to three components."""
 
 
 class Jumps(NamedTuple):
@@ -85,7 +105,8 @@ def alias_table(weights: np.ndarray, bits: int) -> np.ndarray:
 
 
 @kernel
-def _direction(key: Key, dimension: int) -> Vector:
+def direction(key: Key, dimension: int) -> Vector:
+    """A unit vector at random. On a line it is +1, as −q gives the same pair as q."""
     one = spread(1.0)
     if dimension == 1:
         return one, one, one
@@ -97,46 +118,24 @@ def _direction(key: Key, dimension: int) -> Vector:
 
 
 @kernel
-def draw_sizes(jumps: Jumps, parents: Queue, first: int, length: int, drafts: Queue) -> None:
-    """Draw |q| from |F(2q)| for the drafts' channels, with the phase of F there."""
+def draw_size(jumps: Jumps, channel: Ints, bits: Ints) -> tuple[Floats, Floats]:
+    """|q|, drawn from |F(2q)|, and arg F / π there."""
     low_bits = 32 - jumps.bits
-    low = (1 << low_bits) - 1
-    for i in range(0, length, LANES):
-        channel, bits = as_int(get(drafts, DRAFT_CHANNEL, i)), draw(get_key(parents, first + i), JUMP)
-        table = pick(jumps.geometry.term, channel) << jumps.bits
-        entry = pick(jumps.aliases, table + (bits >> low_bits))
-        cell = where((bits & low) < (entry & low), bits, entry) >> low_bits
-        put(drafts, _Q, i, (to_float(cell) + 0.5) * pick(jumps.spacing, channel))
-        put(
-            drafts,
-            DRAFT_SHARE,
-            i,
-            pick(jumps.phases, table + cell) if jumps.phased else pick(jumps.phase, channel),
-        )
+    table, low = pick(jumps.geometry.term, channel) << jumps.bits, (1 << low_bits) - 1
+    entry = pick(jumps.aliases, table + (bits >> low_bits))
+    cell = where((bits & low) < (entry & low), bits, entry) >> low_bits
+    phase = pick(jumps.phases, table + cell) if jumps.phased else pick(jumps.phase, channel)
+    return (to_float(cell) + 0.5) * pick(jumps.spacing, channel), phase
 
 
 @kernel
-def weigh(jumps: Jumps, parents: Queue, first: int, length: int, drafts: Queue) -> None:
-    """Give each jump a direction, and find the kernel's signed share of its majorant, sin(2 q·r + arg F)."""
-    geometry = jumps.geometry
-    for i in range(0, length, LANES):
-        channel, size, phase = (
-            as_int(get(drafts, DRAFT_CHANNEL, i)),
-            get(drafts, _Q, i),
-            get(drafts, DRAFT_SHARE, i),
-        )
-        unit = _direction(get_key(parents, first + i), len(geometry.centre))
-        for axis in range(len(geometry.centre)):
-            q = size * unit[axis]
-            put(drafts, _Q + axis, i, q)
-            phase = fma(q * (2 / np.pi), separation(geometry, channel, parents, first + i, axis), phase)
-        put(drafts, DRAFT_SHARE, i, sin_pi(phase))
-
-
-@kernel
-def margin(key: Key, share: Floats) -> Floats:
-    """Positive where the jump is accepted, which has the chance |share|."""
-    return absolute(share) - uniform(key[1])
+def share(
+    geometry: Geometry, channel: Ints, size: Floats, unit: Vector, phase: Floats, parents: Queue, at: int
+) -> Floats:
+    """The kernel's signed share of its majorant: sin(2 q·r + arg F)."""
+    for axis in range(len(geometry.centre)):
+        phase = fma(size * (2 / np.pi) * unit[axis], separation(geometry, channel, parents, at, axis), phase)
+    return sin_pi(phase)
 
 
 @kernel
@@ -144,34 +143,33 @@ def _moved(geometry: Geometry, side: float, parents: Queue, at: int, drafts: Que
     """Coordinate ``d``'s wavevector after a jump by ``side * q``."""
     dimension, channel = len(geometry.centre), as_int(get(drafts, DRAFT_CHANNEL, i))
     coupling = pick(geometry.coupling[d // dimension], channel) * side
-    return fma(coupling, get(drafts, _Q + d % dimension, i), get(parents, AXES + 2 * d + 1, at))
+    return fma(coupling, get(drafts, DRAFT_Q + d % dimension, i), get(parents, AXES + 2 * d + 1, at))
 
 
 @kernel
-def bear(jumps: Jumps, parents: Queue, first: int, length: int, drafts: Queue, live: Queue) -> None:
-    """Push (x, k + q, +w) and (x, k − q, −w) for each accepted jump, with w signed by the share.
+def bear(work: Work, jumps: Jumps, length: int, pair: int) -> None:
+    """Push (x, k + q, +w) and (x, k − q, −w) for each draft; ``pair`` tells an event's pairs apart.
 
     A child outside the k domain is dropped, and its sibling stays.
     """
-    geometry, top = jumps.geometry, live.size[0]
-    for side, purpose in ((1.0, FIRST_CHILD), (-1.0, SECOND_CHILD)):
+    geometry, live, drafts, first = jumps.geometry, work.live, work.drafts, work.batch[0]
+    top = live.size[0]
+    for child, side in enumerate((1.0, -1.0)):
         for i in range(0, length, LANES):
-            at = first + i
-            room = where(before(length, i), margin(get_key(parents, at), get(drafts, DRAFT_SHARE, i)), -1.0)
+            room = absolute(get(drafts, DRAFT_WEIGHT, i))
             for d in range(len(jumps.lower)):
-                k = _moved(geometry, side, parents, at, drafts, i, d)
+                k = _moved(geometry, side, live, first + i, drafts, i, d)
                 room = least(least(k - jumps.lower[d], jumps.upper[d] - k), room)
-            put(drafts, _ROOM, i, room)
+            mark(work, i, room > 0.0)
         for i in range(0, length, LANES):
-            at, born = first + i, get(drafts, _ROOM, i) > 0.0
-            sign = where(get(drafts, DRAFT_SHARE, i) < 0.0, -side, side)
-            put_where(live, AGE, top, get(parents, AGE, at), born)
-            put_where(live, WEIGHT, top, get(parents, WEIGHT, at) * sign, born)
-            put_key_where(live, top, heir(get_key(parents, at), purpose), born)
+            at, born = first + i, marked(work, i)
+            age, weight, key = get(live, AGE, at), get(drafts, DRAFT_WEIGHT, i), get_key(live, at)
             for d in range(len(jumps.lower)):
-                put_where(live, AXES + 2 * d, top, get(parents, AXES + 2 * d, at), born)
-                put_where(
-                    live, AXES + 2 * d + 1, top, _moved(geometry, side, parents, at, drafts, i, d), born
-                )
+                x, k = get(live, AXES + 2 * d, at), _moved(geometry, side, live, at, drafts, i, d)
+                put_where(live, AXES + 2 * d, top, x, born)
+                put_where(live, AXES + 2 * d + 1, top, k, born)
+            put_where(live, AGE, top, age, born)
+            put_where(live, WEIGHT, top, weight * side, born)
+            put_key_where(live, top, heir(key, CHILDREN + 2 * pair + child), born)
             top += count(born)
     live.size[0] = top

@@ -18,8 +18,8 @@ Key: TypeAlias = tuple[Ints, Ints]
 
 # What the draws of one key are for. The key's own words serve as two more: its first sets the
 # life-length, its second decides an acceptance.
-ROOT, SURVIVOR, FIRST_CHILD, SECOND_CHILD, JUMP, DIRECTION, CHANNEL, BOOTSTRAP = range(8)
-PLACE, REPLICAS, PENDING, NOISE = 1 << 10, 1 << 16, 1 << 20, 1 << 24  # each the first of a range
+ROOT, SURVIVOR, JUMP, DIRECTION, CHANNEL, BOOTSTRAP = range(6)
+PLACE, CHILDREN, REPLICAS, NOISE, TRIAL = 1 << 10, 1 << 12, 1 << 23, 1 << 24, 1 << 28  # each starts a range
 
 RUN = 1 << 13
 """Roots are keyed in runs of this many ordinals, which no batch straddles."""
@@ -41,7 +41,11 @@ def draw(key: Key, purpose: int) -> Ints:
 
 @kernel
 def heir(key: Key, purpose: int) -> Key:
-    """A fresh key, by one Feistel-like round. For each purpose the map is one to one, so keys never merge."""
+    """A fresh key, by one Feistel-like round. For each purpose the map is one to one, so keys never merge.
+
+    The heirs of one key all have the same difference between their two words. So where several
+    heirs bear on one particle's fate, as rejection's trials do, only one word may serve as a draw.
+    """
     bits = draw(key, purpose)
     return bits, key[0] * 0x2C1B3C6D + bits
 

@@ -15,7 +15,13 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+)
 
 LANES = 16
 
@@ -116,7 +122,7 @@ _define_comparison(operator.eq, "==")
 _define_comparison(operator.ne, "!=")
 
 
-def _unary(given: Lanes, result: Any, emit: Callable[[Any, Any], Any]) -> Any:
+def _unary(given: Any, result: Any, emit: Callable[[Any, Any], Any]) -> Any:
     def function(_: Any, value: Any) -> Any:
         return result(given), lambda context, builder, signature, args: emit(builder, args[0])
 
@@ -131,8 +137,12 @@ def _truncate(builder: Any, x: Any) -> Any:
     return builder.fptosi(x, INTS.llvm)
 
 
-def _count(builder: Any, mask: Any) -> Any:
-    return builder.zext(builder.ctpop(builder.bitcast(mask, ir.IntType(LANES))), ir.IntType(64))
+def _to_bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
+
+
+def _from_bits(builder: Any, bits: Any) -> Any:
+    return builder.bitcast(builder.trunc(bits, ir.IntType(LANES)), MASK.llvm)
 
 
 def _total(builder: Any, x: Any) -> Any:
@@ -147,8 +157,8 @@ to_int = _unary(FLOATS, INTS, _truncate)  # towards zero
 to_float = _unary(INTS, FLOATS, lambda builder, x: builder.sitofp(x, FLOATS.llvm))
 as_int = _unary(FLOATS, INTS, lambda builder, x: builder.bitcast(x, INTS.llvm))  # the same bits
 as_float = _unary(INTS, FLOATS, lambda builder, x: builder.bitcast(x, FLOATS.llvm))
-invert = _unary(MASK, MASK, lambda builder, mask: builder.not_(mask))
-count = _unary(MASK, types.int64, _count)
+to_bits, from_bits = _unary(MASK, types.int64, _to_bits), _unary(types.int64, MASK, _from_bits)
+count = _unary(MASK, types.int64, lambda builder, mask: builder.ctpop(_to_bits(builder, mask)))
 total = _unary(INTS, types.int64, _total)
 
 

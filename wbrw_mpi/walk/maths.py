@@ -19,16 +19,7 @@ from wbrw_mpi.walk.lanes import (
 )
 
 # Chebyshev interpolants, highest power first.
-_LOG = (
-    -0.0989535074,
-    0.161262479,
-    -0.172782061,
-    0.199133479,
-    -0.24968907,
-    0.33334606,
-    -0.500003751,
-    0.999999968,
-)
+_LOG = (-0.140216233, 0.219657085, -0.254333564, 0.332659058, -0.499894802, 1.00000374)
 _SIN = (0.0776559122, -0.598290411, 2.55007739, -5.16771008, 3.14159264)
 _DECAY = tuple((-1) ** n / math.factorial(n) for n in reversed(range(10)))
 
@@ -55,7 +46,7 @@ def clamp(x: Floats, low: float, high: float) -> Floats:
 
 @kernel
 def log(x: Floats) -> Floats:
-    """ln x for a positive normal number, to a relative 5e-7."""
+    """ln x for a positive normal number, to a relative 1e-5."""
     shifted = as_int(x) + (0x3F800000 - 0x3F3504F3)  # x = 2^e (1 + f), with 1 + f in [√½, √2)
     f = as_float((shifted & 0x007FFFFF) + 0x3F3504F3) - 1.0
     return fma(to_float((shifted >> 23) - 127), math.log(2), f * _polynomial(_LOG, f))

@@ -4,7 +4,7 @@
 scheme   life-length                      births
 =======  ===============================  ==================================================
 sp1      exponential, majorant rate       thinning (or, as Algorithm 1, with chance ξ/γ)
-wp, sp2  exponential, rate γ              a pair in every channel, of weight ξ/γ
+wp, sp2  exponential, rate γ              a pair in every channel, of weight ξ/γ (see `Branching`)
 sp0      exponential, ξ at the start      one pair
 sp0-i    exponential, ξ at the start      ξ(here) / ξ(at the start) pairs on average
 rc       whole steps                      thinning
@@ -26,6 +26,8 @@ from wbrw_mpi.walk.jumps import tabulate_jumps
 from wbrw_mpi.walk.rates import Rates
 from wbrw_mpi.walk.spectrum import Spectrum
 
+_QUICK_TRIALS = 3  # for wp and sp2: one pair in eight then falls back, which adds 3% to the births' variance
+
 
 class Rules(NamedTuple):
     """A scheme's stages for one epoch."""
@@ -43,6 +45,7 @@ class Scheme:
         self.problem, self.name = problem, method.scheme
         self.weighted = self.name in ("wp", "sp2")
         self.reads_gamma = self.weighted or (self.name == "sp1" and method.births == "algorithm1")
+        self._fallback = self.weighted and method.births != "algorithm1"
         self.channels = Channels(problem, [term for term in problem.potential if not term.classical])
         dimension = problem.bodies.dimension
         longest = np.linalg.norm((frame.upper - frame.lower)[1::2].reshape(-1, dimension), axis=1).max()
@@ -54,11 +57,11 @@ class Scheme:
 
     @functools.cached_property
     def profile(self) -> Profile:
-        """ξ as a share of each term's majorant, over the chance that rejection succeeds in time."""
+        """ξ as a share of each term's majorant, as `births.Branching` needs it."""
 
         def share(t: int, r: np.ndarray) -> np.ndarray:
             chance = np.clip(self.spectra[t].acceptance(r), 1e-9, 1)
-            return chance / (1 - (1 - chance) ** births.TRIALS)
+            return chance if self._fallback else chance / (1 - (1 - chance) ** births.MOST_TRIALS)
 
         return self.channels.profile(share, 8192, Channels.MARGIN)
 
@@ -106,20 +109,25 @@ class Scheme:
         if self.name == "sp1" and not self.reads_gamma:
             return Rules((life.constant_rate, 1 / total), thin, 1)
 
-        xi = rates, self.profile, self.jumps.geometry
+        def branch(reading: int, mean_life: float = 0.0) -> Stage:
+            trials = _QUICK_TRIALS if self._fallback else births.MOST_TRIALS
+            return (
+                births.branch,
+                births.Branching(reading, mean_life, trials, self._fallback),
+                self.jumps,
+                rates,
+                self.profile,
+            )
 
-        def branch(reading: int, mean_life: float = 0.0) -> list[Stage]:
-            return [(births.branch, reading, mean_life, *xi), (births.settle, self.jumps)]
-
-        most = len(self.channels) * births.MOST_REPLICAS
+        xi, most = (rates, self.profile, self.jumps.geometry), len(self.channels) * births.MOST_REPLICAS
         if self.name == "sp0":
             return Rules(
-                (life.local_rate, step, *xi), [(life.rate_at_event, *xi), *branch(births.AS_SHARE)], 2
+                (life.local_rate, step, *xi), [(life.rate_at_event, *xi), branch(births.AS_SHARE)], 2
             )
         if self.name == "sp0-i":
-            return Rules((life.local_rate, step, *xi), branch(births.AS_REPLICAS), most)
+            return Rules((life.local_rate, step, *xi), [branch(births.AS_REPLICAS)], most)
         mean_life = 1 / self.gamma(majorants)
-        lives = life.constant_rate, mean_life
-        if self.weighted:
-            return Rules(lives, branch(births.AS_WEIGHT, mean_life), len(self.channels))
-        return Rules(lives, branch(births.AS_REPLICAS, mean_life), most)
+        reading, most = (
+            (births.AS_WEIGHT, len(self.channels)) if self.weighted else (births.AS_REPLICAS, most)
+        )
+        return Rules((life.constant_rate, mean_life), [branch(reading, mean_life)], most)

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from wbrw_mpi.walk.access import add_atomically, prefetch, store
+from wbrw_mpi.walk.access import prefetch, scatter_add, scatter_add_atomically, store
 from wbrw_mpi.walk.jit import kernel
 from wbrw_mpi.walk.keys import BOOTSTRAP, draw, uniform
 from wbrw_mpi.walk.lanes import (
@@ -24,7 +24,17 @@ from wbrw_mpi.walk.lanes import (
     where,
 )
 from wbrw_mpi.walk.maths import clamp, decay, least
-from wbrw_mpi.walk.queues import AXES, WEIGHT, Queue, Work, before, get, get_key, put, put_where
+from wbrw_mpi.walk.queues import (
+    AXES,
+    WEIGHT,
+    Queue,
+    Work,
+    before,
+    get,
+    get_key,
+    put,
+    put_where,
+)
 
 # Places in ``work.sums``. Weights are counted in the walk's unit. Observables follow from TALLIES on.
 FROZEN, ALL_WEIGHT, WEIGHT_IN_K, WEIGHT_ON_GRID, POSITIVE_COUNT, NEGATIVE_COUNT, POSITIVE_WEIGHT, TALLIES = (
@@ -136,30 +146,15 @@ def deposit(work: Work, cells: Cells) -> None:
 
     if cells.large:
         for i in range(min(_AHEAD, end)):
-            prefetch(cells.values, _slot(scratch, i, fields))
-    for i in range(0, end, 4):  # four bins are found before any is written, so the loads need not wait
+            prefetch(cells.values, (scratch[i] & 0xFFFFFFFF) * fields)
+    for at in range(0, end, LANES):
         if cells.large:
-            for j in range(4):
-                prefetch(cells.values, _slot(scratch, i + j + _AHEAD, fields))
-        slots = (
-            _slot(scratch, i, fields),
-            _slot(scratch, i + 1, fields),
-            _slot(scratch, i + 2, fields),
-            _slot(scratch, i + 3, fields),
-        )
-        for field in range(fields):
-            at = (1 + field) * room + i
-            amounts = scratch[at], scratch[at + 1], scratch[at + 2], scratch[at + 3]
-            for j in range(4):
-                if cells.shared:
-                    add_atomically(cells.values, slots[j] + field, amounts[j])
-                else:
-                    cells.values[slots[j] + field] += amounts[j]
-
-
-@kernel
-def _slot(scratch: np.ndarray, i: int, fields: int) -> int:
-    return (scratch[i] & 0xFFFFFFFF) * fields
+            for i in range(at + _AHEAD, at + _AHEAD + LANES):
+                prefetch(cells.values, (scratch[i] & 0xFFFFFFFF) * fields)
+        if cells.shared:
+            scatter_add_atomically(cells.values, scratch, at, room, cells.units)
+        else:
+            scatter_add(cells.values, scratch, at, room, cells.units)
 
 
 @kernel

@@ -18,7 +18,6 @@ from wbrw_mpi.walk.affine import TERMS, Drive, Transition, bend
 from wbrw_mpi.walk.flight import fly
 from wbrw_mpi.walk.geometry import Channels
 from wbrw_mpi.walk.jit import Stage
-from wbrw_mpi.walk.life import constant_rate
 
 _SPLIT_PHASE = 0.05  # radians in a hop, when a stiffness is modulated: an error of 1e-4 for each radian
 
@@ -59,19 +58,18 @@ class Flight:
                 part[1:-1:2, -1] += term.stiffness * np.kron(coupling, centre)
         return part / self._problem.hbar
 
-    def stages(self, life: Stage, start: float, duration: float) -> list[Stage]:
-        """The stages that draw the batch's lives by this rule, and take it to its events."""
-        keys = self._problem.method.scheme == "sp2"  # for the bootstrap
+    def stages(self, start: float, duration: float) -> list[Stage]:
+        """The stages that take a batch to its events."""
+        scheme = self._problem.method.scheme
+        kept = scheme.startswith("sp0"), scheme == "sp2"  # notes for the local rate, keys for the bootstrap
         if self.free or not duration:
-            if life[0] is constant_rate:
-                return [(fly, tuple(self._speeds), life[1], keys)]
-            return [life, (fly, tuple(self._speeds), 0.0, keys)]
+            return [(fly, tuple(self._speeds), *kept)]
         pace = self._frequency(self._generator) + self._problem.friction
         drive, split_pace = self._drive(start, duration)
         if self._springs:
             pace = (pace + split_pace) / _SPLIT_PHASE
         hop = min(duration * (1 + 1e-6), 1 / pace) if pace else duration * (1 + 1e-6)
-        return [life, (bend, self._transition(hop), drive), (fly, tuple(0 * self._speeds), 0.0, keys)]
+        return [(bend, self._transition(hop), drive), (fly, tuple(0 * self._speeds), *kept)]
 
     def _frequency(self, generator: np.ndarray) -> float:
         """A bound on the normal modes' frequencies."""

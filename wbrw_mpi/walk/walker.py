@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from wbrw_mpi.walk.births import DRAFT_ROWS
 from wbrw_mpi.walk.jit import Bound, Stage, call, kernel
 from wbrw_mpi.walk.keys import RUN
 from wbrw_mpi.walk.lanes import LANES
-from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, new_queue
+from wbrw_mpi.walk.queues import AXES, BATCH, WEIGHT, Work, aligned, new_queue
 
 _ROUNDS = 4096  # batches between returns to Python, where a stop can be noticed: some milliseconds
 _SPOOL = 1 << 15
@@ -25,11 +26,10 @@ def _drive(
     work: Work, handles: np.ndarray, first_sink: int, stages: int, most_pairs: int, status: np.ndarray
 ) -> None:
     """Walk depth first, a batch at a time, which keeps the stack short however large the families grow."""
-    live, pending, frozen = work.live, work.pending, work.frozen
+    live, frozen = work.live, work.frozen
     status[0] = _PAUSED
     for _ in range(_ROUNDS):
-        pairs = pending.size[0] + BATCH * most_pairs + LANES
-        if pairs > pending.room or live.size[0] + BATCH + 2 * pairs > live.room:
+        if live.size[0] + BATCH * (1 + 2 * most_pairs) + LANES > live.room:
             status[0] = _CRAMPED
             return
         if work.spool.size[0] + frozen.room > work.spool.room:
@@ -37,7 +37,7 @@ def _drive(
 
         if live.size[0] < BATCH:
             _run_all(handles, 0, 1)
-        finished = live.size[0] == 0 and pending.size[0] == 0
+        finished = live.size[0] == 0
         work.batch[0] = max(live.size[0] - BATCH, 0)
         _run_all(handles, 1, first_sink)
         if frozen.size[0] >= BATCH or finished:
@@ -56,10 +56,10 @@ class Walker:
         frozen = new_queue(axes, 2 * BATCH)
         self._work = Work(
             live=new_queue(axes, 8 * BATCH),
-            pending=new_queue(axes, 2 * BATCH),
             frozen=frozen,
             spool=new_queue(axes, _SPOOL),
-            drafts=new_queue(0, BATCH),
+            drafts=new_queue(DRAFT_ROWS - AXES, BATCH),
+            marks=aligned(BATCH // LANES, np.int64),
             batch=aligned(1, np.int64),
             claim=aligned(3, np.int64),
             scratch=aligned((2 + axes) * frozen.room, np.int32),
@@ -105,10 +105,7 @@ class Walker:
             self._receive(work.spool.rows[WEIGHT:, : work.spool.size[0]])
             work.spool.size[0] = 0
         if self._status[0] == _CRAMPED:
-            pairs = work.pending.size[0] + BATCH * (self._most_pairs + 1)
-            self._work = work._replace(
-                live=new_queue(self._axes, max(work.live.room, 2 * work.live.size[0] + 4 * pairs), work.live),
-                pending=new_queue(self._axes, max(work.pending.room, 2 * pairs), work.pending),
-            )
+            room = 2 * (work.live.size[0] + BATCH * (1 + self._most_pairs))
+            self._work = work._replace(live=new_queue(self._axes, room, keep=work.live))
             self._bind()
         return bool(self._status[0] == _FINISHED)
