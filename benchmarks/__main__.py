@@ -4,13 +4,15 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import kernels, resources, scaling, speed
+from benchmarks import choices, kernels, resources, scaling, speed
 from benchmarks.contestants import Bench, machine
 
 PARTS = {
     "baseline": speed.against_the_baseline,
     "schemes": speed.schemes,
     "accuracy": speed.time_to_accuracy,
+    "choices": choices.resampling,
+    "gridless": choices.without_a_grid,
     "samples": resources.more_samples,
     "memory": resources.large_runs,
     "start": resources.start_up,

@@ -115,10 +115,12 @@ def _reference(example: str, *changes: str) -> np.ndarray:
 
 def errors(run: Run, example: str, *changes: str) -> str:
     """err_wf / err_sm / err_mm against the reference for that input."""
-    exact = _reference(example, *changes)
+    return distances(run.wigner, _reference(example, *changes))
+
+
+def distances(wigner: np.ndarray, exact: np.ndarray) -> str:
     ratios = (
-        np.linalg.norm((run.wigner - exact).sum(axis)) / np.linalg.norm(exact.sum(axis))
-        for axis in ((), 1, 0)
+        np.linalg.norm((wigner - exact).sum(axis)) / np.linalg.norm(exact.sum(axis)) for axis in ((), 1, 0)
     )
     return " / ".join(f"{ratio:.3f}" for ratio in ratios)
 

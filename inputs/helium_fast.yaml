@@ -15,4 +15,4 @@ grid:
   k: {min: -4, max: 4, bins: 40}
 time: {end: 4, record: 1}
 method: {scheme: sp1, samples: 1.5e6, seed: 1}
-resampling: {kind: moments, every: 0.25}
+resampling: {kind: moments, every: 0.125}

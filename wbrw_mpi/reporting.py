@@ -8,6 +8,7 @@ from typing import Any
 from wbrw_mpi.engine.epoch import Replica
 from wbrw_mpi.phrases import counted, duration, number
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.walk.jit import cache_is_cold
 
 
 class Reporter:
@@ -25,8 +26,12 @@ class Reporter:
         self, done: int, seconds: float, replicas: Sequence[Replica], symptoms: Mapping[str, str]
     ) -> None:
         for name in sorted(symptoms.keys() - self._warned):
-            self.warn(f"by t = {done * self._problem.epoch:g}, {symptoms[name]}")
+            self.symptom(f"by t = {done * self._problem.epoch:g}, {symptoms[name]}")
         self._warned.update(symptoms)
+
+    def symptom(self, text: str) -> None:
+        """Something is going wrong in the run."""
+        self.warn(text)
 
     def warn(self, text: str) -> None:
         """Something may be wrong."""
@@ -39,7 +44,7 @@ class PythonWarnings(Reporter):
     """Gives warnings in Python's way, and no progress."""
 
     def warn(self, text: str) -> None:
-        warnings.warn(text, RuntimeWarning, stacklevel=3)
+        warnings.warn(text, RuntimeWarning, stacklevel=1)
 
 
 class Console(Reporter):
@@ -56,6 +61,8 @@ class Console(Reporter):
             + (f"; resuming at t = {done * problem.epoch:g}" if done else ""),
             flush=True,
         )
+        if cache_is_cold():
+            print("Compiling for this machine, which takes some seconds and is done once.", flush=True)
         super().start(problem, ranks, threads, done, cautions)
         self._done = done
         if sys.stderr.isatty():

@@ -65,6 +65,14 @@ def test_sp0_and_rc_keep_their_time_step_error_and_sp0_i_has_none(scheme):
     assert error < 1.25 * noise + 0.008
 
 
+def test_sp0_i_does_not_miss_a_term_that_switches_on_within_a_step():
+    late = [{**BARRIER, "modulation": "where(t > 0.3, 1, 0)"}]
+    result = wbrw_mpi.run(problem("sp0-i", samples=200_000, end=1, step=1, every=1, potential=late))
+    exact = wbrw_mpi.solve_reference(result.problem)["mean_k1"]
+    assert_near(result, "mean_k1", exact)
+    assert 5 * result["mean_k1_stderr"][-1] < abs(exact[-1] - exact[0]) / 2
+
+
 def growth(changes, **sections):
     """Particles per sample after t = 2, with no resampling."""
     result = wbrw_mpi.run(problem(samples=50_000, **sections).updated(changes))

@@ -22,7 +22,7 @@ def small(tmp_path):
 def test_a_batch_log_has_one_line_for_each_epoch_from_one_rank(wbrw, small, tmp_path):
     done = wbrw("run", small, "-o", tmp_path / "out", ranks=2)
     assert done.returncode == 0
-    assert [line.split(":")[0] for line in done.stdout.splitlines()[1:5]] == [
+    assert [line.split(":")[0] for line in done.stdout.splitlines() if line.startswith("epoch")] == [
         f"epoch {n}/4" for n in range(1, 5)
     ]
     assert done.stdout.count("Finished") == 1 and "\r" not in done.stdout + done.stderr

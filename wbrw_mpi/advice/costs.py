@@ -24,7 +24,9 @@ def core_seconds(problem: Problem, growth: float) -> tuple[float, float]:
     else:  # noise fills a bin until cancelling balances births
         ceiling = 1.2 * method.samples + Frame(problem).size * (growth - 1) / 2
     per_root = walks * method.replicas * growth * _nanoseconds_per_particle(problem) * 1e-9
-    return method.samples * per_root, ceiling * per_root
+    bins = Frame(problem).size * (1 + 4 * (kind == "moments")) if uses_grid(problem) else 0
+    overhead = walks * method.replicas * (3e-3 + 3e-9 * bins)
+    return overhead + method.samples * per_root, overhead + ceiling * per_root
 
 
 def _nanoseconds_per_particle(problem: Problem) -> float:

@@ -142,6 +142,9 @@ def _slot(data: Any, path: tuple[str, ...], depth: int) -> Any:
         return part
     if not isinstance(data, list):
         raise Flaw(f"{outer} is a single value, with no parts", f"Set {outer} as a whole.", join(*path))
+    if not part.lstrip("-").isdecimal():
+        remedy = f"Say which item, counting from 0, as in {join(outer, 0, *path[depth:])}."
+        raise Flaw(f"{outer} is a list", remedy, join(*path))
     if part not in map(str, range(len(data) + 1)):
         raise Flaw(
             f"{outer} is a list of {len(data)}, with no item {shown(part)}",

@@ -95,6 +95,12 @@ def cache_folder() -> Path | None:
     return None
 
 
+def cache_is_cold() -> bool:
+    """Whether nothing has been compiled yet for this version and CPU."""
+    folder = cache_folder()
+    return folder is None or not (folder / _build()).exists()
+
+
 def _cache_candidates() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen, "wbrw_mpi")
@@ -170,11 +176,11 @@ def _compile(function: Any, shape: Hashable) -> Any:
     build = functools.partial(numba.cfunc, types.void(types.voidptr), **_OPTIONS)
 
     if ours and (folder := cache_folder()):
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / _build())
         try:
             return build(cache=True)(entry)
         except Exception:  # a damaged file or a full disk; a true compile error recurs below
-            for stale in folder.glob(f"*/*{entry.__qualname__}*"):
+            for stale in folder.glob(f"*/*/*{entry.__qualname__}*"):
                 stale.unlink(missing_ok=True)
         finally:
             numba.config.CACHE_DIR = before
@@ -188,4 +194,5 @@ def _build() -> str:
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     machine = cpu_target.target_context.codegen().magic_tuple()
-    return repr((digest.hexdigest(), sys.version, numba.__version__, machine))
+    digest.update(repr((sys.version, numba.__version__, machine)).encode())
+    return digest.hexdigest()[:16]

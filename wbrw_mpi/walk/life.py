@@ -42,11 +42,16 @@ def whole_steps(work: Work, step: float, mean_steps: float) -> None:
 
 
 @kernel
-def local_rate(work: Work, step: float, rates: Rates, profile: Profile, geometry: Geometry) -> None:
-    """sp0 and sp0-i: τ = −ln u / ξ, with ξ as it is where the flight starts, drawn anew at each step."""
+def local_rate(
+    work: Work, step: float, longest: float, rates: Rates, profile: Profile, geometry: Geometry
+) -> None:
+    """sp0 and sp0-i: τ = −ln u / ξ, with ξ as it is where the flight starts, drawn anew at each step.
+
+    The mean life is at most ``longest``.
+    """
     live = work.live
     for at in range(work.batch[0], live.size[0], LANES):
-        mean_life = least(1.0 / total_xi(rates, profile, geometry, live, at), NEVER)
+        mean_life = least(1.0 / total_xi(rates, profile, geometry, live, at), longest)
         life, age = exponential(live, at, mean_life), get(live, AGE, at)
         step_end = (floor(age / step + 0.01) + 1.0) * step
         event = age + life < step_end

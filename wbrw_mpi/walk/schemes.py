@@ -27,6 +27,9 @@ from wbrw_mpi.walk.rates import Rates
 from wbrw_mpi.walk.spectrum import Spectrum
 
 _QUICK_TRIALS = 3  # for wp and sp2: one pair in eight then falls back, which adds 3% to the births' variance
+_MOST_RATIO = (
+    64  # sp0-i's rate is at least the majorant over this, or a term that switches on would be missed
+)
 
 
 class Rules(NamedTuple):
@@ -119,15 +122,13 @@ class Scheme:
                 self.profile,
             )
 
-        xi, most = (rates, self.profile, self.jumps.geometry), len(self.channels) * births.MOST_REPLICAS
+        xi, channels = (rates, self.profile, self.jumps.geometry), len(self.channels)
         if self.name == "sp0":
-            return Rules(
-                (life.local_rate, step, *xi), [(life.rate_at_event, *xi), branch(births.AS_SHARE)], 2
-            )
+            lives = life.local_rate, step, life.NEVER, *xi
+            return Rules(lives, [(life.rate_at_event, *xi), branch(births.AS_SHARE)], 2)
         if self.name == "sp0-i":
-            return Rules((life.local_rate, step, *xi), [branch(births.AS_REPLICAS)], most)
+            lives = life.local_rate, step, _MOST_RATIO / total, *xi
+            return Rules(lives, [branch(births.AS_REPLICAS)], channels + _MOST_RATIO)
         mean_life = 1 / self.gamma(majorants)
-        reading, most = (
-            (births.AS_WEIGHT, len(self.channels)) if self.weighted else (births.AS_REPLICAS, most)
-        )
-        return Rules((life.constant_rate, mean_life), [branch(reading, mean_life)], most)
+        rule = branch(births.AS_WEIGHT if self.weighted else births.AS_REPLICAS, mean_life)
+        return Rules((life.constant_rate, mean_life), [rule], channels + math.ceil(total * mean_life))

@@ -15,6 +15,8 @@ from wbrw_mpi.storage.quantities import describe
 
 MARKERS = "osD^vP<X>*"
 TIME_KEYS = ("time.end", "time.step", "time.record", "resampling.every")
+GREATEST_MISFIT = 0.1
+"""Points further than this from their power law, in the logarithm, have no order worth showing."""
 
 
 def figures(series: Sequence[Series]) -> Iterator[tuple[str, Figure]]:
@@ -35,27 +37,29 @@ def figures(series: Sequence[Series]) -> Iterator[tuple[str, Figure]]:
 
 
 def _against_key(series: Sequence[Series], names: Sequence[str]) -> Figure:
-    """A panel for each quantity. Errors carry their fitted orders."""
+    """A panel for each quantity. Errors that follow a power law carry its order."""
     figure, all_axes = panels(len(names))
     values = [value for one in series for value in one.values if value is not None]
     numbers = np.array(values, float) if values and all(isinstance(v, float) for v in values) else None
     for axes, name in zip(all_axes, names, strict=True):
         orders = []
-        for place, one in enumerate(series):
+        fits = [one.fit(name) if name in ERRORS else None for one in series]
+        for place, (one, fit) in enumerate(zip(series, fits, strict=True)):
             if all(name in setting for setting in one.settings):
                 _final_values(axes, one, name, place, numbered=numbers is not None)
-            if name in ERRORS and (fit := one.fit(name)):
+            if fit and fit.misfit <= GREATEST_MISFIT:
                 error = f" ± {fit.order_stderr:.3f}" if np.isfinite(fit.order_stderr) else ""
                 orders.append((axes.containers[-1][0], f"{fit.order:+.3f}{error}".replace("-", "−")))
         log_if_wide(axes)
         axes.set_xmargin(0.05 if numbers is not None else 0.25)
-        if numbers is not None and numbers.min() > 0 and (orders or numbers.max() > 10 * numbers.min()):
+        if numbers is not None and numbers.min() > 0 and (any(fits) or numbers.max() > 10 * numbers.min()):
             axes.set_xscale("log")
             if numbers.max() < 20 * numbers.min():
                 axes.set_xticks(np.unique(numbers), [f"{number:g}" for number in np.unique(numbers)])
                 axes.xaxis.set_minor_locator(NullLocator())
-        if orders:
+        if any(fits):
             axes.set_yscale("log")
+        if orders:
             axes.legend(
                 *zip(*orders, strict=True),
                 title="fitted order",
@@ -65,7 +69,7 @@ def _against_key(series: Sequence[Series], names: Sequence[str]) -> Figure:
                 columnspacing=0.8,
                 handlelength=1,
             )
-            figure.set_figheight(PANEL[1] + 0.3 + 0.08 * len(orders))
+            figure.set_figheight(max(figure.get_figheight(), PANEL[1] + 0.3 + 0.08 * len(orders)))
         key = series[0].key or ""
         key_units = f" ({typeset(_units(series, 'time'))})" if key in TIME_KEYS else ""
         axes.set(xlabel=key + key_units, ylabel=label(name, _units(series, name)))

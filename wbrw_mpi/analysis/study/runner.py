@@ -23,8 +23,19 @@ from wbrw_mpi.analysis.study.plan import Point, Study, digest
 from wbrw_mpi.parallel import StopRequest, World, default_threads, thread_cautions
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.reference import solve
+from wbrw_mpi.reporting import Reporter
 from wbrw_mpi.simulation import simulate
 from wbrw_mpi.storage import Result, files
+
+
+class _Symptoms(Reporter):
+    """Passes on the warnings that arise during a run. Those of its input have been given already."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say = say
+
+    def symptom(self, text: str) -> None:
+        self._say(f"warning: {text}")
 
 
 def run_study(
@@ -61,7 +72,15 @@ def run_study(
             if reason := stop.agreed(world):
                 return reason
             folder = directory / "points" / point.name
-            outcome = simulate(point.problem, world, folder / "run", threads=threads, resume=True, stop=stop)
+            outcome = simulate(
+                point.problem,
+                world,
+                folder / "run",
+                threads=threads,
+                resume=True,
+                stop=stop,
+                reporter=_Symptoms(tell),
+            )
             if outcome.stopped:
                 return outcome.stopped
             with world.together():
