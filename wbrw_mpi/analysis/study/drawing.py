@@ -54,12 +54,11 @@ def _against_key(series: Sequence[Series], names: Sequence[str]) -> Figure:
         axes.set_xmargin(0.05 if numbers is not None else 0.25)
         if numbers is not None and numbers.min() > 0 and (any(fits) or numbers.max() > 10 * numbers.min()):
             axes.set_xscale("log")
-            if numbers.max() < 20 * numbers.min():
+            if numbers.max() < 100 * numbers.min():
                 axes.set_xticks(np.unique(numbers), [f"{number:g}" for number in np.unique(numbers)])
                 axes.xaxis.set_minor_locator(NullLocator())
-        if any(fits):
-            axes.set_yscale("log")
         if orders:
+            axes.set_yscale("log")
             axes.legend(
                 *zip(*orders, strict=True),
                 title="fitted order",
