@@ -1,6 +1,6 @@
 # sp2 between sp1 and wp, against the auxiliary rate gamma (Xiong and Shao, section 5.4).
 input: ../gaussian_barrier.yaml
-set: {method.samples: 3e6}
+set: {method.samples: 1e6}
 sweep:
   method.gamma_factor: [1, 2, 3, 4]
 cases:

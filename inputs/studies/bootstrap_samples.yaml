@@ -2,6 +2,6 @@
 input: ../gaussian_barrier.yaml
 set: {method.gamma_factor: 3}
 sweep:
-  method.samples: [1e5, 3e5, 1e6, 3e6, 1e7]
+  method.samples: [3e4, 1e5, 3e5, 1e6, 3e6]
   method.scheme: [sp1, sp2, wp]
 seeds: [1, 2, 3]

@@ -6,8 +6,8 @@ set: {resampling.every: 0.5, time.end: 10, time.record: 0.5}
 sweep:
   method.samples: [1e3, 1e4, 1e5]
 cases:
-  sp1 on 16⁴ bins: {grid.x.bins: 16, grid.k.bins: 16}
-  sp1 on 30⁴ bins: {grid.x.bins: 30, grid.k.bins: 30, sweep: {method.samples: [1e4]}}
-  wp on 16⁴ bins: {grid.x.bins: 16, grid.k.bins: 16, method.scheme: wp, sweep: {method.samples: [1e4]}}
+  sp1 on 12⁴ bins: {grid.x.bins: 12, grid.k.bins: 12}
+  sp1 on 20⁴ bins: {grid.x.bins: 20, grid.k.bins: 20, sweep: {method.samples: [1e4]}}
+  wp on 12⁴ bins: {grid.x.bins: 12, grid.k.bins: 12, method.scheme: wp, sweep: {method.samples: [1e4]}}
 seeds: [1, 2, 3]
 reference: false

@@ -3,6 +3,6 @@
 input: ../helium.yaml
 set: {time.end: 2, time.record: 0.5}
 sweep:
-  method.samples: [3e4, 1e5, 3e5, 1e6, 3e6]
+  method.samples: [1e4, 1e5, 1e6]
   method.scheme: [sp1, wp]
 seeds: [1, 2, 3]

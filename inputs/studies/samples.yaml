@@ -3,12 +3,12 @@
 input: ../gaussian_barrier.yaml
 set: {method.gamma_factor: 1.5, time.record: 2}
 sweep:
-  method.samples: [1e5, 3e5, 1e6, 3e6, 1e7]
+  method.samples: [1e4, 1e5, 1e6, 1e7]
   method.scheme: [sp1, wp]
 cases:
   resampled: {resampling.kind: histogram}
   not resampled:
     resampling.kind: none
     sweep:
-      method.samples: [3e3, 1e4, 3e4, 1e5]  # each leaves thousands of descendants in wp
+      method.samples: [1e3, 3e3, 1e4, 3e4]  # each leaves thousands of descendants in wp
 seeds: [1, 2, 3]
