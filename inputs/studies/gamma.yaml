@@ -6,5 +6,5 @@ sweep:
   method.gamma_factor: [1, 1.25, 1.5, 1.75, 2]
 cases:
   sp1: {method.scheme: sp1, method.births: algorithm1}  # the default births never read gamma
-  wp: {method.scheme: wp}
+  wp: {method.scheme: wp, method.births: algorithm1}
 seeds: [1, 2, 3]

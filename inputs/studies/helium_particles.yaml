@@ -8,6 +8,6 @@ sweep:
 cases:
   sp1 on 12⁴ bins: {grid.x.bins: 12, grid.k.bins: 12}
   sp1 on 20⁴ bins: {grid.x.bins: 20, grid.k.bins: 20, sweep: {method.samples: [1e4]}}
-  wp on 12⁴ bins: {grid.x.bins: 12, grid.k.bins: 12, method.scheme: wp, sweep: {method.samples: [1e4]}}
+  wp on 12⁴ bins: {grid.x.bins: 12, grid.k.bins: 12, method.scheme: wp, method.births: algorithm1, sweep: {method.samples: [1e4]}}
 seeds: [1, 2, 3]
 reference: false

@@ -6,6 +6,6 @@ sweep:
   method.samples: [3e4, 1e5, 3e5]
 cases:
   sp1: {method.scheme: sp1, sweep: {method.samples: [3e4, 1e5, 3e5, 1e6, 1e7]}}  # the cheapest goes further
-  sp2: {method.scheme: sp2}
-  wp: {method.scheme: wp}
+  sp2: {method.scheme: sp2, method.births: algorithm1}
+  wp: {method.scheme: wp, method.births: algorithm1}
 seeds: [1, 2, 3]

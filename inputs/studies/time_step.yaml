@@ -9,5 +9,5 @@ cases:
   sp0-i: {method.scheme: sp0-i}
   rc: {method.scheme: rc, sweep: {time.step: [0.01, 0.1, 0.25, 0.5, 1]}}  # its short steps cost nothing more
   sp1: {method.scheme: sp1, time.step: 1}
-  sp2: {method.scheme: sp2, time.step: 1}
+  sp2: {method.scheme: sp2, method.births: algorithm1, time.step: 1}
 seeds: [1, 2, 3]

@@ -108,4 +108,5 @@ def test_the_wrong_file_is_named_as_such(tmp_path):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "inputs" / "studies").glob("*.yaml")), ids=lambda p: p.stem)
 def test_the_shipped_studies_are_valid_and_have_error_bars(path):
-    assert len({point.problem.method.seed for point in load_study(path).points}) >= 3
+    methods = [point.problem.method for point in load_study(path).points]
+    assert len({method.seed for method in methods}) * methods[0].replicas >= 3

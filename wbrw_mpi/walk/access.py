@@ -9,18 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from wbrw_mpi.walk.jit import target_features
-from wbrw_mpi.walk.lanes import (
-    FLOATS,
-    I32,
-    INTS,
-    LANES,
-    MASK,
-    Lanes,
-    lanewise,
-    repeat,
-    shuffle,
-    widen,
-)
+from wbrw_mpi.walk.lanes import FLOATS, I32, INTS, LANES, MASK, Lanes, lanewise, repeat, shuffle, widen
 
 _I8, _I64 = ir.IntType(8), ir.IntType(64)
 

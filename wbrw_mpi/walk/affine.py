@@ -12,18 +12,7 @@ import numpy as np
 from wbrw_mpi.walk.access import gather, load, store
 from wbrw_mpi.walk.jit import kernel
 from wbrw_mpi.walk.keys import NOISE, draw
-from wbrw_mpi.walk.lanes import (
-    LANES,
-    Floats,
-    as_float,
-    count,
-    floor,
-    fma,
-    spread,
-    sqrt,
-    to_int,
-    where,
-)
+from wbrw_mpi.walk.lanes import LANES, Floats, as_float, count, floor, fma, spread, sqrt, to_int, where
 from wbrw_mpi.walk.maths import clamp, least, normal_pair
 from wbrw_mpi.walk.queues import AGE, AXES, LIFE, Work, before, get, get_key, put
 

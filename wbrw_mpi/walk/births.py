@@ -10,40 +10,11 @@ from typing import NamedTuple
 from wbrw_mpi.walk.access import pick
 from wbrw_mpi.walk.geometry import Geometry, Profile
 from wbrw_mpi.walk.jit import kernel
-from wbrw_mpi.walk.jumps import (
-    DRAFT_CHANNEL,
-    DRAFT_Q,
-    DRAFT_WEIGHT,
-    Jumps,
-    bear,
-    direction,
-    draw_size,
-    share,
-)
-from wbrw_mpi.walk.keys import (
-    CHANNEL,
-    JUMP,
-    REPLICAS,
-    SURVIVOR,
-    TRIAL,
-    Key,
-    draw,
-    heir,
-    uniform,
-)
-from wbrw_mpi.walk.lanes import (
-    LANES,
-    Floats,
-    Ints,
-    absolute,
-    as_int,
-    count,
-    floor,
-    nearest,
-    spread,
-    where,
-)
+from wbrw_mpi.walk.jumps import Jumps, direction, draw_size, share
+from wbrw_mpi.walk.keys import CHANNEL, JUMP, REPLICAS, SURVIVOR, TRIAL, Key, draw, heir, uniform
+from wbrw_mpi.walk.lanes import LANES, Floats, Ints, absolute, as_int, count, floor, nearest, spread, where
 from wbrw_mpi.walk.maths import least
+from wbrw_mpi.walk.pairs import bear, draft
 from wbrw_mpi.walk.queues import NOTE, WEIGHT, Work, before, get, get_key, put, put_key
 from wbrw_mpi.walk.rates import Rates, strength, xi
 
@@ -57,7 +28,9 @@ AS_WEIGHT = 0  # the children's weight (wp, sp2)
 AS_REPLICAS = 1  # the mean number of pairs, drawn for each channel apart (sp1, sp0-i)
 AS_SHARE = 2  # the channel's chance to bear the event's one pair (sp0)
 
-_PHASE, _WANTED, _PAIRS, _REST, DRAFT_ROWS = range(DRAFT_Q + 3, DRAFT_Q + 8)  # more rows of the drafts
+# The drafts' rows below WEIGHT are free, and hand work from one pass to the next.
+_CHANNEL, _SIZE, _PHASE = range(3)  # in `thin`
+_WANTED, _PAIRS, _REST = range(3)  # in `branch`
 
 
 class Branching(NamedTuple):
@@ -99,31 +72,25 @@ def _signed(weight: Floats, sign: Floats) -> Floats:
 @kernel
 def thin(work: Work, jumps: Jumps, rates: Rates) -> None:
     """Events come at the majorant's rate. Each proposes one jump, and bears its pair with chance |sin|."""
-    geometry, live, drafts, first, length = (
-        jumps.geometry,
-        work.live,
-        work.drafts,
-        work.batch[0],
-        _renew_keys(work),
-    )
+    geometry, live, drafts, first = jumps.geometry, work.live, work.drafts, work.batch[0]
+    length = _renew_keys(work)
     for i in range(0, length, LANES):
         key = get_key(live, first + i)
         channel = _choose_channel(rates, geometry, key)
         size, phase = draw_size(jumps, channel, draw(key, JUMP))
-        put(drafts, DRAFT_CHANNEL, i, channel)
-        put(drafts, DRAFT_Q, i, size)
+        put(drafts, _CHANNEL, i, channel)
+        put(drafts, _SIZE, i, size)
         put(drafts, _PHASE, i, phase)
 
     for i in range(0, length, LANES):
-        at, channel, size = first + i, as_int(get(drafts, DRAFT_CHANNEL, i)), get(drafts, DRAFT_Q, i)
+        at, channel, size = first + i, as_int(get(drafts, _CHANNEL, i)), get(drafts, _SIZE, i)
         key = get_key(live, at)
         unit = direction(key, len(geometry.centre))
         chance = share(geometry, channel, size, unit, get(drafts, _PHASE, i), live, at)
         chance *= strength(rates, geometry, channel, live, at)
         weight = where(before(length, i), _signed(get(live, WEIGHT, at), chance), 0.0)
-        put(drafts, DRAFT_WEIGHT, i, where(uniform(key[1]) < absolute(chance), weight, 0.0))
-        for axis in range(len(geometry.centre) if len(geometry.centre) > 1 else 0):
-            put(drafts, DRAFT_Q + axis, i, size * unit[axis])
+        weight = where(uniform(key[1]) < absolute(chance), weight, 0.0)
+        draft(work, geometry, i, channel, (size * unit[0], size * unit[1], size * unit[2]), weight)
     bear(work, jumps, length, 0)
 
 
@@ -149,7 +116,6 @@ def _count_pairs(
             mean = u + least(absolute(ratio), MOST_REPLICAS - 1.0)
             weight, pairs = _signed(get(live, WEIGHT, at), ratio), floor(mean)
             put(drafts, _REST, i, mean - pairs)
-        put(drafts, DRAFT_CHANNEL, i, spread(channel))
         put(drafts, _WANTED, i, weight)
         put(drafts, _PAIRS, i, where(before(length, i), pairs, 0.0))
 
@@ -175,17 +141,13 @@ def _reject(
                 majorant = pick(rates.majorant, lanes) * strength(rates, geometry, lanes, live, at)
                 kept, offered = seeking, get(live, WEIGHT, at) * majorant * how.mean_life * chance
             else:
-                kept, offered = (
-                    where(uniform(key[1]) < absolute(chance), seeking, 0.0),
-                    _signed(get(drafts, _WANTED, i), chance),
-                )
+                kept = where(uniform(key[1]) < absolute(chance), seeking, 0.0)
+                offered = _signed(get(drafts, _WANTED, i), chance)
             size, weight, seeking = size * kept, weight + offered * kept, seeking - kept
             q = q[0] + size * unit[0], q[1] + size * unit[1], q[2] + size * unit[2]
             if not how.fallback and not count(seeking > 0.0):
                 break
-        put(drafts, DRAFT_WEIGHT, i, nearest(weight * (1 / QUANTUM)) * QUANTUM)
-        for axis in range(len(geometry.centre)):
-            put(drafts, DRAFT_Q + axis, i, q[axis])
+        draft(work, geometry, i, lanes, q, nearest(weight * (1 / QUANTUM)) * QUANTUM)
     return more > 0
 
 

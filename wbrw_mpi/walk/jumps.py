@@ -1,4 +1,4 @@
-"""Proposing a jump from a term's spectrum, and bearing the pair that it gives."""
+"""Proposing a jump from a term's spectrum."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
@@ -9,41 +9,14 @@ from wbrw_mpi.walk.access import pick
 from wbrw_mpi.walk.frame import Frame
 from wbrw_mpi.walk.geometry import Channels, Column, Geometry, separation
 from wbrw_mpi.walk.jit import kernel
-from wbrw_mpi.walk.keys import CHILDREN, DIRECTION, Key, draw, heir, uniform
-from wbrw_mpi.walk.lanes import (
-    LANES,
-    Floats,
-    Ints,
-    absolute,
-    as_int,
-    count,
-    fma,
-    spread,
-    sqrt,
-    to_float,
-    where,
-)
-from wbrw_mpi.walk.maths import least, sin_pi
-from wbrw_mpi.walk.queues import (
-    AGE,
-    AXES,
-    WEIGHT,
-    Queue,
-    Work,
-    get,
-    get_key,
-    mark,
-    marked,
-    put_key_where,
-    put_where,
-)
+from wbrw_mpi.walk.keys import DIRECTION, Key, draw, uniform
+from wbrw_mpi.walk.lanes import Floats, Ints, fma, spread, sqrt, to_float, where
+from wbrw_mpi.walk.maths import sin_pi
+from wbrw_mpi.walk.queues import Queue
 from wbrw_mpi.walk.spectrum import Spectrum
 
 Vector: TypeAlias = tuple[Floats, Floats, Floats]
 """Components beyond the problem's dimension are never read."""
-
-DRAFT_CHANNEL, DRAFT_WEIGHT, DRAFT_Q = 0, 1, 2
-"""The rows of the drafts that `bear` reads. The weight is 0 for no pair, and q has up to three components."""
 
 
 class Jumps(NamedTuple):
@@ -136,40 +109,3 @@ def share(
     for axis in range(len(geometry.centre)):
         phase = fma(size * (2 / np.pi) * unit[axis], separation(geometry, channel, parents, at, axis), phase)
     return sin_pi(phase)
-
-
-@kernel
-def _moved(geometry: Geometry, side: float, parents: Queue, at: int, drafts: Queue, i: int, d: int) -> Floats:
-    """Coordinate ``d``'s wavevector after a jump by ``side * q``."""
-    dimension, channel = len(geometry.centre), as_int(get(drafts, DRAFT_CHANNEL, i))
-    coupling = pick(geometry.coupling[d // dimension], channel) * side
-    return fma(coupling, get(drafts, DRAFT_Q + d % dimension, i), get(parents, AXES + 2 * d + 1, at))
-
-
-@kernel
-def bear(work: Work, jumps: Jumps, length: int, pair: int) -> None:
-    """Push (x, k + q, +w) and (x, k − q, −w) for each draft; ``pair`` tells an event's pairs apart.
-
-    A child outside the k domain is dropped, and its sibling stays.
-    """
-    geometry, live, drafts, first = jumps.geometry, work.live, work.drafts, work.batch[0]
-    top = live.size[0]
-    for child, side in enumerate((1.0, -1.0)):
-        for i in range(0, length, LANES):
-            room = absolute(get(drafts, DRAFT_WEIGHT, i))
-            for d in range(len(jumps.lower)):
-                k = _moved(geometry, side, live, first + i, drafts, i, d)
-                room = least(least(k - jumps.lower[d], jumps.upper[d] - k), room)
-            mark(work, i, room > 0.0)
-        for i in range(0, length, LANES):
-            at, born = first + i, marked(work, i)
-            age, weight, key = get(live, AGE, at), get(drafts, DRAFT_WEIGHT, i), get_key(live, at)
-            for d in range(len(jumps.lower)):
-                x, k = get(live, AXES + 2 * d, at), _moved(geometry, side, live, at, drafts, i, d)
-                put_where(live, AXES + 2 * d, top, x, born)
-                put_where(live, AXES + 2 * d + 1, top, k, born)
-            put_where(live, AGE, top, age, born)
-            put_where(live, WEIGHT, top, weight * side, born)
-            put_key_where(live, top, heir(key, CHILDREN + 2 * pair + child), born)
-            top += count(born)
-    live.size[0] = top

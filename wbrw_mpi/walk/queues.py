@@ -7,16 +7,7 @@ import numpy as np
 from wbrw_mpi.walk.access import load, store, store_where
 from wbrw_mpi.walk.jit import kernel
 from wbrw_mpi.walk.keys import Key
-from wbrw_mpi.walk.lanes import (
-    LANES,
-    Floats,
-    Ints,
-    Mask,
-    as_int,
-    from_bits,
-    lane_numbers,
-    to_bits,
-)
+from wbrw_mpi.walk.lanes import LANES, Floats, Ints, Mask, as_int, from_bits, lane_numbers, to_bits
 
 BATCH = 1024
 """Particles that a stage takes at once: enough to hide its start-up, few enough to stay in cache."""

@@ -24,17 +24,7 @@ from wbrw_mpi.walk.lanes import (
     where,
 )
 from wbrw_mpi.walk.maths import clamp, decay, least
-from wbrw_mpi.walk.queues import (
-    AXES,
-    WEIGHT,
-    Queue,
-    Work,
-    before,
-    get,
-    get_key,
-    put,
-    put_where,
-)
+from wbrw_mpi.walk.queues import AXES, WEIGHT, Queue, Work, before, get, get_key, put, put_where
 
 # Places in ``work.sums``. Weights are counted in the walk's unit. Observables follow from TALLIES on.
 FROZEN, ALL_WEIGHT, WEIGHT_IN_K, WEIGHT_ON_GRID, POSITIVE_COUNT, NEGATIVE_COUNT, POSITIVE_WEIGHT, TALLIES = (

@@ -25,17 +25,7 @@ from wbrw_mpi.walk.lanes import (
     where,
 )
 from wbrw_mpi.walk.maths import clamp, least
-from wbrw_mpi.walk.queues import (
-    AGE,
-    AXES,
-    BATCH,
-    WEIGHT,
-    Work,
-    before,
-    get_key,
-    put,
-    put_key,
-)
+from wbrw_mpi.walk.queues import AGE, AXES, BATCH, WEIGHT, Work, before, get_key, put, put_key
 
 BLOCK = 512
 """Bins are counted, dealt to ranks and skipped when empty in blocks of this many."""

@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wbrw_mpi.walk.births import DRAFT_ROWS
 from wbrw_mpi.walk.jit import Bound, Stage, call, kernel
 from wbrw_mpi.walk.keys import RUN
 from wbrw_mpi.walk.lanes import LANES
-from wbrw_mpi.walk.queues import AXES, BATCH, WEIGHT, Work, aligned, new_queue
+from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, new_queue
 
 _ROUNDS = 4096  # batches between returns to Python, where a stop can be noticed: some milliseconds
 _SPOOL = 1 << 15
@@ -58,7 +57,7 @@ class Walker:
             live=new_queue(axes, 8 * BATCH),
             frozen=frozen,
             spool=new_queue(axes, _SPOOL),
-            drafts=new_queue(DRAFT_ROWS - AXES, BATCH),
+            drafts=new_queue(axes // 2, BATCH),
             marks=aligned(BATCH // LANES, np.int64),
             batch=aligned(1, np.int64),
             claim=aligned(3, np.int64),
