@@ -126,7 +126,7 @@ def test_transmission_through_an_eckart_barrier_matches_the_closed_form():
         every=1,
         initial=packets((-12, k0, width)),
         potential=[{"kind": "expression", "value": f"{height} / cosh(x)^2"}],
-        grid={"x": {"min": -45, "max": 45, "bins": 150}, "k": {"min": -4, "max": 4, "bins": 200}},
+        grid={"x": {"min": -45, "max": 45, "bins": 450}, "k": {"min": -4, "max": 4, "bins": 200}},
         observables={"transmission": {"kind": "region", "x": {"min": 0}}},
     )
     result = wbrw_mpi.run(eckart)

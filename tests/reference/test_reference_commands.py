@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from closed_forms import grid, problem
-from conftest import MPIEXEC, tiny
+from conftest import tiny
 
 from wbrw_mpi import densities
 from wbrw_mpi.analysis.compare import compare
@@ -68,7 +68,6 @@ def test_what_is_left_out_is_a_warning(reference, capsys):
     assert capsys.readouterr().err.startswith("warning: observables.triple is left out")
 
 
-@pytest.mark.skipif(MPIEXEC is None, reason="needs an MPI launcher")
 def test_under_a_launcher_one_rank_does_the_work(reference, wbrw):
     done = wbrw(*reference, ranks=2)
     assert (done.returncode, done.stdout.count("Wrote")) == (0, 1)

@@ -15,15 +15,15 @@ _COARSE = 1.0  # a cell's side, in deviations of a minimal packet
 
 def symptoms(problem: Problem, replicas: Sequence[Replica], record: Record) -> Iterator[tuple[str, str]]:
     """A name and a text for each thing that is going wrong, given the latest record."""
-    for axis in "xk":
-        if abs(lost := float(record.get(f"lost_{axis}", 0))) > _LOSS:
+    particles, samples = sum(r.population.count for r in replicas), sum(r.samples for r in replicas)
+    for axis in "xk":  # a loss counts once it stands out from the noise
+        if abs(lost := float(record.get(f"lost_{axis}", 0))) > max(_LOSS, 4 * particles**0.5 / samples):
             noise = ", or raise method.samples if it is noise" * (axis == "k" or lost < 0)
             text = f"a weight of {lost:.1%} has left the grid through {axis}, and is not renormalised away."
             yield axis, f"{text} Widen grid.{axis} if that part matters{noise}."
 
     on_grid = problem.resampling.kind in ("histogram", "moments")
-    crowding = max(replica.population.count for replica in replicas) / problem.method.samples
-    if on_grid and crowding > _CROWDING:
+    if on_grid and (crowding := particles / samples) > _CROWDING:
         text = f"the grid is undersampled: resampling leaves {crowding:.1f} particles for each sample."
         yield "crowding", f"{text} Raise method.samples, use fewer bins, or shorten resampling.every."
 
