@@ -12,6 +12,7 @@ PARTS = {
     "schemes": speed.schemes,
     "accuracy": speed.time_to_accuracy,
     "choices": choices.resampling,
+    "open": choices.open_systems,
     "gridless": choices.without_a_grid,
     "samples": resources.more_samples,
     "memory": resources.large_runs,

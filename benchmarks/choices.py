@@ -53,6 +53,26 @@ def resampling(bench: Bench) -> None:
     table("err_wf / err_sm / err_mm", ["input", "changes", "halfway", "at the end", "frozen particles"], rows)
 
 
+def open_systems(bench: Bench) -> None:
+    closed = wbrw_mpi.load(INPUTS / "gaussian_barrier.yaml", {"time.record": 10})
+    problems = {
+        "closed": closed,
+        "in a field": closed.updated({"potential.1": {"kind": "linear", "force": 0.005}}),
+        "with an environment": closed.updated({"environment": {"friction": 0.02, "temperature": 300}}),
+    }
+    pairs = {name: (_run(problem), wbrw_mpi.solve_reference(problem)) for name, problem in problems.items()}
+    pairs["spectral reference, closed"] = wbrw_mpi.solve_reference(closed, "spectral"), pairs["closed"][1]
+    errors = {name: wbrw_mpi.compare(*pair) for name, pair in pairs.items()}
+    table(
+        "gaussian_barrier at t = 10",
+        ["", "err_wf", "err_sm", "err_mm"],
+        [
+            [name, *(f"{found[e][-1]:.2g}" for e in ("err_wf", "err_sm", "err_mm"))]
+            for name, found in errors.items()
+        ],
+    )
+
+
 def without_a_grid(bench: Bench) -> None:
     rows = []
     for example in ("scattering_3d", "three_bodies", "two_bodies_3d"):

@@ -10,7 +10,7 @@ from wbrw_mpi.walk.frame import Frame
 _LIBRARIES = 250 << 20  # a rank's memory before it holds any particle
 
 
-def core_seconds(problem: Problem, growth: float) -> tuple[float, float]:
+def core_seconds(problem: Problem, growth: float, hops: float) -> tuple[float, float]:
     """The time if the population stays near the samples, and if noise raises it to its ceiling."""
     method, kind = problem.method, problem.resampling.kind
     walks = problem.epochs + (problem.records / 2 if problem.records > problem.epochs else 0)
@@ -23,20 +23,19 @@ def core_seconds(problem: Problem, growth: float) -> tuple[float, float]:
         ceiling = float(problem.resampling.max_particles or 0)
     else:  # noise fills a bin until cancelling balances births
         ceiling = 1.2 * method.samples + Frame(problem).size * (growth - 1) / 2
-    per_root = walks * method.replicas * growth * _nanoseconds_per_particle(problem) * 1e-9
+    per_root = walks * method.replicas * growth * _nanoseconds_per_particle(problem, hops) * 1e-9
     bins = Frame(problem).size * (1 + 4 * (kind == "moments")) if uses_grid(problem) else 0
     overhead = walks * method.replicas * (3e-3 + 3e-9 * bins)
     return overhead + method.samples * per_root, overhead + ceiling * per_root
 
 
-def _nanoseconds_per_particle(problem: Problem) -> float:
+def _nanoseconds_per_particle(problem: Problem, hops: float) -> float:
     """A fit to the benchmarks' figures."""
     scheme, kind, coordinates = problem.method.scheme, problem.resampling.kind, problem.coordinates
     each = (2 + 6 * coordinates) * {"sp2": 2.5, "wp": 1.3}.get(scheme, 1)
     if scheme.startswith("sp0"):
         each += 4 * problem.epoch / (problem.time.step or 1)
-    if problem.friction or problem.diffusion or any(term.classical for term in problem.potential):
-        each += 8 * coordinates
+    each += 8 * coordinates * hops
     return each + coordinates * {"moments": 4, "adaptive": 80}.get(kind, 0)
 
 

@@ -17,8 +17,10 @@ from wbrw_mpi.resampling.grid import MOST_BINS
 from wbrw_mpi.walk.births import MOST_REPLICAS
 from wbrw_mpi.walk.frame import Frame
 from wbrw_mpi.walk.schemes import Scheme
+from wbrw_mpi.walk.transition import Flight
 
 _LONGEST_RUN = 365.25 * 86400
+_MOST_HOPS, _MOST_SAMPLES = 1e4, 1e12
 _NO_GRID = "Use fewer bins, or resampling.kind: adaptive (with max_particles), which needs no grid."
 
 
@@ -38,7 +40,8 @@ class Plan:
 def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Plan:
     """Estimate a run, or raise InputError if it cannot work."""
     world = world or World()
-    _check_axes(problem)
+    _check_sizes(problem)
+    hops = _count_hops(problem)
     try:
         scheme = Scheme(problem)
     except InputError as error:
@@ -50,7 +53,7 @@ def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Pl
     growth = math.exp(
         min(rate * (problem.time.end if problem.resampling.kind == "none" else problem.epoch), 300)
     )
-    quick, slow = (seconds / (world.size * threads) for seconds in costs.core_seconds(problem, growth))
+    quick, slow = (seconds / (world.size * threads) for seconds in costs.core_seconds(problem, growth, hops))
     plan = Plan(
         scheme,
         majorants,
@@ -65,8 +68,24 @@ def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Pl
     return plan
 
 
-def _check_axes(problem: Problem) -> None:
+def _count_hops(problem: Problem) -> float:
+    """The transitions in the longest flight, if it is not free."""
+    flight, resampled = Flight(problem), problem.resampling.kind != "none"
+    hops = flight.hops(0, problem.time.end) / (problem.epochs if resampled else 1)
+    if hops > _MOST_HOPS:
+        message = f"friction or a trap acts so fast that one flight would take {number(hops)} transitions"
+        remedy = (
+            f"At most {number(_MOST_HOPS)} fit: shorten this, or check the friction's and stiffness's units."
+        )
+        raise problem.refusal("resampling.every" if resampled else "time.end", message, remedy)
+    return 0 if flight.free else max(hops, 1)
+
+
+def _check_sizes(problem: Problem) -> None:
     frame = Frame(problem)
+    if problem.method.samples > _MOST_SAMPLES:
+        remedy = f"Use at most {number(_MOST_SAMPLES)}, with more method.replicas."
+        raise problem.refusal("method.samples", "is too many for the 64-bit sums", remedy)
     if uses_grid(problem) and frame.size > MOST_BINS // (1 + (problem.method.scheme == "sp2")):
         message = (
             f"a histogram of {number(frame.size)} bins is too large: about {size(8 * frame.size)} a rank"

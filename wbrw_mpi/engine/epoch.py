@@ -67,9 +67,8 @@ class Engine:
         self._frame, self._tally = Frame(problem), Tally(problem)
         self._unit = 1 / QUANTUM if scheme.weighted else 1.0
         self._crew = Crew(problem, scheme, team, self._tally.size)
-        self.resampler: Resampler = (GridResampler if uses_grid(problem) else AdaptiveResampler)(
-            problem, team
-        )
+        kind = GridResampler if uses_grid(problem) else AdaptiveResampler
+        self.resampler: Resampler = kind(problem, team)
         self._seconds: defaultdict[str, float] = defaultdict(float)
         self._replicas_done = 0
 
@@ -124,9 +123,8 @@ class Engine:
     def _leg(self, replica: Replica, epoch: int) -> Leg:
         with self._timed("sample"):
             source = self.resampler.source(replica.population, self._crew.shares)
-        return Leg(
-            source, stream(self._problem.method.seed, replica.number, epoch), epoch * self._problem.epoch, 0.0
-        )
+        seed = stream(self._problem.method.seed, replica.number, epoch)
+        return Leg(source, seed, epoch * self._problem.epoch, 0.0)
 
     def _resample(self, replica: Replica, leg: Leg, recorded: bool, wide: bool) -> tuple[Replica, Record]:
         growth = math.exp(min(self._scheme.growth_rate(leg.start, leg.duration) * leg.duration, 50))
@@ -134,10 +132,8 @@ class Engine:
         harvest = self._harvest(replica, leg, recorded, collector)
         with self._timed("sample"):
             population = collector.resample(harvest.worth, stream(leg.seed, "resampling"))
-        frozen = replica.frozen + harvest.frozen
-        return Replica(
-            replica.number, population, replica.samples, frozen, harvest.lost, collector.cell
-        ), harvest.record
+        after = replace(replica, population=population, lost=harvest.lost, cell=collector.cell)
+        return replace(after, frozen=replica.frozen + harvest.frozen), harvest.record
 
     def _counts(self, replica: Replica) -> Record:
         counts: Record = {"particles": replica.population.count, "frozen": replica.frozen}
@@ -159,12 +155,11 @@ class Engine:
 
         in_k, on_grid = sums[[sinks.WEIGHT_IN_K, sinks.WEIGHT_ON_GRID]] / self._unit
         lost = replica.lost + np.array([in_k - on_grid, replica.population.weight - in_k]) / replica.samples
-        record: Record = {"mass": on_grid / replica.samples, "lost_x": lost[0], "lost_k": lost[1]}
+        mass = on_grid / replica.samples
+        record: Record = {"mass": mass, "lost_x": lost[0], "lost_k": lost[1]}
         if recorder:
             with self._timed("record"):
-                record |= self._tally.read(
-                    sums, replica.samples, on_grid / replica.samples, leg.start + leg.duration
-                )
+                record |= self._tally.read(sums, replica.samples, mass, leg.start + leg.duration)
                 record |= recorder.read(worth, replica.samples)
         return _Harvest(int(sums[sinks.FROZEN]), worth, lost, record)
 
@@ -181,12 +176,8 @@ class Engine:
             spool = [(sinks.spool, self._frame.axes)] if receivers else []
 
             def stages(thread: int) -> list[Stage]:
-                return [
-                    clip,
-                    *first,
-                    *(stage for taker in takers if depositing for stage in taker.stages(thread)),
-                    *spool,
-                ]
+                deposits = [stage for taker in takers for stage in taker.stages(thread)] if depositing else []
+                return [clip, *first, *deposits, *spool]
 
             return self._crew.walk(leg, stages, receivers)
 

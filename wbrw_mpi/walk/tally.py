@@ -1,5 +1,7 @@
 """Mean positions, mean wavevectors and the energy, summed over particles in fixed point."""
 
+from typing import Any
+
 import numpy as np
 
 from wbrw_mpi.problem import Problem
@@ -69,8 +71,8 @@ class Tally:
         x, k, k2 = means[TALLIES : self._first_potential].reshape(-1, 3).T
         x, k, k2 = x * self._range[::2], k * self._range[1::2], k2 * self._range[1::2] ** 2
 
-        def factor(term: object) -> float:
-            return float(formula(t=np.array(time))) if (formula := getattr(term, "modulation")) else 1.0  # noqa: B009
+        def factor(term: Any) -> float:
+            return float(term.modulation(t=np.array(time))) if term.modulation else 1.0
 
         energy = float((problem.hbar**2 * k2 / (2 * problem.masses)).sum())
         for t, mean in zip(self._channels.term, means[self._first_potential :], strict=True):

@@ -42,6 +42,7 @@ class Flight:
                 self._generator += part
             else:
                 (self._forces if term.kind == "linear" else self._springs).append((term.modulation, part))
+        self._pace = self._frequency(self._generator) + problem.friction  # radians per unit time
 
     def _part(self, channels: Channels, t: int) -> np.ndarray:
         """Term ``t``'s share of A."""
@@ -64,12 +65,24 @@ class Flight:
         kept = scheme.startswith("sp0"), scheme == "sp2"  # notes for the local rate, keys for the bootstrap
         if self.free or not duration:
             return [(fly, tuple(self._speeds), *kept)]
-        pace = self._frequency(self._generator) + self._problem.friction
-        drive, split_pace = self._drive(start, duration)
-        if self._springs:
-            pace = (pace + split_pace) / _SPLIT_PHASE
-        hop = min(duration * (1 + 1e-6), 1 / pace) if pace else duration * (1 + 1e-6)
-        return [(bend, self._transition(hop), drive), (fly, tuple(0 * self._speeds), *kept)]
+        hop = duration * (1 + 1e-6) / max(self.hops(start, duration), 1)
+        return [
+            (bend, self._transition(hop), self._drive(start, duration)),
+            (fly, tuple(0 * self._speeds), *kept),
+        ]
+
+    def hops(self, start: float, duration: float) -> float:
+        """How many transitions it takes to fly for this long."""
+        radians = self._pace * duration
+        if not self._springs:
+            return radians
+        means = modulation.tabulate([formula for formula, _ in self._springs], start, duration)
+        for (_, part), factor in zip(self._springs, means, strict=True):
+            peak = np.abs(factor).max()
+            radians += self._frequency(part * peak) * duration + 2 * np.abs(np.diff(factor)).sum() / (
+                peak or 1
+            )
+        return radians / _SPLIT_PHASE
 
     def _frequency(self, generator: np.ndarray) -> float:
         """A bound on the normal modes' frequencies."""
@@ -105,28 +118,22 @@ class Flight:
             self._axes, hop, noisy, len(ends), ends.copy(), polynomials.astype(np.float32, order="C")
         )
 
-    def _drive(self, start: float, duration: float) -> tuple[Drive, float]:
-        """The modulated terms' curves, and the fastest rate at which the springs act or change."""
+    def _drive(self, start: float, duration: float) -> Drive:
+        """The modulated terms' curves."""
         means = modulation.tabulate([formula for formula, _ in self._forces + self._springs], start, duration)
-        while (
-            self._forces
-            and duration / means.shape[1] * (self._frequency(self._generator) + self._problem.friction) > 0.01
-        ):
+        while self._forces and self._pace * duration > 0.01 * means.shape[1]:
             means = np.repeat(means, 2, axis=1)  # the response is interpolated linearly
         cells = means.shape[1]
         step = duration / cells
         curves = list(self._response(means[: len(self._forces)], step)) if self._forces else []
 
-        ends, gains, pace = [], [], 0.0
+        ends, gains = [], []
         for (_, part), factor in zip(self._springs, means[len(self._forces) :], strict=True):
             ends += [(axis, source, len(curves)) for axis, source in np.argwhere(part)]
             gains += list(part[part != 0])
             curves.append(np.concatenate([[0], np.cumsum(factor) * step]))
-            peak = np.abs(factor).max()
-            variation = np.abs(np.diff(factor)).sum() / (peak or 1) / duration
-            pace += self._frequency(part * peak) + 2 * variation
         tables = np.array(curves, np.float32), np.array(ends, np.int64), np.array(gains, np.float32)
-        return Drive(cells, 1 / step, tables[0], bool(self._forces), len(gains), *tables[1:]), pace
+        return Drive(cells, 1 / step, tables[0], bool(self._forces), len(gains), *tables[1:])
 
     def _response(self, means: np.ndarray, step: float) -> np.ndarray:
         """``z[axis, cell edge]`` under the modulated forces alone, from rest."""

@@ -1,5 +1,6 @@
 """One thread's walk: the loop that calls the stages, and the memory that they work in."""
 
+import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from wbrw_mpi.walk.keys import RUN
 from wbrw_mpi.walk.lanes import LANES
 from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, new_queue
 
-_ROUNDS = 4096  # batches between returns to Python, where a stop can be noticed: some milliseconds
+_STEP_SECONDS = 0.02  # between returns to Python, where a stop can be noticed
 _SPOOL = 1 << 15
 _PAUSED, _FINISHED, _CRAMPED = range(3)
 
@@ -27,7 +28,7 @@ def _drive(
     """Walk depth first, a batch at a time, which keeps the stack short however large the families grow."""
     live, frozen = work.live, work.frozen
     status[0] = _PAUSED
-    for _ in range(_ROUNDS):
+    for _ in range(status[1]):
         if live.size[0] + BATCH * (1 + 2 * most_pairs) + LANES > live.room:
             status[0] = _CRAMPED
             return
@@ -66,7 +67,7 @@ class Walker:
             sums=aligned(tallies, np.int64),
             horizon=0.0,
         )
-        self._status = aligned(1, np.int64)
+        self._status = aligned(2, np.int64)  # how the last step ended, and the batches in the next
         self.sums = self._work.sums
 
     def prepare(
@@ -82,7 +83,7 @@ class Walker:
         self._work = self._work._replace(horizon=float(horizon))
         self._stages, self._first_sink = [source, *motion, *sinks], 1 + len(motion)
         self._most_pairs, self._receive = most_pairs, receive
-        self.sums[:] = 0
+        self.sums[:], self._status[1] = 0, 16
         self._bind()
 
     def release(self) -> None:
@@ -98,7 +99,10 @@ class Walker:
 
     def step(self) -> bool:
         """Walk for some milliseconds. Returns whether all is done."""
+        started = time.perf_counter()
         self._drive()
+        quick = time.perf_counter() - started < _STEP_SECONDS
+        self._status[1] = min(2 * self._status[1], 1 << 14) if quick else (self._status[1] + 1) // 2
         work = self._work
         if work.spool.size[0]:
             self._receive(work.spool.rows[WEIGHT:, : work.spool.size[0]])
