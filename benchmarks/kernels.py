@@ -32,13 +32,17 @@ def _hash_and_deposit(batches: int, indices: np.ndarray, histogram: np.ndarray) 
 def vector_code_and_limit(bench: Bench) -> None:
     listings: dict[str, str] = {}
 
-    def compile_afresh(function: Any, shape: Any) -> Any:
-        entry = compile_entry(function, shape)
-        listings[function.__name__] = entry._library.get_asm_str()
-        return entry
+    def compile_and_list(function: Any, shape: Any, label: str) -> Any:
+        name, library = compile_entry(function, shape, label)
+        listings[function.__name__] = library.get_asm_str()
+        return name, library
 
-    compile_entry = jit._compile
-    with mock.patch.multiple(jit, _compile=compile_afresh, cache_folder=lambda: None):
+    compile_entry = jit.compile_entry
+    jit._entry_point.cache_clear()
+    with (
+        mock.patch.object(jit, "compile_entry", compile_and_list),
+        mock.patch.object(jit.cache, "read", lambda path: None),
+    ):
         for scheme in ("sp1", "wp"):
             wbrw_mpi.run(
                 wbrw_mpi.load(

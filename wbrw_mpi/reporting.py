@@ -8,7 +8,7 @@ from typing import Any
 from wbrw_mpi.engine.epoch import Replica
 from wbrw_mpi.phrases import counted, duration, number
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.walk.jit import cache_is_cold
+from wbrw_mpi.walk import cache
 
 
 class Reporter:
@@ -61,7 +61,7 @@ class Console(Reporter):
             + (f"; resuming at t = {done * problem.epoch:g}" if done else ""),
             flush=True,
         )
-        if cache_is_cold():
+        if cache.is_cold():
             print("Compiling for this machine, which takes some seconds and is done once.", flush=True)
         super().start(problem, ranks, threads, done, cautions)
         self._done = done

@@ -44,7 +44,7 @@ def answer(process):
 
 def test_the_cache_survives_a_crowd_damage_and_an_edit_to_a_callee(install, tmp_path):
     assert [answer(process) for process in [install() for _ in range(3)]] == pytest.approx([LONGEST_LIFE] * 3)
-    (code,) = (tmp_path / "cache").rglob("*.nbc")
+    (code,) = (tmp_path / "cache").rglob("*.code")
     written = code.stat().st_mtime_ns
     assert answer(install()) == pytest.approx(LONGEST_LIFE)
     assert code.stat().st_mtime_ns == written
@@ -62,7 +62,7 @@ def test_nothing_is_written_in_the_install_and_an_unwritable_home_is_passed_over
     blocked = str(tmp_path / "wbrw_mpi/errors.py/cache")
     process = install(NUMBA_CACHE_DIR=blocked, XDG_CACHE_HOME=blocked, TMPDIR=str(tmp_path / "scratch"))
     assert answer(process) == pytest.approx(LONGEST_LIFE)
-    assert [path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.nbc")] == ["scratch"]
+    assert [path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.code")] == ["scratch"]
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 target")

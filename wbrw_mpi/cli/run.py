@@ -1,6 +1,7 @@
 """``wbrw run``: solve an input."""
 
 import argparse
+import gc
 import time
 from typing import TYPE_CHECKING
 
@@ -33,11 +34,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     started = time.monotonic()
     with StopRequest(args.walltime) as stop:
-        # Imported once signals are caught, as this takes a second.
+        # Imported once signals are caught, as this takes a second. None of it will ever be garbage.
+        gc.disable()
         from wbrw_mpi.problem import load
         from wbrw_mpi.reporting import Console
         from wbrw_mpi.simulation import simulate
 
+        gc.freeze()
+        gc.enable()
         world = World.detect()
         with world.guarded():
             with world.together():

@@ -1,4 +1,4 @@
-"""Compile kernels, cache them safely, and bind them to their arguments.
+"""Compile kernels, and bind them to their arguments.
 
 A kernel is a Numba function of numbers, contiguous arrays and (named) tuples of those. It sees an
 array as a bare pointer, so it counts no references and runs without the interpreter lock. It is
@@ -11,16 +11,10 @@ choices of scheme, flight and resampling, where one fused kernel would multiply 
 
 import ctypes
 import functools
-import hashlib
-import os
 import struct
-import sys
-import tempfile
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator
-from pathlib import Path
-from types import FunctionType
+from collections.abc import Callable, Hashable
 from typing import Any, TypeAlias
 
 import numba
@@ -28,9 +22,13 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
+from wbrw_mpi.walk import cache
+
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
+_C_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _compiling = threading.Lock()
 _compile_times: list[float] = []
 
@@ -53,8 +51,8 @@ class Bound:
             entry = _entry_point(function, shape)
         self._arguments = arguments  # keeps the arrays alive
         self._frame = np.frombuffer(b"".join(words), np.int64)
-        self._start = entry.ctypes
-        self.handle = (entry.address, self._frame.ctypes.data)
+        self._start = _C_FUNCTION(entry)
+        self.handle = (entry, self._frame.ctypes.data)
 
     def __call__(self) -> None:
         self._start(self.handle[1])
@@ -79,35 +77,6 @@ def compile_seconds() -> float:
 def target_features() -> list[str]:
     """The CPU features that kernels are compiled for, such as ``+avx2``."""
     return cpu_target.target_context.codegen().magic_tuple()[2].split(",")
-
-
-@functools.cache
-def cache_folder() -> Path | None:
-    """The first writable place for compiled code, or None if every start must compile afresh."""
-    for folder in _cache_candidates():
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        if folder.stat().st_uid == os.getuid():  # never load machine code that another user put there
-            return folder
-    return None
-
-
-def cache_is_cold() -> bool:
-    """Whether nothing has been compiled yet for this version and CPU."""
-    folder = cache_folder()
-    return folder is None or not (folder / _build()).exists()
-
-
-def _cache_candidates() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, "wbrw_mpi")
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    if home.is_absolute():
-        yield home / "wbrw_mpi"
-    yield Path(tempfile.gettempdir(), f"wbrw_mpi-{os.getuid()}")
 
 
 def _flatten(value: Any, words: list[bytes]) -> Hashable:
@@ -143,56 +112,30 @@ def _unpack(_: Any, address: Any, kind: Any) -> Any:
     return kind.instance_type(address, kind), emit
 
 
-KERNEL: Any = None
-ARGUMENTS: Any = None
-
-
-def _enter(frame: ctypes.c_void_p) -> None:
-    """The template of an entry point: `_compile` gives each copy its KERNEL and ARGUMENTS."""
-    KERNEL(*_unpack(frame, ARGUMENTS))
-
-
 @functools.cache
-def _entry_point(function: Any, shape: Hashable) -> Any:
-    started = time.perf_counter()
-    entry = _compile(function, shape)
+def _entry_point(function: Any, shape: Hashable) -> int:
+    """The address of the kernel's code for one set of argument types, from the cache if it is there."""
+    started, context = time.perf_counter(), cpu_target.target_context
+    path = cache.path_for(function.py_func, shape)
+    if path and (stored := cache.read(path)):
+        rtsys.initialize(context)
+        name, library = stored[0], context.codegen().unserialize_library(stored[1])
+    else:
+        name, library = compile_entry(function, shape, path.stem if path else function.__name__)
+        if path:
+            cache.write(path, (name, library.serialize_using_object_code()))
     _compile_times.append(time.perf_counter() - started)
-    return entry
+    return library.get_pointer_to_function(name)
 
 
-def _compile(function: Any, shape: Hashable) -> Any:
-    """Compile a kernel for one set of argument types, or load it from the cache.
+def compile_entry(function: Any, shape: Hashable, label: str) -> tuple[str, Any]:
+    """A C function that unpacks a frame of arguments and calls the kernel: its symbol, and its library."""
+    arguments = _numba_type(shape)
 
-    The entry's name holds a digest of all that the machine code depends on, so each cache file has
-    one possible meaning. Ranks that compile at once rename equal files over each other, and an
-    edit or an upgrade looks for another name.
-    """
-    scope = globals() | {"KERNEL": function, "ARGUMENTS": _numba_type(shape)}
-    entry = FunctionType(_enter.__code__, scope)
-    source = Path(function.py_func.__code__.co_filename)
-    ours = Path(__file__).parent.parent in source.parents  # a kernel from elsewhere may call anything
-    identity = repr((_build(), ours and source.read_bytes(), function.__qualname__, shape))
-    entry.__qualname__ = f"{function.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:20]}"
-    build = functools.partial(numba.cfunc, types.void(types.voidptr), **_OPTIONS)
+    def enter(frame: int) -> None:
+        function(*_unpack(frame, arguments))
 
-    if ours and (folder := cache_folder()):
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / _build())
-        try:
-            return build(cache=True)(entry)
-        except Exception:  # a damaged file or a full disk; a true compile error recurs below
-            for stale in folder.glob(f"*/*/*{entry.__qualname__}*"):
-                stale.unlink(missing_ok=True)
-        finally:
-            numba.config.CACHE_DIR = before
-    return build()(entry)
-
-
-@functools.cache
-def _build() -> str:
-    """What a kernel depends on besides its own file, which may call kernels of this folder and no other."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    machine = cpu_target.target_context.codegen().magic_tuple()
-    digest.update(repr((sys.version, numba.__version__, machine)).encode())
-    return digest.hexdigest()[:16]
+    enter.__qualname__ = label  # symbols from different processes must differ
+    options = {"no_cpython_wrapper": True, **_OPTIONS}
+    (compiled,) = numba.njit(types.void(types.voidptr), **options)(enter).overloads.values()
+    return compiled.fndesc.llvm_cfunc_wrapper_name, compiled.library

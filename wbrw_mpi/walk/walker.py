@@ -38,7 +38,7 @@ def _drive(
         if live.size[0] < BATCH:
             _run_all(handles, 0, 1)
         finished = live.size[0] == 0
-        work.batch[0] = max(live.size[0] - BATCH, 0)
+        work.batch[0] = max(live.size[0] - BATCH + LANES - 1, 0) // LANES * LANES  # aligned, for speed
         _run_all(handles, 1, first_sink)
         if frozen.size[0] >= BATCH or finished:
             _run_all(handles, first_sink, stages)
