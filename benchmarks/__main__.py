@@ -23,7 +23,7 @@ PARTS = {
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
-parser.add_argument("--turns", type=int, default=3, help="runs of each contestant, whose median is given")
+parser.add_argument("--turns", type=int, default=5, help="runs of each contestant, whose median is given")
 args = parser.parse_args()
 if unknown := set(args.parts) - set(PARTS):
     parser.error(f"no part is called {', '.join(unknown)}")

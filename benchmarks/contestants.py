@@ -32,7 +32,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)
 
 @dataclass(frozen=True)
 class Run:
-    seconds: float  # start-up excluded
+    seconds: float  # without start-up and the closing checkpoint
     frozen: int
     wigner: np.ndarray  # W(x1, k1) at the end
     phases: Mapping[str, float] = field(default_factory=dict)
@@ -80,7 +80,12 @@ class Bench:
         result = wbrw_mpi.Result.open(self.scratch / "run")
         phases = {phase: float(result.timing[phase].sum()) for phase in PHASES}
         return Run(
-            sum(phases.values()), result["frozen"][-1], result["wigner1"][-1], phases, wall, int(done.stdout)
+            sum(phases.values()) - phases["checkpoint"],
+            result["frozen"][-1],
+            result["wigner1"][-1],
+            phases,
+            wall,
+            int(done.stdout),
         )
 
     @functools.cached_property

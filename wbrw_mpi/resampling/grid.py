@@ -30,10 +30,23 @@ def _count_blocks(
     for block in range((bins + BLOCK - 1) // BLOCK):
         particles = 0
         for row in range(block * BLOCK, min((block + 1) * BLOCK, bins)):
-            signed = rows[row * len(fields)]
+            signed = int(rows[row * len(fields)])
             particles, weight, peak = particles + abs(signed), weight + signed, max(peak, abs(signed))
         counts[block] = particles
     found[0], found[1] = weight, peak
+
+
+def _survey(team: Team, rows: np.ndarray, counts: np.ndarray) -> tuple[int, int]:
+    """The sum of the rows' first field and its largest size, over all ranks. Fills in each block's count."""
+
+    def survey(row: int) -> np.ndarray:
+        piece, found = rows[row : row + PIECE], np.zeros(2, np.int64)
+        Bound(_count_blocks, piece, tuple(range(rows.shape[1])), len(piece), counts[row // BLOCK :], found)()
+        return found
+
+    found = np.array(team.map(survey, range(0, len(rows), PIECE)), np.int64).reshape(-1, 2)
+    sums, peaks = zip(*team.world.gather_all((found[:, 0].sum(), found[:, 1].max(initial=0))), strict=True)
+    return int(sum(sums)), int(max(peaks))
 
 
 class GridResampler:
@@ -61,20 +74,10 @@ class GridResampler:
 
     def adopt(self, shard: Shard) -> Population:
         starts = np.zeros(-(-self.frame.size // BLOCK) + 1, np.int64)
-
-        def count(row: int) -> np.ndarray:
-            rows, found = shard.rows[row : row + PIECE], np.zeros(2, np.int64)
-            counts = starts[1 + (shard.first + row) // BLOCK :]
-            Bound(_count_blocks, rows, tuple(range(self.fields)), len(rows), counts, found)()
-            return found
-
-        found = np.array(self.team.map(count, range(0, len(shard.rows), PIECE)), np.int64).reshape(-1, 2)
-        weights, peaks = zip(
-            *self.team.world.gather_all((found[:, 0].sum(), found[:, 1].max(initial=0))), strict=True
-        )
+        weight, peak = _survey(self.team, shard.rows, starts[1 + shard.first // BLOCK :])
         self.team.world.sum_(starts)
         np.cumsum(starts, out=starts)
-        return Population(shard, int(starts[-1]), int(sum(weights)), starts, int(max(peaks)))
+        return Population(shard, int(starts[-1]), weight, starts, peak)
 
     def source(self, population: Population, shares: np.ndarray) -> Source:
         assert population.starts is not None
@@ -125,17 +128,10 @@ class GridCollector:
     def reduce(self, total: int) -> None:
         """A count that has wrapped round spoils the total, which was summed apart in 64 bits."""
         self.histogram.reduce()
-        team, weights = self._grid.team, self.histogram.values[:, :, 0]
-        first, last = team.world.share(len(weights), BLOCK)
-        pieces = [weights[start : min(start + PIECE, last)] for start in range(first, last, PIECE)]
-        found = team.map(
-            lambda piece: (int(piece.sum(dtype=np.int64)), max(int(piece.max()), -int(piece.min()))), pieces
-        )
-        sums = team.world.gather_all((sum(s for s, _ in found), max((m for _, m in found), default=0)))
-        if (
-            sum(s for s, _ in sums) != total
-            or max(m for _, m in sums) > self._capacity * self._grid.deposits.unit / 2
-        ):
+        grid, values = self._grid, self.histogram.values
+        rows = values[slice(*grid.team.world.share(len(values), BLOCK))].reshape(-1, grid.fields)
+        found, peak = _survey(grid.team, rows, np.empty(len(rows) // BLOCK + 1, np.int64))
+        if found != total or peak > self._capacity * grid.deposits.unit / 2:
             raise Overflow
 
     def resample(self, worth: Worth, seed: int) -> Population:

@@ -90,7 +90,7 @@ def thin(work: Work, jumps: Jumps, rates: Rates) -> None:
         chance *= strength(rates, geometry, channel, live, at)
         weight = where(before(length, i), _signed(get(live, WEIGHT, at), chance), 0.0)
         weight = where(uniform(key[1]) < absolute(chance), weight, 0.0)
-        draft(work, geometry, i, channel, (size * unit[0], size * unit[1], size * unit[2]), weight)
+        draft(work, jumps, i, channel, (size * unit[0], size * unit[1], size * unit[2]), weight)
     bear(work, jumps, length, 0)
 
 
@@ -147,7 +147,7 @@ def _reject(
             q = q[0] + size * unit[0], q[1] + size * unit[1], q[2] + size * unit[2]
             if not how.fallback and not count(seeking > 0.0):
                 break
-        draft(work, geometry, i, lanes, q, nearest(weight * (1 / QUANTUM)) * QUANTUM)
+        draft(work, jumps, i, lanes, q, nearest(weight * (1 / QUANTUM)) * QUANTUM)
     return more > 0
 
 

@@ -13,8 +13,6 @@ from wbrw_mpi.walk.queues import (
     before,
     get,
     get_key,
-    mark,
-    marked,
     put_key_where,
     put_where,
 )
@@ -30,10 +28,7 @@ def fly(work: Work, speeds: tuple[float, ...], notes: bool, keys: bool) -> None:
     live, frozen, first = work.live, work.frozen, work.batch[0]
     end, kept, done = live.size[0], first, frozen.size[0]
     for at in range(first, end, LANES):
-        mark(work, at - first, before(end, at) & (get(live, LIFE, at) <= work.horizon - get(live, AGE, at)))
-
-    for at in range(first, end, LANES):
-        lives = marked(work, at - first)
+        lives = before(end, at) & (get(live, LIFE, at) <= work.horizon - get(live, AGE, at))
         freezes = from_bits(~to_bits(lives))  # lanes beyond the end too: they come last, and are not counted
         age, key, weight = get(live, AGE, at), get_key(live, at), get(live, WEIGHT, at)
         time = least(get(live, LIFE, at), work.horizon - age)

@@ -1,63 +1,50 @@
 """Drafting a batch's pairs of children, and pushing them on the stack."""
 
 from wbrw_mpi.walk.access import pick
-from wbrw_mpi.walk.geometry import Geometry
 from wbrw_mpi.walk.jit import kernel
 from wbrw_mpi.walk.jumps import Jumps, Vector
 from wbrw_mpi.walk.keys import CHILDREN, heir
-from wbrw_mpi.walk.lanes import LANES, Floats, Ints, absolute, count, fma
+from wbrw_mpi.walk.lanes import LANES, Floats, Ints, absolute, count, fma, from_bits, to_bits
 from wbrw_mpi.walk.maths import least
-from wbrw_mpi.walk.queues import (
-    AGE,
-    AXES,
-    WEIGHT,
-    Work,
-    get,
-    get_key,
-    mark,
-    marked,
-    put,
-    put_key_where,
-    put_where,
-)
+from wbrw_mpi.walk.queues import AGE, AXES, WEIGHT, Work, get, get_key, put, put_key_where, put_where
 
 
 @kernel
-def draft(work: Work, geometry: Geometry, i: int, channel: Ints, q: Vector, weight: Floats) -> None:
+def draft(work: Work, jumps: Jumps, i: int, channel: Ints, q: Vector, weight: Floats) -> None:
     """Note the pairs of the batch's events from the i-th on; a weight of 0 means none.
 
-    The drafts' rows from WEIGHT on hold that, and then each coordinate's change of k.
+    The drafts' rows from WEIGHT on hold that, and then each coordinate's change of k. A child
+    outside the k domain is not born, but its sibling is.
     """
-    dimension = len(geometry.centre)
+    coupling, dimension = jumps.geometry.coupling, len(jumps.geometry.centre)
+    first_room = second_room = absolute(weight)
+    for d in range(len(jumps.lower)):
+        k, change = (
+            get(work.live, AXES + 2 * d + 1, work.batch[0] + i),
+            pick(coupling[d // dimension], channel) * q[d % dimension],
+        )
+        middle, half = (jumps.upper[d] + jumps.lower[d]) / 2, (jumps.upper[d] - jumps.lower[d]) / 2
+        first_room = least(half - absolute(k - middle + change), first_room)
+        second_room = least(half - absolute(k - middle - change), second_room)
+        put(work.drafts, AXES + d, i, change)
     put(work.drafts, WEIGHT, i, weight)
-    for d in range(len(geometry.coupling) * dimension):
-        put(work.drafts, AXES + d, i, pick(geometry.coupling[d // dimension], channel) * q[d % dimension])
-
-
-@kernel
-def _moved(work: Work, first: int, i: int, d: int, side: float) -> Floats:
-    return fma(get(work.drafts, AXES + d, i), side, get(work.live, AXES + 2 * d + 1, first + i))
+    work.marks[2 * (i // LANES)] = to_bits(first_room > 0.0)
+    work.marks[2 * (i // LANES) + 1] = to_bits(second_room > 0.0)
 
 
 @kernel
 def bear(work: Work, jumps: Jumps, length: int, pair: int) -> None:
-    """Push (x, k + q, +w) and (x, k − q, −w) for each draft; ``pair`` tells an event's pairs apart.
-
-    A child outside the k domain is dropped, and its sibling stays.
-    """
+    """Push (x, k + q, +w) and (x, k − q, −w) for each draft; ``pair`` tells an event's pairs apart."""
     live, first, top = work.live, work.batch[0], work.live.size[0]
     for child, side in enumerate((1.0, -1.0)):
         for i in range(0, length, LANES):
-            room = absolute(get(work.drafts, WEIGHT, i))
-            for d in range(len(jumps.lower)):
-                k = _moved(work, first, i, d, side)
-                room = least(least(k - jumps.lower[d], jumps.upper[d] - k), room)
-            mark(work, i, room > 0.0)
-        for i in range(0, length, LANES):
-            at, born = first + i, marked(work, i)
+            at, born = first + i, from_bits(work.marks[2 * (i // LANES) + child])
             age, weight, key = get(live, AGE, at), get(work.drafts, WEIGHT, i), get_key(live, at)
             for d in range(len(jumps.lower)):
-                x, k = get(live, AXES + 2 * d, at), _moved(work, first, i, d, side)
+                x, k = (
+                    get(live, AXES + 2 * d, at),
+                    fma(get(work.drafts, AXES + d, i), side, get(live, AXES + 2 * d + 1, at)),
+                )
                 put_where(live, AXES + 2 * d, top, x, born)
                 put_where(live, AXES + 2 * d + 1, top, k, born)
             put_where(live, AGE, top, age, born)

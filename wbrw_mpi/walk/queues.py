@@ -7,9 +7,9 @@ import numpy as np
 from wbrw_mpi.walk.access import load, store, store_where
 from wbrw_mpi.walk.jit import kernel
 from wbrw_mpi.walk.keys import Key
-from wbrw_mpi.walk.lanes import LANES, Floats, Ints, Mask, as_int, from_bits, lane_numbers, to_bits
+from wbrw_mpi.walk.lanes import LANES, Floats, Ints, Mask, as_int, lane_numbers
 
-BATCH = 1024
+BATCH = 2048
 """Particles that a stage takes at once: enough to hide its start-up, few enough to stay in cache."""
 
 # The rows. AGE counts from the epoch's start, LIFE is the time to the next event, and NOTE is
@@ -32,7 +32,7 @@ class Work(NamedTuple):
     frozen: Queue  # those that have reached the horizon
     spool: Queue  # frozen ones on their way to Python
     drafts: Queue  # the pairs that a batch is about to bear, in rows of their own
-    marks: np.ndarray  # a batch's masks: see `mark`
+    marks: np.ndarray  # int64: for each vector of drafts, which of its first and second children are born
     batch: np.ndarray
     claim: np.ndarray  # the roots that this thread has yet to place: next, end, and the first of its claim
     scratch: np.ndarray  # int32, for any stage's use while it runs
@@ -88,21 +88,6 @@ def put_key(queue: Queue, at: int, key: Key) -> None:
 def put_key_where(queue: Queue, at: int, key: Key, mask: Mask) -> None:
     put_where(queue, KEY, at, key[0], mask)
     put_where(queue, KEY + 1, at, key[1], mask)
-
-
-@kernel
-def mark(work: Work, i: int, mask: Mask) -> None:
-    """Note which of the batch's particles from the i-th on a later pass should pack.
-
-    Where a packed vector lands depends on its mask, and many CPUs hold later loads back until that
-    is known. With the masks found in a pass of their own, it is known at once.
-    """
-    work.marks[i // LANES] = to_bits(mask)
-
-
-@kernel
-def marked(work: Work, i: int) -> Mask:
-    return from_bits(work.marks[i // LANES])
 
 
 @kernel

@@ -19,6 +19,7 @@ from wbrw_mpi.walk.lanes import (
     fma,
     nearest,
     spread,
+    to_float,
     to_int,
     total,
     where,
@@ -125,10 +126,10 @@ def deposit(work: Work, cells: Cells) -> None:
         store(scratch, room + at, to_int(weight * cells.units[0]))
         for a in range(len(cells.axes)):
             place = (get(frozen, AXES + cells.axes[a], at) - cells.lower[a]) * cells.density[a]
-            whole = least(floor(place), cells.bins[a] - 1.0)
-            index = index * cells.bins[a] + to_int(whole)
+            whole = to_int(least(place, cells.bins[a] - 0.5))
+            index = index * cells.bins[a] + whole
             if fields > 1:
-                moment = weight * fma(place - whole, 2.0, -1.0) * cells.units[fields - 1]
+                moment = weight * fma(place - to_float(whole), 2.0, -1.0) * cells.units[fields - 1]
                 store(scratch, (2 + a) * room + at, to_int(nearest(moment)))
         if cells.by_sign:
             index = (index << 1) + where(weight < 0.0, 1, 0)

@@ -12,7 +12,7 @@ from wbrw_mpi.walk.lanes import LANES, nearest, spread, to_int, total
 from wbrw_mpi.walk.queues import AXES, WEIGHT, Work, get
 from wbrw_mpi.walk.sinks import TALLIES
 
-_FULL_SCALE = 2.0**22  # a value at the end of its range; a lane's sum over a batch stays within int32
+_FULL_SCALE = 2.0**21  # a value at the end of its range; a lane's sum over a batch stays within int32
 _CELLS = 1 << 13
 
 
