@@ -21,7 +21,8 @@ from wbrw_mpi.parallel import (
     thread_cautions,
 )
 from wbrw_mpi.storage import hdf5_library
-from wbrw_mpi.walk.cache import cache_folder, target_features
+from wbrw_mpi.walk.cache import cache_folder
+from wbrw_mpi.walk.jit import target_features
 
 _VECTOR_FEATURES = ("sse4.2", "avx", "avx2", "fma", "avx512f", "avx512dq", "avx512vl", "neon", "sve")
 _RANKS_SHOWN = 16

@@ -128,7 +128,8 @@ class Engine:
 
     def _resample(self, replica: Replica, leg: Leg, recorded: bool, wide: bool) -> tuple[Replica, Record]:
         growth = math.exp(min(self._scheme.growth_rate(leg.start, leg.duration) * leg.duration, 50))
-        collector = self.resampler.collector(replica.population, growth, wide)
+        with self._timed("reduce"):
+            collector = self.resampler.collector(replica.population, growth, wide)
         harvest = self._harvest(replica, leg, recorded, collector)
         with self._timed("sample"):
             population = collector.resample(harvest.worth, stream(leg.seed, "resampling"))
