@@ -19,6 +19,7 @@ import numpy as np
 import wbrw_mpi
 
 INPUTS = Path(__file__).parent.parent / "inputs"
+MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
 PHASES = ("sample", "walk", "reduce", "record", "checkpoint")
 
 # Reports the peak memory of the command's processes. It is a small process of its own because a
@@ -56,7 +57,7 @@ class Bench:
         threads: int = 1,
         env: Mapping[str, str] | None = None,
     ) -> Run:
-        launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+        launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
         words = [
             *launcher,
             sys.executable,

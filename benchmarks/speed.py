@@ -1,5 +1,6 @@
 """Speed, as ratios: against the C baseline, against one core, and against sp1."""
 
+from dataclasses import replace
 from functools import partial
 
 from benchmarks.contestants import PHASES, Bench, errors, has_avx512, table
@@ -72,12 +73,12 @@ def time_to_accuracy(bench: Bench) -> None:
     """The baseline takes minutes here, so it runs once, and the solver after it."""
     baseline = bench.baseline("helium 1e7 100 80 .25 2")
     (solver,) = bench.in_turns({"": partial(bench.solver, "helium_fast", "time.end=2")}).values()
-    finer = "time.end=2", "grid.x.bins=100", "grid.k.bins=80"
+    baseline = replace(baseline, wigner=baseline.wigner.reshape(50, 2, 40, 2).mean(axis=(1, 3)))  # same bins
     table(
         "Helium at t = 2, one core",
         ["", "seconds", "× baseline", "errors"],
         [
-            ["C baseline", f"{baseline.seconds:.1f}", "1", errors(baseline, "helium", *finer)],
+            ["C baseline", f"{baseline.seconds:.1f}", "1", errors(baseline, "helium", "time.end=2")],
             *(
                 [
                     name,

@@ -54,15 +54,14 @@ class Histogram:
         self._frame, self._axes, self._team, self._deposits = frame, axes, team, deposits
         self._bins = tuple(frame.bins[axis] for axis in axes)
         self.units = (deposits.unit, *[deposits.moment_unit] * (len(axes) * moments))
-        self.values: np.ndarray = np.zeros(
-            (math.prod(self._bins), 1 + deposits.by_sign, len(self.units)), dtype
-        )
+        shape = math.prod(self._bins), 1 + deposits.by_sign, len(self.units)
+        self.values: np.ndarray = np.zeros(shape, dtype)
+        if team.world.size > 1:  # or the Allreduce would fault the untouched pages in, on a single thread
+            team.map(lambda first: self.values[first : first + PIECE].fill(0), range(0, shape[0], PIECE))
         # Until `reduce`, a float histogram's memory holds integers, which are quicker to add to.
         self._counts = [self.values.view(np.int64) if dtype is np.float64 else self.values]
         if self.values.nbytes * (team.threads - 1) <= PRIVATE_BYTES:
-            self._counts += [
-                np.zeros(self.values.shape, self._counts[0].dtype) for _ in range(team.threads - 1)
-            ]
+            self._counts += [np.zeros(shape, self._counts[0].dtype) for _ in range(team.threads - 1)]
 
     def stage(self, thread: int) -> Stage:
         chosen = list(self._axes)
