@@ -132,3 +132,17 @@ def test_a_barrier_in_a_laser_field_matches_the_schrodinger_reference(scheme):
             scheme, step=0.02, potential=[BARRIER, {"kind": "linear", "force": 0.5, "modulation": "cos(2*t)"}]
         )
     )
+
+
+def test_a_tilted_trap_in_a_plane_with_a_barrier():
+    potential = [
+        {**BARRIER, "height": 1},
+        {**TRAP, "center": [0.5, -1]},
+        {"kind": "linear", "force": [0.2, -0.4]},
+    ]
+    grid = {"x": {"min": -7, "max": 7, "bins": 20}, "k": {"min": -5, "max": 5, "bins": 20}}
+    sections = {"bodies": {"dimension": 2}, "initial": packets(([-1, 0.5], [0.5, 0], 0.8)), "grid": grid}
+    result, reference = assert_agrees(
+        problem(kind="adaptive", samples=30_000, end=1, potential=potential, **sections)
+    )
+    assert_near(result, "energy", reference["energy"])

@@ -152,3 +152,11 @@ def test_the_user_s_observables():
     error, noise = misfit(result, reference, "flow")
     assert error < 1.5 * noise + 0.01
     np.testing.assert_allclose(result["plane"], result["wigner1"].transpose(0, 2, 1), atol=1e-12)
+
+
+@pytest.mark.parametrize("scheme", ["sp1", "wp"])
+def test_more_channels_than_fit_in_registers_and_one_that_is_off(scheme):
+    ripples = [
+        {"kind": "gaussian", "height": 0.15 * (i % 3), "center": i / 2 - 1, "width": 1} for i in range(6)
+    ]
+    assert_agrees(problem(scheme, "moments", samples=40_000, potential=ripples))
