@@ -57,7 +57,9 @@ class Section(BaseModel):
 
 
 def _stray(key: str, value: object) -> str | None:
-    """The remedy for a key that YAML made out of a piece of a value."""
+    """The remedy for a key that YAML made out of a piece of a value, or that belongs to a study."""
+    if key in ("input", "sweep"):
+        return "If this file is a study, run it with `wbrw study`."
     if value is None and re.search("[:=]", key):
         return "Write 'key: value', with a space after the colon."
     if value is None and not key.isidentifier():
