@@ -60,10 +60,8 @@ def vector_code_and_limit(bench: Bench) -> None:
     )
 
     batches = 200_000
-    bare, times = (
-        jit.Bound(_hash_and_deposit, batches, np.zeros(BATCH, np.int32), np.zeros(1 << 16, np.int32)),
-        [],
-    )
+    bare = jit.Bound(_hash_and_deposit, batches, np.zeros(BATCH, np.int32), np.zeros(1 << 16, np.int32))
+    times = []
     for _ in range(bench.turns):
         started = time.perf_counter()
         bare()

@@ -15,10 +15,8 @@ def core_seconds(problem: Problem, growth: float, hops: float) -> tuple[float, f
     method, kind = problem.method, problem.resampling.kind
     walks = problem.epochs + (problem.records / 2 if problem.records > problem.epochs else 0)
     if kind == "none":  # a geometric series, as each record is a walk from t = 0
-        walks, ceiling = (
-            min(problem.epochs, 1 + problem.epochs / max(math.log(growth), 1)),
-            1.0 * method.samples,
-        )
+        walks = min(problem.epochs, 1 + problem.epochs / max(math.log(growth), 1))
+        ceiling = 1.0 * method.samples
     elif kind == "adaptive":
         ceiling = float(problem.resampling.max_particles or 0)
     else:  # noise fills a bin until cancelling balances births

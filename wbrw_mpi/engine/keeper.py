@@ -12,9 +12,7 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import RunDirectory, Snapshot
 from wbrw_mpi.walk.sources import BLOCK
 
-_LEAST_INTERVAL = (
-    5.0  # seconds between versions of the result; longer if writing would take over 3% of the time
-)
+_LEAST_INTERVAL = 5.0  # seconds between results; longer if writing them would take over 3% of the time
 _SLOW_DISK = 100e6  # bytes a second, assumed until a checkpoint has been timed
 
 
@@ -53,18 +51,10 @@ class Keeper:
             return
         world, started = self._team.world, time.monotonic()
         overdue = started - self._last_checkpoint >= self._problem.checkpoint.every and epoch > 0
-        checkpoint, publish = world.broadcast(
-            (final or overdue, final or overdue or started >= self._next_result)
-        )
+        due = final or overdue
+        checkpoint, publish = world.broadcast((due, due or started >= self._next_result))
         if checkpoint and epoch != self._checkpointed_epoch:
-            state = {
-                name: np.array([getattr(r, name) for r in replicas])
-                for name in ("samples", "frozen", "lost", "cell")
-            }
-            shards = [replica.population.shard for replica in replicas]
-            self._directory.checkpoint(
-                Snapshot(self._problem, epoch, shards, state, self._journal.data(), self._journal.timing())
-            )
+            self._directory.checkpoint(self._snapshot(epoch, replicas))
             self._checkpointed_epoch, self._last_checkpoint = epoch, time.monotonic()
             self._checkpoint_seconds = self._last_checkpoint - started
             self._journal.charge_checkpoint(self._checkpoint_seconds)
@@ -75,3 +65,9 @@ class Keeper:
             self._next_result = time.monotonic() + max(_LEAST_INTERVAL, 30 * (time.monotonic() - started))
         size = sum(replica.population.shard.rows.nbytes for replica in replicas) * world.size
         self._team.stop.reserve(1 + (2 * self._checkpoint_seconds or size / _SLOW_DISK))
+
+    def _snapshot(self, epoch: int, replicas: Sequence[Replica]) -> Snapshot:
+        totals = "samples", "frozen", "lost", "cell"
+        state = {name: np.array([getattr(replica, name) for replica in replicas]) for name in totals}
+        shards = [replica.population.shard for replica in replicas]
+        return Snapshot(self._problem, epoch, shards, state, self._journal.data(), self._journal.timing())

@@ -139,10 +139,8 @@ class Stretch:
 
     def _cancel(self, level: int) -> tuple[np.ndarray, np.ndarray]:
         n, fields = self.rows.shape
-        stack, alive, pairs = (
-            np.zeros(2 * LEVELS + 2, np.int64),
-            np.empty(n + 1, np.int64),
-            np.zeros(LEVELS, np.int64),
-        )
+        stack = np.zeros(2 * LEVELS + 2, np.int64)
+        alive = np.empty(n + 1, np.int64)
+        pairs = np.zeros(LEVELS, np.int64)
         Bound(_cancel, self.keys, n, self.rows, fields, level, stack, alive, pairs)()
         return alive, pairs

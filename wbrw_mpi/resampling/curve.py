@@ -35,10 +35,8 @@ def _sum_powers(particles: np.ndarray, n: int, axes: int, scales: np.ndarray, su
         for i in range(n):
             row = i * (axes + 1)
             w = int(particles[row] * 256)
-            x, k = (
-                int(particles[row + 1 + axis] * scales[axis]),
-                int(particles[row + 2 + axis] * scales[axis + 1]),
-            )
+            x = int(particles[row + 1 + axis] * scales[axis])
+            k = int(particles[row + 2 + axis] * scales[axis + 1])
             s, sx, sk = s + w, sx + w * x, sk + w * k
             sxx, sxk, skk = sxx + w * x * x, sxk + w * x * k, skk + w * k * k
         for j, value in enumerate((s, sx, sk, sxx, sxk, skk)):

@@ -33,10 +33,8 @@ class Jumps(NamedTuple):
 
 def tabulate_jumps(channels: Channels, spectra: Sequence[Spectrum], frame: Frame) -> Jumps:
     bits = max([1, *((len(spectrum.rates) - 1).bit_length() for spectrum in spectra)])
-    aliases, phases = (
-        np.zeros((len(spectra), 1 << bits), np.int32),
-        np.zeros((len(spectra), 1 << bits), np.float32),
-    )
+    aliases = np.zeros((len(spectra), 1 << bits), np.int32)
+    phases = np.zeros((len(spectra), 1 << bits), np.float32)
     for t, spectrum in enumerate(spectra):
         if spectrum.rate:
             aliases[t] = alias_table(spectrum.rates, bits)

@@ -19,10 +19,8 @@ def draft(work: Work, jumps: Jumps, i: int, channel: Ints, q: Vector, weight: Fl
     coupling, dimension = jumps.geometry.coupling, len(jumps.geometry.centre)
     first_room = second_room = absolute(weight)
     for d in range(len(jumps.lower)):
-        k, change = (
-            get(work.live, AXES + 2 * d + 1, work.batch[0] + i),
-            pick(coupling[d // dimension], channel) * q[d % dimension],
-        )
+        k = get(work.live, AXES + 2 * d + 1, work.batch[0] + i)
+        change = pick(coupling[d // dimension], channel) * q[d % dimension]
         middle, half = (jumps.upper[d] + jumps.lower[d]) / 2, (jumps.upper[d] - jumps.lower[d]) / 2
         first_room = least(half - absolute(k - middle + change), first_room)
         second_room = least(half - absolute(k - middle - change), second_room)
@@ -41,10 +39,8 @@ def bear(work: Work, jumps: Jumps, length: int, pair: int) -> None:
             at, born = first + i, from_bits(work.marks[2 * (i // LANES) + child])
             age, weight, key = get(live, AGE, at), get(work.drafts, WEIGHT, i), get_key(live, at)
             for d in range(len(jumps.lower)):
-                x, k = (
-                    get(live, AXES + 2 * d, at),
-                    fma(get(work.drafts, AXES + d, i), side, get(live, AXES + 2 * d + 1, at)),
-                )
+                x, k = get(live, AXES + 2 * d, at), get(live, AXES + 2 * d + 1, at)
+                k = fma(get(work.drafts, AXES + d, i), side, k)
                 put_where(live, AXES + 2 * d, top, x, born)
                 put_where(live, AXES + 2 * d + 1, top, k, born)
             put_where(live, AGE, top, age, born)

@@ -27,9 +27,7 @@ from wbrw_mpi.walk.rates import Rates
 from wbrw_mpi.walk.spectrum import Spectrum
 
 _QUICK_TRIALS = 3  # for wp and sp2: one pair in eight then falls back, which adds 3% to the births' variance
-_MOST_RATIO = (
-    64  # sp0-i's rate is at least the majorant over this, or a term that switches on would be missed
-)
+_MOST_RATIO = 64  # of the majorant to sp0-i's rate: without a floor it would miss a term that switches on
 
 
 class Rules(NamedTuple):
@@ -77,15 +75,14 @@ class Scheme:
         shares = (np.cumsum(majorants) / (majorants.sum() or 1)).astype(np.float32)
         cells = means.shape[1] if any(term.modulation for term in self.channels.terms) else 0
         scaled = (means / np.where(bounds > 0, bounds, 1)[:, None]).astype(np.float32)
-        return majorants, Rates(
-            self.channels.per_channel(per_term), shares, cells, cells / (duration or 1), scaled
-        )
+        rates = Rates(self.channels.per_channel(per_term), shares, cells, cells / (duration or 1), scaled)
+        return majorants, rates
 
     def greatest_xi(self, majorants: np.ndarray) -> np.ndarray:
         """Each channel's sup ξ; the paper's ξ̌ is the largest of them."""
-        return (
-            majorants * self.profile.values.max(axis=1)[self.channels.term] if len(majorants) else majorants
-        )
+        if not len(majorants):
+            return majorants
+        return majorants * self.profile.values.max(axis=1)[self.channels.term]
 
     def gamma(self, majorants: np.ndarray) -> float:
         """The constant γ, for a scheme that `reads_gamma`."""
@@ -114,13 +111,8 @@ class Scheme:
 
         def branch(reading: int, mean_life: float = 0.0) -> Stage:
             trials = _QUICK_TRIALS if self._fallback else births.MOST_TRIALS
-            return (
-                births.branch,
-                births.Branching(reading, mean_life, trials, self._fallback),
-                self.jumps,
-                rates,
-                self.profile,
-            )
+            how = births.Branching(reading, mean_life, trials, self._fallback)
+            return births.branch, how, self.jumps, rates, self.profile
 
         xi, channels = (rates, self.profile, self.jumps.geometry), len(self.channels)
         if self.name == "sp0":

@@ -92,10 +92,8 @@ class Flight:
         """exp(Aτ) − 1 and Σ(τ), from their power series, for a τ within one hop."""
         a, n = self._generator * time, self._axes
         power, change = np.eye(n + 1), np.zeros((n + 1, n + 1))
-        spread, covariance = (
-            np.diag(np.arange(n) % 2 * 2.0 * self._problem.diffusion * time),
-            np.zeros((n, n)),
-        )
+        spread = np.diag(np.arange(n) % 2 * 2.0 * self._problem.diffusion * time)
+        covariance = np.zeros((n, n))
         for order in range(1, 30):
             power = np.einsum("ij,jk->ik", a, power) / order
             change, covariance = change + power, covariance + spread
