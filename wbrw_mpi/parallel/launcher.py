@@ -60,11 +60,14 @@ class Launcher:
                 "no MPI library can be loaded",
                 "Load your MPI module; on a machine without one, `pip install mpich` and use its mpiexec.",
             )
-        if self._would_abort(mpi.get_vendor()[0]):
+        vendor = mpi.get_vendor()[0]
+        if self._would_abort(vendor):
             self._refuse(f"{mpi_library()} cannot talk to it", _matching_launcher())
         if not mpi.Is_initialized():
+            # Only the main thread calls MPI. But below MULTIPLE, MPICH picks an Allreduce for short
+            # messages within a node, which takes two to four times as long over a histogram.
             with warnings.catch_warnings(action="ignore"):  # mpi4py suspects what is checked below
-                mpi.Init_thread(mpi.THREAD_FUNNELED)
+                mpi.Init_thread(mpi.THREAD_MULTIPLE if vendor == "MPICH" else mpi.THREAD_FUNNELED)
             mpi.COMM_WORLD.Barrier()
             _unname_shared_memory()
         if self.size not in (None, mpi.COMM_WORLD.size):
