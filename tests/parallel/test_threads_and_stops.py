@@ -71,3 +71,18 @@ def test_finished_work_is_kept_despite_a_stop_but_no_more_is_begun():
 def test_a_failing_step_halts_the_others():
     with Team(ALONE, 2, StopRequest()) as team, pytest.raises(ZeroDivisionError):
         team.run([for_ever, lambda: 1 / 0])
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_map_keeps_the_order_and_raises_a_failure_on_any_thread(threads):
+    meeting = threading.Barrier(threads, timeout=10)
+
+    def fails_on_one_thread(_):
+        if meeting.wait() == 0:
+            raise ZeroDivisionError
+
+    with Team(ALONE, threads) as team:
+        assert team.map(lambda i: time.sleep(i % 3 / 1000) or i, range(20)) == list(range(20))
+        assert team.map(abs, []) == []
+        with pytest.raises(ZeroDivisionError):
+            team.map(fails_on_one_thread, range(threads))

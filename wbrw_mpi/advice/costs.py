@@ -4,6 +4,7 @@ import math
 
 from wbrw_mpi.engine.epoch import uses_grid
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.resampling.grid import FEW_RANKS
 from wbrw_mpi.resampling.histogram import PRIVATE_BYTES
 from wbrw_mpi.walk.frame import Frame
 
@@ -49,9 +50,10 @@ def bytes_per_rank(problem: Problem, growth: float, ranks: int, threads: int) ->
     counts = 4 * frame.size * (1 + frame.axes * (kind == "moments"))
     histogram = counts * (1 + weighted)
     private = histogram * (threads - 1) if histogram * (threads - 1) <= PRIVATE_BYTES else 0
-    next_counts = counts / ranks if weighted or kind == "moments" or ranks > 1 else 0
-    dealt = counts / 2 if ranks > 1 else 0
-    return fixed + histogram + private + next_counts + dealt + populations * counts / ranks
+    if ranks <= FEW_RANKS and not weighted and kind != "moments":  # the histogram becomes the population
+        return fixed + histogram + private + populations * counts
+    dealt = counts * 2 / 3 if ranks > 1 else 0
+    return fixed + histogram + private + dealt + (populations + 1) * counts / ranks
 
 
 def bytes_of_records(problem: Problem) -> int:

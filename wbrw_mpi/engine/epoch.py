@@ -26,7 +26,7 @@ from wbrw_mpi.resampling.population import Collector, Overflow, Population, Resa
 from wbrw_mpi.walk import sinks
 from wbrw_mpi.walk.births import QUANTUM
 from wbrw_mpi.walk.frame import Frame
-from wbrw_mpi.walk.jit import Stage, compile_seconds
+from wbrw_mpi.walk.jit import Stage, compile_seconds, packed
 from wbrw_mpi.walk.keys import stream
 from wbrw_mpi.walk.schemes import Scheme
 from wbrw_mpi.walk.tally import Tally
@@ -85,7 +85,7 @@ class Engine:
 
     def progress(self) -> float:
         """Roughly how much of the epoch in hand is done."""
-        return (self._replicas_done + self._crew.progress()) / self._problem.method.replicas
+        return (self._replicas_done + self._crew.dealer.progress()) / self._problem.method.replicas
 
     def take_seconds(self) -> dict[str, float]:
         """The time of each phase since this was last asked."""
@@ -122,7 +122,7 @@ class Engine:
 
     def _leg(self, replica: Replica, epoch: int) -> Leg:
         with self._timed("sample"):
-            source = self.resampler.source(replica.population, self._crew.shares)
+            source = self.resampler.source(replica.population, self._crew.dealer.edges())
         seed = stream(self._problem.method.seed, replica.number, epoch)
         return Leg(source, seed, epoch * self._problem.epoch, 0.0)
 
@@ -175,10 +175,11 @@ class Engine:
         def walk(first: list[Stage], depositing: bool, *listeners: Recorder | Collector | None) -> np.ndarray:
             receivers = [listener.receive for listener in listeners if listener and listener.spools]
             spool = [(sinks.spool, self._frame.axes)] if receivers else []
+            common = packed([clip, *first])
 
             def stages(thread: int) -> list[Stage]:
                 deposits = [stage for taker in takers for stage in taker.stages(thread)] if depositing else []
-                return [clip, *first, *deposits, *spool]
+                return [*common, *deposits, *spool]
 
             return self._crew.walk(leg, stages, receivers)
 

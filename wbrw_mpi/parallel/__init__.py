@@ -1,6 +1,7 @@
 """Ranks, threads, signals and the machine's resources. The only package that imports mpi4py."""
 
 from wbrw_mpi.parallel.launcher import Launcher, mpi_library
+from wbrw_mpi.parallel.node import node_counters
 from wbrw_mpi.parallel.resources import Placement, available_memory, default_threads, thread_cautions
 from wbrw_mpi.parallel.stop import StopRequest
 from wbrw_mpi.parallel.team import Team
@@ -16,5 +17,6 @@ __all__ = [
     "available_memory",
     "default_threads",
     "mpi_library",
+    "node_counters",
     "thread_cautions",
 ]

@@ -39,8 +39,22 @@ class Team:
         self._pool.shutdown(cancel_futures=True)
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-        """``function`` of each item, in order, on this rank's threads."""
-        return list((map if self.threads == 1 else self._pool.map)(function, items))
+        """``function`` of each item, in order, on this rank's threads, of which the caller is one."""
+        tasks = list(enumerate(items))
+        waiting, results = iter(tasks), {}
+
+        def drain() -> None:
+            for i, item in waiting:
+                results[i] = function(item)
+
+        helpers = [self._pool.submit(drain) for _ in range(min(self.threads, len(tasks)) - 1)]
+        try:
+            drain()
+        finally:
+            wait(helpers)
+        for helper in helpers:
+            helper.result()
+        return [results[i] for i in range(len(tasks))]
 
     def run(self, steps: Sequence[Callable[[], bool]]) -> float:
         """Call each step, on a thread of its own, until it returns True. Return this rank's busy seconds.

@@ -68,10 +68,11 @@ class AdaptiveResampler:
     def adopt(self, shard: Shard) -> Population:
         return self.join([shard.rows])
 
-    def source(self, population: Population, shares: np.ndarray) -> Source:
-        """A rank walks its own region, which holds its share of the particles already."""
+    def source(self, population: Population, edges: np.ndarray) -> Source:
+        """A rank walks its own region, which holds its share of the particles already, with no borders."""
         rows, first = population.shard.rows, population.shard.first
-        return Source(first, first + len(rows), from_list, (rows, rows.shape[1]))
+        last = first + len(rows)
+        return Source((first, first, last, last), from_list, (rows, rows.shape[1]))
 
     def collector(self, population: Population, growth: float, wide: bool) -> "AdaptiveCollector":
         return AdaptiveCollector(self)

@@ -5,6 +5,7 @@ particles in an equal share of the bins. The blocks of bins are then dealt out a
 """
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from wbrw_mpi.walk.sources import BLOCK, Bins, from_bins, reciprocal
 
 MOST_BINS = 2**31 - 1
 """Kernels index bins with 32 bits."""
+
+FEW_RANKS = 2
+"""Up to this many ranks keep the summed histogram whole. Their shares, dealt out, would take more room."""
 
 
 @kernel
@@ -79,13 +83,16 @@ class GridResampler:
         np.cumsum(starts, out=starts)
         return Population(shard, int(starts[-1]), weight, starts, peak)
 
-    def source(self, population: Population, shares: np.ndarray) -> Source:
+    def source(self, population: Population, edges: np.ndarray) -> Source:
         assert population.starts is not None
-        frame, rank, starts = self.frame, self.team.world.rank, population.starts
-        first, last = (round(share * population.count) for share in shares[rank : rank + 2])
+        frame, starts = self.frame, population.starts
+        first, *_, last = ordinals = tuple(round(edge * population.count) for edge in edges)
         low = int(np.searchsorted(starts, first, "right")) - 1 if first < last else 0
         high = int(np.searchsorted(starts, last)) if first < last else 0
-        rows = self.team.world.fetch(population.shard, low * BLOCK, min(high * BLOCK, frame.size))
+        if population.whole is None:
+            rows = self.team.world.fetch(population.shard, low * BLOCK, min(high * BLOCK, frame.size))
+        else:
+            rows = population.whole[low * BLOCK : high * BLOCK]
         bins = Bins(
             rows=rows,
             fields=tuple(range(self.fields)),
@@ -98,7 +105,7 @@ class GridResampler:
             lower=tuple(frame.lower),
             width=tuple(frame.width),
         )
-        return Source(first, last, from_bins, (bins,))
+        return Source(ordinals, from_bins, (bins,))
 
     def collector(self, population: Population, growth: float, wide: bool) -> "GridCollector":
         """Counts are int32 (float64 for wp) while the fullest bin, grown, would fit eight times over."""
@@ -118,6 +125,7 @@ class GridCollector:
         self._grid, self._capacity = grid, capacity
         axes = tuple(range(grid.frame.axes))
         self.histogram = Histogram(grid.frame, axes, grid.team, grid.deposits, dtype, grid.moments)
+        self._population: Population | None = None
 
     def stages(self, thread: int) -> list[Stage]:
         return [self.histogram.stage(thread)]
@@ -129,17 +137,23 @@ class GridCollector:
         """A count that has wrapped round spoils the total, which was summed apart in 64 bits."""
         self.histogram.reduce()
         grid, values = self._grid, self.histogram.values
-        rows = values[slice(*grid.team.world.share(len(values), BLOCK))].reshape(-1, grid.fields)
-        found, peak = _survey(grid.team, rows, np.empty(len(rows) // BLOCK + 1, np.int64))
+        first, last = grid.team.world.share(len(values), BLOCK)
+        rows = values[first:last].reshape(-1, grid.fields)
+        if values.shape[1:] == (1, 1) and self.histogram.units == (1,):  # whole particles: no rounding to do
+            if grid.team.world.size <= FEW_RANKS:
+                self._population = replace(grid.adopt(Shard(rows, first)), whole=values[:, 0])
+            else:
+                self._population = grid.adopt(Shard(rows.copy(), first))
+            found, peak = self._population.weight, self._population.peak
+        else:
+            found, peak = _survey(grid.team, rows, np.empty(len(rows) // BLOCK + 1, np.int64))
         if found != total or peak > self._capacity * grid.deposits.unit / 2:
             raise Overflow
 
     def resample(self, worth: Worth, seed: int) -> Population:
+        if self._population:
+            return self._population
         grid, values, units = self._grid, self.histogram.values, self.histogram.units
-        if values.shape[1:] == (1, 1) and units == (1,):  # the counts are whole particles as they stand
-            first, last = grid.team.world.share(len(values), BLOCK)
-            rows = values[first:last, 0]
-            return grid.adopt(Shard(rows if len(rows) == len(values) else rows.copy(), first))
         shard = round_bins(
             grid.team,
             len(values),

@@ -21,6 +21,7 @@ PIECE = 1 << 18
 """Bins that a thread takes at once, in a pass over a histogram."""
 
 _CACHE_BYTES = 1 << 20
+_FRESH_BYTES = 32 << 20  # a larger array gets new pages, which cost nothing until a particle lands in them
 
 
 class Deposits(NamedTuple):
@@ -39,6 +40,15 @@ class Deposits(NamedTuple):
         return max(self.unit, 128.0)
 
 
+def _zeros(team: Team, shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Zeros that all threads have cleared, where NumPy or the Allreduce would do it on one."""
+    if team.world.size == 1 and math.prod(shape) * np.dtype(dtype).itemsize > _FRESH_BYTES:
+        return np.zeros(shape, dtype)
+    array: np.ndarray = np.empty(shape, dtype)
+    team.map(lambda first: array[first : first + PIECE].fill(0), range(0, len(array), PIECE))
+    return array
+
+
 class Histogram:
     """``values[bin, sign, field]`` over some axes of the grid. It holds whole numbers, whatever its type."""
 
@@ -55,13 +65,11 @@ class Histogram:
         self._bins = tuple(frame.bins[axis] for axis in axes)
         self.units = (deposits.unit, *[deposits.moment_unit] * (len(axes) * moments))
         shape = math.prod(self._bins), 1 + deposits.by_sign, len(self.units)
-        self.values: np.ndarray = np.zeros(shape, dtype)
-        if team.world.size > 1:  # or the Allreduce would fault the untouched pages in, on a single thread
-            team.map(lambda first: self.values[first : first + PIECE].fill(0), range(0, shape[0], PIECE))
+        self.values: np.ndarray = _zeros(team, shape, dtype)
         # Until `reduce`, a float histogram's memory holds integers, which are quicker to add to.
         self._counts = [self.values.view(np.int64) if dtype is np.float64 else self.values]
         if self.values.nbytes * (team.threads - 1) <= PRIVATE_BYTES:
-            self._counts += [np.zeros(shape, self._counts[0].dtype) for _ in range(team.threads - 1)]
+            self._counts += [_zeros(team, shape, self._counts[0].dtype.type) for _ in range(team.threads - 1)]
 
     def stage(self, thread: int) -> Stage:
         chosen = list(self._axes)

@@ -18,13 +18,13 @@ class Population:
     weight: int  # their signed sum
     starts: np.ndarray | None = None  # on a grid: the ordinal of each block's first particle, and the count
     peak: int = 0  # on a grid: the fullest bin's count
+    whole: np.ndarray | None = None  # on a grid: the rows of all ranks, if each has kept them
 
 
 class Source(NamedTuple):
-    """This rank's roots: their ordinals, and the kernel that places them, with its last arguments."""
+    """This rank's roots, and the kernel that places them, with its last arguments."""
 
-    first: int
-    last: int
+    edges: tuple[int, ...]  # four ordinals, which bound a border, the rank's own roots, and another border
     kernel: Any
     arguments: tuple[Any, ...]
 
@@ -69,8 +69,8 @@ class Resampler(Protocol):
     def adopt(self, shard: Shard) -> Population:
         """The population that these rows hold."""
 
-    def source(self, population: Population, shares: np.ndarray) -> Source:
-        """Deal out the roots; ``shares`` are the cuts between the ranks, from 0 to 1."""
+    def source(self, population: Population, edges: np.ndarray) -> Source:
+        """Deal out the roots; ``edges`` are those wanted, as shares of the population."""
 
     def collector(self, population: Population, growth: float, wide: bool) -> Collector:
         """A collector for a walk that multiplies the population by about ``growth`` at most."""

@@ -14,7 +14,7 @@ import functools
 import struct
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeAlias
 
 import numba
@@ -41,16 +41,28 @@ def kernel(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
+class Packed:
+    """An argument that is laid out once, to be bound many times: for each stage, or for each thread."""
+
+    def __init__(self, value: Any) -> None:
+        words: list[bytes] = []
+        self.shape = _flatten(value, words)
+        self.words, self._value = b"".join(words), value  # keeps the arrays alive
+
+
+def packed(stages: Iterable[Stage]) -> list[Stage]:
+    """The same stages, made quick to bind."""
+    return [(function, *map(Packed, arguments)) for function, *arguments in stages]
+
+
 class Bound:
     """A kernel with its arguments. Call it from Python, or hand `handle` to `call` in a kernel."""
 
     def __init__(self, function: Any, *arguments: Any) -> None:
-        words: list[bytes] = []
-        shape = _flatten(arguments, words)
+        self._arguments = Packed(arguments)
         with _compiling:
-            entry = _entry_point(function, shape)
-        self._arguments = arguments  # keeps the arrays alive
-        self._frame = np.frombuffer(b"".join(words), np.int64)
+            entry = _entry_point(function, self._arguments.shape)
+        self._frame = np.frombuffer(self._arguments.words, np.int64)
         self._start = _C_FUNCTION(entry)
         self.handle = (entry, self._frame.ctypes.data)
 
@@ -81,13 +93,16 @@ def target_features() -> list[str]:
 
 def _flatten(value: Any, words: list[bytes]) -> Hashable:
     """Append the value's 8-byte words, in the order of its struct, and return a sketch of its type."""
+    if isinstance(value, Packed):
+        words.append(value.words)
+        return value.shape
     if isinstance(value, tuple):
         return type(value), tuple([_flatten(item, words) for item in value])
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise ValueError("kernels take contiguous arrays only")
         words.append(struct.pack("Q", value.ctypes.data))
-        return value.dtype.name
+        return value.dtype.str
     real = isinstance(value, float | np.floating)
     words.append(struct.pack("d" if real else "q", value))
     return float if real else int
@@ -97,7 +112,7 @@ def _numba_type(shape: Any) -> Any:
     if isinstance(shape, tuple):
         return types.BaseTuple.from_types([_numba_type(item) for item in shape[1]], shape[0])
     if isinstance(shape, str):
-        return types.CPointer(getattr(types, shape))
+        return types.CPointer(numba.from_dtype(np.dtype(shape)))
     return types.float64 if shape is float else types.int64
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from wbrw_mpi.walk.access import add_atomically, gather, load, store
 from wbrw_mpi.walk.jit import kernel
-from wbrw_mpi.walk.keys import PLACE, draw, root_keys, run_key
+from wbrw_mpi.walk.keys import PLACE, RUN, draw, root_keys, run_key
 from wbrw_mpi.walk.lanes import (
     LANES,
     Floats,
@@ -36,14 +36,22 @@ OFFSET_UNIT = 1 << 15
 _PLACES = 1 << 12  # within a bin, along each axis: few enough that float32 keeps each inside it
 
 
+class Span(NamedTuple):
+    """A range of ordinals, which is claimed from its start."""
+
+    first: int
+    last: int
+    taken: np.ndarray  # how many have been asked for, which may be more than there are
+
+
 class Roots(NamedTuple):
     """This rank's ordinals, and how its threads share them."""
 
     seed: int
-    first: int
-    last: int
-    grain: int  # a claim's length: a power of two, at most RUN
-    cursor: np.ndarray  # the next claim
+    own: Span
+    borders: tuple[Span, Span]  # below and above those: the neighbouring ranks claim from them too
+    grain: int  # a claim's length, at most RUN
+    claimed: np.ndarray  # how many this rank has got
 
 
 class Bins(NamedTuple):
@@ -68,21 +76,32 @@ def reciprocal(divisor: int) -> tuple[int, int]:
 
 
 @kernel
+def _left(span: Span) -> int:
+    return span.last - span.first - add_atomically(span.taken, 0, 0)
+
+
+@kernel
 def _claim(work: Work, roots: Roots) -> bool:
-    """Take the next claim, empty if none is left. Returns False if the one in hand is not used up."""
+    """Take a new claim if the last is used up: of the rank's own roots, or else from the fuller border."""
     if work.claim[0] < work.claim[1]:
         return False
-    start = add_atomically(roots.cursor, 0, 1) * roots.grain
-    work.claim[0] = work.claim[2] = max(start, roots.first)
-    work.claim[1] = min(start + roots.grain, roots.last)
-    return True
+    lower, upper = roots.borders
+    while max(_left(roots.own), _left(lower), _left(upper)) > 0:
+        span = roots.own if _left(roots.own) > 0 else lower if _left(lower) > _left(upper) else upper
+        start = span.first + add_atomically(span.taken, 0, roots.grain)
+        if start < span.last:  # or another thread was quicker
+            work.claim[0] = work.claim[2] = start
+            work.claim[1] = min(start + roots.grain, span.last)
+            add_atomically(roots.claimed, 0, work.claim[1] - start)
+            return True
+    return False
 
 
 @kernel
 def _next_batch(work: Work, roots: Roots) -> tuple[int, int, int]:
     """Push the claim's next roots, with age and key. Returns their place, first ordinal and number."""
     live, top, first = work.live, work.live.size[0], work.claim[0]
-    length, run = max(min(BATCH, work.claim[1] - first), 0), run_key(roots.seed, first)
+    length, run = min(BATCH, work.claim[1] - first, RUN - first % RUN), run_key(roots.seed, first)
     for i in range(0, length, LANES):
         put(live, AGE, top + i, spread(0.0))
         put_key(live, top + i, root_keys(run, first + i))
@@ -139,7 +158,7 @@ def _place_in_bin(source: Bins, row: Ints, axis: int, bits: Ints) -> Floats:
 @kernel
 def from_bins(work: Work, roots: Roots, source: Bins) -> None:
     """The paper's importance sampling: a bin's count of ±1 particles, at random places in it."""
-    if _claim(work, roots) and work.claim[0] < work.claim[1]:
+    if _claim(work, roots):
         _list_bins(work, source)
     live, axes = work.live, len(source.bins)
     top, first, length = _next_batch(work, roots)
@@ -164,6 +183,6 @@ def from_list(work: Work, roots: Roots, particles: np.ndarray, fields: int) -> N
     _claim(work, roots)
     top, first, length = _next_batch(work, roots)
     for i in range(0, length, LANES):
-        row, start = where(before(length, i), lane_numbers(), 0), (first + i - roots.first) * fields
+        row, start = where(before(length, i), lane_numbers(), 0), (first + i - roots.own.first) * fields
         for field in range(fields):
             put(work.live, WEIGHT + field, top + i, gather(particles, row, fields, start + field))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wbrw_mpi.walk.jit import Bound, Stage, call, kernel
+from wbrw_mpi.walk.jit import Bound, Packed, Stage, call, kernel
 from wbrw_mpi.walk.keys import RUN
 from wbrw_mpi.walk.lanes import LANES
 from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, new_queue
@@ -91,10 +91,11 @@ class Walker:
         del self._stages, self._bound, self._drive, self._receive
 
     def _bind(self) -> None:
-        self._bound = [Bound(function, self._work, *arguments) for function, *arguments in self._stages]
+        work = Packed(self._work)
+        self._bound = [Bound(function, work, *arguments) for function, *arguments in self._stages]
         handles = np.array([stage.handle for stage in self._bound], np.int64)
         self._drive = Bound(
-            _drive, self._work, handles, self._first_sink, len(handles), self._most_pairs, self._status
+            _drive, work, handles, self._first_sink, len(handles), self._most_pairs, self._status
         )
 
     def step(self) -> bool:

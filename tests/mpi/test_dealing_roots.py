@@ -1,0 +1,86 @@
+"""Neighbouring ranks share the roots at their border, and each root is still walked once."""
+
+import os
+import time
+
+import numpy as np
+import pytest
+from conftest import tiny
+from mpi import ranks
+
+import wbrw_mpi
+from wbrw_mpi.engine.dealer import Dealer
+from wbrw_mpi.parallel import node, node_counters
+from wbrw_mpi.walk.walker import Walker
+
+pytestmark = pytest.mark.mpi
+world, folder = ranks.world, ranks.folder
+
+PROBLEM = wbrw_mpi.Problem.from_dict(tiny(time={"end": 1}, method={"samples": 200_000, "seed": 3}))
+
+
+def first_walk_shares(world, monkeypatch, late):
+    """Run with one rank held back until its borders are taken. Return the first epoch's shares, mean 1."""
+    expected, dealt, claimed = wbrw_mpi.run(PROBLEM, threads=1), [], []
+    step, deal, rebalance = Walker.step, Dealer.deal, Dealer.rebalance
+
+    def held_back(walker):
+        deadline = time.monotonic() + 30
+        while any(span.taken[0] < span.last - span.first for span in dealt[-1].borders):
+            assert time.monotonic() < deadline
+            time.sleep(0.001)
+        return step(walker)
+
+    def note_roots(*arguments):
+        dealt.append(deal(*arguments))
+        return dealt[-1]
+
+    def note_claims(*arguments):
+        claimed.append(int(dealt[-1].claimed[0]))
+        rebalance(*arguments)
+
+    monkeypatch.setattr(Dealer, "deal", note_roots)
+    monkeypatch.setattr(Dealer, "rebalance", note_claims)
+    if world.rank == late:
+        monkeypatch.setattr(Walker, "step", held_back)
+    result = wbrw_mpi.run(PROBLEM, comm=world.comm, threads=2)
+    for name in expected.names:
+        assert result[name].tobytes() == expected[name].tobytes(), name
+    counts = np.array(world.gather_all(claimed[0]))
+    assert counts.sum() == expected["particles"][0]
+    return counts / counts.mean()
+
+
+@pytest.mark.parametrize("late", [0, -1])
+def test_a_slow_rank_is_relieved_of_its_border(world, monkeypatch, late):
+    shares = first_walk_shares(world, monkeypatch, late % world.size)
+    assert shares[late] == pytest.approx(0.75, abs=1e-4)
+
+
+def test_with_no_common_memory_each_rank_walks_its_own_block(world, monkeypatch, folder):
+    monkeypatch.setattr(node, "FOLDER", str(folder / "missing"))
+    np.testing.assert_allclose(first_walk_shares(world, monkeypatch, 0), 1, atol=1e-4)
+
+
+def test_no_border_joins_two_nodes(world):
+    world.node = world.rank
+    cuts = np.array([0, 0, 1, 1]) + world.rank
+    np.testing.assert_allclose(Dealer(world, 1).edges(), cuts / world.size)
+
+
+def test_the_ranks_of_a_node_see_the_same_counters_and_leave_no_file(world, monkeypatch, folder):
+    monkeypatch.setattr(node, "FOLDER", str(folder))
+    counters = node_counters(world, world.size)
+    counters[world.rank] += 1 + world.rank
+    world.comm.Barrier()
+    assert counters.tolist() == list(range(1, world.size + 1))
+    assert os.listdir(folder) == []
+
+
+def test_if_one_rank_cannot_reach_the_counters_none_gets_them(world, monkeypatch):
+    def elsewhere(*_):
+        raise FileNotFoundError
+
+    if world.rank == world.size - 1:
+        monkeypatch.setattr(np, "memmap", elsewhere)
+    assert node_counters(world, 1) is None
