@@ -4,11 +4,12 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import choices, kernels, resources, scaling, speed
+from benchmarks import choices, cores, kernels, resources, scaling, speed
 from benchmarks.contestants import Bench, machine
 
 PARTS = {
     "baseline": speed.against_the_baseline,
+    "cores": cores.two_against_one,
     "schemes": speed.schemes,
     "accuracy": speed.time_to_accuracy,
     "choices": choices.resampling,

@@ -4,7 +4,6 @@ import functools
 import json
 import os
 import platform
-import statistics
 import subprocess
 import sys
 import time
@@ -56,6 +55,7 @@ class Bench:
         ranks: int = 1,
         threads: int = 1,
         env: Mapping[str, str] | None = None,
+        folder: str = "run",
     ) -> Run:
         launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
         words = [
@@ -67,7 +67,7 @@ class Bench:
             str(INPUTS / f"{example}.yaml"),
             "--overwrite",
         ]
-        words += ["-o", str(self.scratch / "run"), f"--threads={threads}", *(f"--set={c}" for c in changes)]
+        words += ["-o", str(self.scratch / folder), f"--threads={threads}", *(f"--set={c}" for c in changes)]
         started = time.perf_counter()
         done = subprocess.run(
             [sys.executable, "-S", "-c", _WATCHER, *words],
@@ -78,7 +78,7 @@ class Bench:
         wall = time.perf_counter() - started
         if done.returncode:
             raise RuntimeError(done.stderr)
-        result = wbrw_mpi.Result.open(self.scratch / "run")
+        result = wbrw_mpi.Result.open(self.scratch / folder)
         phases = {phase: float(result.timing[phase].sum()) for phase in PHASES}
         return Run(
             sum(phases.values()) - phases["checkpoint"],
@@ -104,13 +104,16 @@ class Bench:
             report["seconds"], report["frozen"], np.fromfile(output).reshape(int(words[2]), int(words[3]))
         )
 
+    def rounds(self, contestants: Mapping[str, Callable[[], Run]], turns: int) -> dict[str, list[Run]]:
+        """Each one's runs. They run in turns, so that a machine that drifts hits all alike."""
+        rounds = [{name: run() for name, run in contestants.items()} for _ in range(turns)]
+        return {name: [runs[name] for runs in rounds] for name in contestants}
+
     def in_turns(self, contestants: Mapping[str, Callable[[], Run]]) -> dict[str, Run]:
-        """Each one's median run. They run in turns, so that a machine that drifts hits all alike."""
-        rounds = [{name: run() for name, run in contestants.items()} for _ in range(self.turns)]
-        medians = {name: statistics.median_low(runs[name].seconds for runs in rounds) for name in contestants}
+        """Each one's median run."""
         return {
-            name: next(runs[name] for runs in rounds if runs[name].seconds == medians[name])
-            for name in contestants
+            name: sorted(runs, key=lambda run: run.seconds)[(len(runs) - 1) // 2]
+            for name, runs in self.rounds(contestants, self.turns).items()
         }
 
 

@@ -1,9 +1,9 @@
-"""Speed, as ratios: against the C baseline, against one core, and against sp1."""
+"""Speed, as ratios: against the C baseline, and against sp1."""
 
 from dataclasses import replace
 from functools import partial
 
-from benchmarks.contestants import PHASES, Bench, errors, has_avx512, table
+from benchmarks.contestants import Bench, errors, has_avx512, table
 
 AVX2_ALONE = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
 
@@ -17,26 +17,20 @@ def against_the_baseline(bench: Bench) -> None:
         runs = bench.in_turns(
             {"C baseline": partial(bench.baseline, arguments), "1 core": solver}
             | ({"1 core, AVX2 alone": partial(solver, env=AVX2_ALONE)} if has_avx512() else {})
-            | {"2 threads": partial(solver, threads=2), "2 ranks": partial(solver, ranks=2)}
         )
         table(
             " ".join([example, *changes]),
-            ["", "seconds", "ns a particle", "× baseline", "× 1 core", "errors"],
+            ["", "seconds", "ns a particle", "× baseline", "errors"],
             [
                 [
                     name,
                     f"{run.seconds:.2f}",
                     f"{run.nanoseconds:.1f}",
-                    *(f"{runs[other].seconds / run.seconds:.2f}" for other in ("C baseline", "1 core")),
+                    f"{runs['C baseline'].seconds / run.seconds:.2f}",
                     errors(run, example, *changes),
                 ]
                 for name, run in runs.items()
             ],
-        )
-        table(
-            "Seconds by phase",
-            ["", *PHASES],
-            [[name, *(f"{run.phases[p]:.3f}" for p in PHASES)] for name, run in runs.items() if run.phases],
         )
 
 
