@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wbrw_mpi.parallel import Team
 from wbrw_mpi.resampling.population import Worth
@@ -20,6 +21,9 @@ On a small grid they would otherwise fight over the same few cache lines."""
 PIECE = 1 << 18
 """Bins that a thread takes at once, in a pass over a histogram."""
 
+# Successive particles come from one bin, so on a small grid each addition would wait for the last to the
+# same place. A thread then alternates between two copies; more gain nothing.
+_LAYERS, _LAYERED_BYTES = 2, 2 << 20
 _CACHE_BYTES = 1 << 20
 _FRESH_BYTES = 32 << 20  # a larger array gets new pages, which cost nothing until a particle lands in them
 
@@ -40,13 +44,14 @@ class Deposits(NamedTuple):
         return max(self.unit, 128.0)
 
 
-def _zeros(team: Team, shape: tuple[int, ...], dtype: type) -> np.ndarray:
+def _zeros(team: Team, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """Zeros that all threads have cleared, where NumPy or the Allreduce would do it on one."""
-    if team.world.size == 1 and math.prod(shape) * np.dtype(dtype).itemsize > _FRESH_BYTES:
+    size = math.prod(shape)
+    if team.world.size == 1 and size * np.dtype(dtype).itemsize > _FRESH_BYTES:
         return np.zeros(shape, dtype)
-    array: np.ndarray = np.empty(shape, dtype)
-    team.map(lambda first: array[first : first + PIECE].fill(0), range(0, len(array), PIECE))
-    return array
+    array = np.empty(size, dtype)
+    team.map(lambda first: array[first : first + PIECE].fill(0), range(0, size, PIECE))
+    return array.reshape(shape)
 
 
 class Histogram:
@@ -67,17 +72,25 @@ class Histogram:
         shape = math.prod(self._bins), 1 + deposits.by_sign, len(self.units)
         self.values: np.ndarray = _zeros(team, shape, dtype)
         # Until `reduce`, a float histogram's memory holds integers, which are quicker to add to.
-        self._counts = [self.values.view(np.int64) if dtype is np.float64 else self.values]
-        if self.values.nbytes * (team.threads - 1) <= PRIVATE_BYTES:
-            self._counts += [_zeros(team, shape, self._counts[0].dtype.type) for _ in range(team.threads - 1)]
+        self._counts = self.values.view(np.int64) if dtype is np.float64 else self.values
+        threads, size = team.threads, self.values.nbytes
+        if size <= _LAYERED_BYTES and _LAYERS * threads * size <= PRIVATE_BYTES:
+            self._copies = _zeros(team, (_LAYERS * threads, *shape), self._counts.dtype)
+            self._targets = np.split(self._copies, threads)
+        else:
+            private = (threads - 1) * size <= PRIVATE_BYTES
+            self._copies = _zeros(team, ((threads - 1) * private, *shape), self._counts.dtype)
+            self._targets = [self._counts[None], *self._copies[:, None]]
 
     def stage(self, thread: int) -> Stage:
-        chosen = list(self._axes)
+        chosen, target = list(self._axes), self._targets[thread % len(self._targets)]
         return deposit, Cells(
-            values=self._counts[thread % len(self._counts)],
+            values=target,
+            layers=len(target),
+            size=len(self.values),
             by_sign=self._deposits.by_sign,
             units=self.units,
-            shared=self._team.threads > len(self._counts),
+            shared=self._team.threads > len(self._targets),
             large=self.values.nbytes > _CACHE_BYTES,
             axes=self._axes,
             bins=self._bins,
@@ -87,16 +100,17 @@ class Histogram:
 
     def reduce(self) -> None:
         """Sum over this rank's threads, then over the ranks."""
+        step = min(-(-len(self.values) // self._team.threads), PIECE)
 
         def merge(first: int) -> None:
-            piece = slice(first, first + PIECE)
-            for counts in self._counts[1:]:
-                self._counts[0][piece] += counts[piece]
-            if self._counts[0] is not self.values:
-                self.values[piece] = self._counts[0][piece].astype(float)
+            piece = slice(first, first + step)
+            if len(self._copies):
+                self._counts[piece] += self._copies[:, piece].sum(axis=0, dtype=self._counts.dtype)
+            if self._counts is not self.values:
+                self.values[piece] = self._counts[piece].astype(float)
 
-        self._team.map(merge, range(0, len(self.values), PIECE))
-        del self._counts
+        self._team.map(merge, range(0, len(self.values), step))
+        del self._counts, self._copies, self._targets
         self._team.world.sum_(self.values)
 
     def project(self, axes: tuple[int, ...], worth: Worth) -> np.ndarray:

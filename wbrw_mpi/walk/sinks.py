@@ -17,6 +17,7 @@ from wbrw_mpi.walk.lanes import (
     count,
     floor,
     fma,
+    lane_numbers,
     nearest,
     spread,
     to_float,
@@ -103,9 +104,11 @@ def bootstrap(work: Work, positive_scale: float, negative_scale: float) -> None:
 
 
 class Cells(NamedTuple):
-    """A histogram over some of the axes, as ``values[bin, sign, field]``."""
+    """A histogram over some of the axes, as ``values[layer, bin, sign, field]``."""
 
     values: np.ndarray
+    layers: int  # copies that the lanes add to in turn: a power of two
+    size: int  # bins in each
     by_sign: bool  # negative weights go to a second histogram
     units: tuple[float, ...]  # for each field: the weight, then its first moments if they are kept
     shared: bool  # other threads add to it too
@@ -121,6 +124,7 @@ def deposit(work: Work, cells: Cells) -> None:
     """Add each weight to its bin, and with moments, its weight times its offset along each axis."""
     frozen, scratch, fields = work.frozen, work.scratch, len(cells.units)
     end, room = frozen.size[0], frozen.room  # scratch rows: the bin, then each field's amount
+    layer = (lane_numbers() & (cells.layers - 1)) * cells.size
     for at in range(0, end, LANES):
         weight, index = get(frozen, WEIGHT, at), spread(0)
         store(scratch, room + at, to_int(weight * cells.units[0]))
@@ -131,6 +135,7 @@ def deposit(work: Work, cells: Cells) -> None:
             if fields > 1:
                 moment = weight * fma(place - to_float(whole), 2.0, -1.0) * cells.units[fields - 1]
                 store(scratch, (2 + a) * room + at, to_int(nearest(moment)))
+        index += layer
         if cells.by_sign:
             index = (index << 1) + where(weight < 0.0, 1, 0)
         store(scratch, at, index)
