@@ -60,6 +60,7 @@ class GridResampler:
         self.problem, self.team, self.frame = problem, team, Frame(problem)
         self.deposits, self.moments = Deposits.of(problem.method.scheme), problem.resampling.kind == "moments"
         self.fields = 1 + self.frame.axes * self.moments
+        self.spare: np.ndarray | None = None  # the threads' histograms, kept from one epoch to the next
 
     @functools.cached_property
     def _state(self) -> InitialState:
@@ -124,7 +125,10 @@ class GridCollector:
     def __init__(self, grid: GridResampler, dtype: type, capacity: float) -> None:
         self._grid, self._capacity = grid, capacity
         axes = tuple(range(grid.frame.axes))
-        self.histogram = Histogram(grid.frame, axes, grid.team, grid.deposits, dtype, grid.moments)
+        self.histogram = Histogram(
+            grid.frame, axes, grid.team, grid.deposits, dtype, grid.moments, grid.spare
+        )
+        grid.spare = None
         self._population: Population | None = None
 
     def stages(self, thread: int) -> list[Stage]:
@@ -137,6 +141,7 @@ class GridCollector:
         """A count that has wrapped round spoils the total, which was summed apart in 64 bits."""
         self.histogram.reduce()
         grid, values = self._grid, self.histogram.values
+        grid.spare = self.histogram.copies
         first, last = grid.team.world.share(len(values), BLOCK)
         rows = values[first:last].reshape(-1, grid.fields)
         if values.shape[1:] == (1, 1) and self.histogram.units == (1,):  # whole particles: no rounding to do

@@ -65,7 +65,9 @@ class Histogram:
         deposits: Deposits,
         dtype: type,
         moments: bool = False,
+        spare: np.ndarray | None = None,
     ) -> None:
+        """``spare`` is the ``copies`` of an earlier histogram, which its `reduce` has left cleared."""
         self._frame, self._axes, self._team, self._deposits = frame, axes, team, deposits
         self._bins = tuple(frame.bins[axis] for axis in axes)
         self.units = (deposits.unit, *[deposits.moment_unit] * (len(axes) * moments))
@@ -74,13 +76,15 @@ class Histogram:
         # Until `reduce`, a float histogram's memory holds integers, which are quicker to add to.
         self._counts = self.values.view(np.int64) if dtype is np.float64 else self.values
         threads, size = team.threads, self.values.nbytes
-        if size <= _LAYERED_BYTES and _LAYERS * threads * size <= PRIVATE_BYTES:
-            self._copies = _zeros(team, (_LAYERS * threads, *shape), self._counts.dtype)
-            self._targets = np.split(self._copies, threads)
-        else:
-            private = (threads - 1) * size <= PRIVATE_BYTES
-            self._copies = _zeros(team, ((threads - 1) * private, *shape), self._counts.dtype)
-            self._targets = [self._counts[None], *self._copies[:, None]]
+        layered = size <= _LAYERED_BYTES and _LAYERS * threads * size <= PRIVATE_BYTES
+        private = (threads - 1) * size <= PRIVATE_BYTES
+        wanted = (_LAYERS * threads if layered else (threads - 1) * private, *shape), self._counts.dtype
+        self.copies = (
+            spare if spare is not None and (spare.shape, spare.dtype) == wanted else _zeros(team, *wanted)
+        )
+        self._targets = (
+            np.split(self.copies, threads) if layered else [self._counts[None], *self.copies[:, None]]
+        )
 
     def stage(self, thread: int) -> Stage:
         chosen, target = list(self._axes), self._targets[thread % len(self._targets)]
@@ -104,13 +108,16 @@ class Histogram:
 
         def merge(first: int) -> None:
             piece = slice(first, first + step)
-            if len(self._copies):
-                self._counts[piece] += self._copies[:, piece].sum(axis=0, dtype=self._counts.dtype)
+            if len(copies := self.copies[:, piece]):
+                self._counts[piece] += (
+                    copies.sum(axis=0, dtype=copies.dtype) if len(copies) > 1 else copies[0]
+                )
+                copies.fill(0)
             if self._counts is not self.values:
                 self.values[piece] = self._counts[piece].astype(float)
 
         self._team.map(merge, range(0, len(self.values), step))
-        del self._counts, self._copies, self._targets
+        del self._counts, self._targets
         self._team.world.sum_(self.values)
 
     def project(self, axes: tuple[int, ...], worth: Worth) -> np.ndarray:
