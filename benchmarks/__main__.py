@@ -4,13 +4,14 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import choices, cores, kernels, resources, scaling, speed
+from benchmarks import choices, close_ratios, kernels, resources, scaling, speed
 from benchmarks.contestants import Bench, machine
 
 PARTS = {
     "baseline": speed.against_the_baseline,
-    "cores": cores.two_against_one,
+    "cores": close_ratios.two_against_one,
     "schemes": speed.schemes,
+    "wp": close_ratios.weighted_against_signed,
     "accuracy": speed.time_to_accuracy,
     "choices": choices.resampling,
     "open": choices.open_systems,
@@ -24,7 +25,9 @@ PARTS = {
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
-parser.add_argument("--turns", type=int, default=5, help="runs of each contestant, whose median is given")
+parser.add_argument(
+    "--turns", type=int, default=5, help="runs of each contestant (cores and wp take three times as many)"
+)
 args = parser.parse_args()
 if unknown := set(args.parts) - set(PARTS):
     parser.error(f"no part is called {', '.join(unknown)}")

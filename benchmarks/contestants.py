@@ -4,6 +4,7 @@ import functools
 import json
 import os
 import platform
+import random
 import subprocess
 import sys
 import time
@@ -105,8 +106,9 @@ class Bench:
         )
 
     def rounds(self, contestants: Mapping[str, Callable[[], Run]], turns: int) -> dict[str, list[Run]]:
-        """Each one's runs. They run in turns, so that a machine that drifts hits all alike."""
-        rounds = [{name: run() for name, run in contestants.items()} for _ in range(turns)]
+        """Each one's runs. They run in shuffled turns, so that a machine that drifts hits all alike."""
+        shuffled = functools.partial(random.Random(0).sample, list(contestants), len(contestants))
+        rounds = [{name: contestants[name]() for name in shuffled()} for _ in range(turns)]
         return {name: [runs[name] for runs in rounds] for name in contestants}
 
     def in_turns(self, contestants: Mapping[str, Callable[[], Run]]) -> dict[str, Run]:
@@ -132,6 +134,13 @@ def distances(wigner: np.ndarray, exact: np.ndarray) -> str:
         np.linalg.norm((wigner - exact).sum(axis)) / np.linalg.norm(exact.sum(axis)) for axis in ((), 1, 0)
     )
     return " / ".join(f"{ratio:.3f}" for ratio in ratios)
+
+
+def ratio(first: Sequence[float], second: Sequence[float]) -> str:
+    """The ratio of the means of two contestants' turns, with its standard error."""
+    a, b = np.array(first), np.array(second)
+    value = a.mean() / b.mean()
+    return f"{value:.2f} ± {np.std(a - value * b, ddof=1) / b.mean() / np.sqrt(len(a)):.2f}"
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,7 +1,6 @@
-"""Two cores against one, and the time of each phase.
+"""Ratios that lie near their limits: two cores against one, and wp against sp1.
 
-The ratio is near 2 and a shared machine's speed drifts, so this takes more turns than the other parts, and
-gives a standard error. Two separate one-core runs at once show how much the machine itself allows.
+A shared machine's speed drifts, so these take more turns than the other parts, and have standard errors.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -10,12 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.contestants import PHASES, Bench, Run, table
+from benchmarks.contestants import PHASES, Bench, Run, ratio, table
 
 _MORE_TURNS = 3
 
 
 def two_against_one(bench: Bench) -> None:
+    """Two separate one-core runs at once show how much the machine itself allows."""
     for problem in (("gaussian_barrier",), ("helium", "time.end=2")):
         solver = partial(bench.solver, *problem)
         contestants = {
@@ -33,7 +33,7 @@ def two_against_one(bench: Bench) -> None:
                 [
                     name,
                     f"{np.mean([run.seconds for run in own]):.2f}",
-                    _speed_up(runs["1 core"], own),
+                    ratio([run.seconds for run in runs["1 core"]], [run.seconds for run in own]),
                     *(f"{np.mean([run.phases[phase] for run in own]):.3f}" for phase in PHASES),
                 ]
                 for name, own in runs.items()
@@ -48,8 +48,9 @@ def _side_by_side(solver: partial[Run]) -> Run:
     return replace(first, seconds=1 / (1 / first.seconds + 1 / second.seconds))
 
 
-def _speed_up(slow: list[Run], quick: list[Run]) -> str:
-    """The ratio of the mean times, with its standard error from the turns' scatter."""
-    a, b = (np.array([run.seconds for run in runs]) for runs in (slow, quick))
-    ratio = a.mean() / b.mean()
-    return f"{ratio:.2f} ± {np.std(a - ratio * b, ddof=1) / b.mean() / np.sqrt(len(a)):.2f}"
+def weighted_against_signed(bench: Bench) -> None:
+    solver = partial(bench.solver, "gaussian_barrier", "time.end=5")
+    schemes = {name: partial(solver, f"method.scheme={name}") for name in ("wp", "sp1")}
+    runs = bench.rounds(schemes, _MORE_TURNS * bench.turns)
+    wp, sp1 = ([run.nanoseconds for run in runs[name]] for name in schemes)
+    print(f"\nwp takes {ratio(wp, sp1)} times as long as sp1 for each particle, over {len(wp)} turns")
