@@ -102,6 +102,19 @@ def gather(_: Any, array: Any, index: Any, stride: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def scatter(_: Any, array: Any, index: Any, offset: Any, value: Any) -> Any:
+    """``array[index + offset] = value``"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        start = builder.gep(args[0], [args[2]])
+        for lane in map(I32, range(LANES)):
+            at = builder.zext(builder.extract_element(args[1], lane), _I64)
+            builder.store(builder.extract_element(args[3], lane), builder.gep(start, [at]))
+
+    return types.void(array, INTS, types.int64, value), emit
+
+
+@intrinsic
 def pick(_: Any, table: Any, index: Any) -> Any:
     """``table[index]``, from an array or, with no memory access, from a short tuple."""
     kind = _lanes_of(table.dtype)

@@ -10,13 +10,14 @@ from typing import NamedTuple
 from wbrw_mpi.walk.access import pick
 from wbrw_mpi.walk.geometry import Geometry, Profile
 from wbrw_mpi.walk.jit import kernel
-from wbrw_mpi.walk.jumps import Jumps, direction, draw_size, share
+from wbrw_mpi.walk.jumps import Jumps, direction, draw_size, separations, share
 from wbrw_mpi.walk.keys import CHANNEL, JUMP, REPLICAS, SURVIVOR, TRIAL, Key, draw, heir, uniform
 from wbrw_mpi.walk.lanes import LANES, Floats, Ints, absolute, as_int, count, floor, nearest, spread, where
 from wbrw_mpi.walk.maths import least
 from wbrw_mpi.walk.pairs import bear, draft
 from wbrw_mpi.walk.queues import NOTE, WEIGHT, Work, before, get, get_key, put, put_key
 from wbrw_mpi.walk.rates import Rates, strength, xi
+from wbrw_mpi.walk.rejection import ACCEPTED, get_vector, seek
 
 QUANTUM = 2.0**-20
 """Real weights are multiples of this, so that their sums are exact in any order."""
@@ -86,7 +87,7 @@ def thin(work: Work, jumps: Jumps, rates: Rates) -> None:
         at, channel, size = first + i, as_int(get(drafts, _CHANNEL, i)), get(drafts, _SIZE, i)
         key = get_key(live, at)
         unit = direction(key, len(geometry.centre))
-        chance = share(geometry, channel, size, unit, get(drafts, _PHASE, i), live, at)
+        chance = share(geometry, size, unit, get(drafts, _PHASE, i), separations(geometry, channel, live, at))
         chance *= strength(rates, geometry, channel, live, at)
         weight = where(before(length, i), _signed(get(live, WEIGHT, at), chance), 0.0)
         weight = where(uniform(key[1]) < absolute(chance), weight, 0.0)
@@ -126,27 +127,21 @@ def _reject(
 ) -> bool:
     """Draft a pair for each event that bears more than ``replica``. Returns whether any bears more yet."""
     geometry, live, drafts, more = jumps.geometry, work.live, work.drafts, 0
-    lanes, purpose = spread(channel), TRIAL + (channel * MOST_REPLICAS + replica) * MOST_TRIALS
     for i in range(0, length, LANES):
-        at, pairs = work.batch[0] + i, get(drafts, _PAIRS, i)
+        pairs = get(drafts, _PAIRS, i)
         more += count(pairs > replica + 1.0)
-        seeking, weight = where(pairs > float(replica), 1.0, 0.0), spread(0.0)
-        q = weight, weight, weight
-        for trial in range(how.trials):
-            key = heir(get_key(live, at), purpose + trial)
-            size, phase = draw_size(jumps, lanes, draw(key, JUMP))
-            unit = direction(key, len(geometry.centre))
-            chance = share(geometry, lanes, size, unit, phase, live, at)
-            if how.fallback and trial == how.trials - 1:
-                majorant = pick(rates.majorant, lanes) * strength(rates, geometry, lanes, live, at)
-                kept, offered = seeking, get(live, WEIGHT, at) * majorant * how.mean_life * chance
-            else:
-                kept = where(uniform(key[1]) < absolute(chance), seeking, 0.0)
-                offered = _signed(get(drafts, _WANTED, i), chance)
-            size, weight, seeking = size * kept, weight + offered * kept, seeking - kept
-            q = q[0] + size * unit[0], q[1] + size * unit[1], q[2] + size * unit[2]
-            if not how.fallback and not count(seeking > 0.0):
-                break
+        put(drafts, WEIGHT, i, where(pairs > float(replica), 1.0, 0.0))
+    purpose = TRIAL + (channel * MOST_REPLICAS + replica) * MOST_TRIALS
+    seek(work, jumps, length, channel, purpose, how.trials, how.fallback)
+
+    for i in range(0, length, LANES):
+        at, lanes, verdict = work.batch[0] + i, spread(channel), get(drafts, WEIGHT, i)
+        weight = spread(0.0)
+        if how.fallback:
+            majorant = pick(rates.majorant, lanes) * strength(rates, geometry, lanes, live, at)
+            weight = get(live, WEIGHT, at) * majorant * how.mean_life * verdict
+        weight = where(absolute(verdict) == ACCEPTED, _signed(get(drafts, _WANTED, i), verdict), weight)
+        q = get_vector(drafts, i, len(geometry.centre))
         draft(work, jumps, i, lanes, q, nearest(weight * (1 / QUANTUM)) * QUANTUM)
     return more > 0
 

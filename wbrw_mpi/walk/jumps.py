@@ -100,10 +100,19 @@ def draw_size(jumps: Jumps, channel: Ints, bits: Ints) -> tuple[Floats, Floats]:
 
 
 @kernel
-def share(
-    geometry: Geometry, channel: Ints, size: Floats, unit: Vector, phase: Floats, parents: Queue, at: int
-) -> Floats:
+def separations(geometry: Geometry, channel: Ints, parents: Queue, at: int) -> Vector:
+    """r, as a vector."""
+    last = len(geometry.centre) - 1
+    return (
+        separation(geometry, channel, parents, at, 0),
+        separation(geometry, channel, parents, at, min(1, last)),
+        separation(geometry, channel, parents, at, last),
+    )
+
+
+@kernel
+def share(geometry: Geometry, size: Floats, unit: Vector, phase: Floats, r: Vector) -> Floats:
     """The kernel's signed share of its majorant: sin(2 q·r + arg F)."""
     for axis in range(len(geometry.centre)):
-        phase = fma(size * (2 / np.pi) * unit[axis], separation(geometry, channel, parents, at, axis), phase)
+        phase = fma(size * (2 / np.pi) * unit[axis], r[axis], phase)
     return sin_pi(phase)

@@ -32,6 +32,7 @@ class Work(NamedTuple):
     frozen: Queue  # those that have reached the horizon
     spool: Queue  # frozen ones on their way to Python
     drafts: Queue  # the pairs that a batch is about to bear, in rows of their own
+    seekers: Queue  # events whose jumps have been rejected so far
     marks: np.ndarray  # int64: for each vector of drafts, which of its first and second children are born
     batch: np.ndarray
     claim: np.ndarray  # the roots that this thread has yet to place: next, end, and the first of its claim

@@ -59,6 +59,7 @@ class Walker:
             frozen=frozen,
             spool=new_queue(axes, _SPOOL),
             drafts=new_queue(axes // 2, BATCH),
+            seekers=new_queue(min(axes // 2, 3), BATCH),
             marks=aligned(2 * BATCH // LANES, np.int64),
             batch=aligned(1, np.int64),
             claim=aligned(3, np.int64),
