@@ -9,10 +9,10 @@ import numpy as np
 
 import wbrw_mpi
 from benchmarks.contestants import INPUTS, Bench, table
-from wbrw_mpi.walk import jit
-from wbrw_mpi.walk.access import store
-from wbrw_mpi.walk.keys import root_keys, run_key
-from wbrw_mpi.walk.lanes import LANES
+from wbrw_mpi.vector import jit
+from wbrw_mpi.vector.access import store
+from wbrw_mpi.vector.keys import root_keys, run_key
+from wbrw_mpi.vector.lanes import LANES
 from wbrw_mpi.walk.queues import BATCH
 
 _PACKED = re.compile(r"^\s+v(?:add|sub|mul|fn?m(?:add|sub)\d+|min|max|cmp\w*|sqrt|div)ps\s.*%[yz]mm", re.M)

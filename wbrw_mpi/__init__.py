@@ -7,6 +7,8 @@ it is first used, so importing the package costs nothing.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from wbrw_mpi.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from wbrw_mpi.analysis.compare import compare
     from wbrw_mpi.api import run
@@ -15,7 +17,6 @@ if TYPE_CHECKING:
     from wbrw_mpi.reference import solve as solve_reference
     from wbrw_mpi.storage import Result
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "Problem", "Result", "WbrwError", "compare", "load", "run", "solve_reference"]
 
 _HOMES = {

@@ -8,7 +8,7 @@ from typing import Any
 from wbrw_mpi.engine.epoch import Replica
 from wbrw_mpi.phrases import counted, duration, number
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.walk import cache
+from wbrw_mpi.vector import cache
 
 
 class Reporter:
@@ -87,7 +87,7 @@ class Console(Reporter):
             particles = sum(replica.population.count for replica in replicas)
             state += f", {number(particles)} particles, mass {mass:.4f}"
         if problem.resampling.kind == "adaptive":
-            state += f", cell {max(replica.cell for replica in replicas):.2f}"
+            state += f", cell {max(replica.population.cell for replica in replicas):.2f}"
         if self._bar is None:
             left = duration(seconds * (problem.epochs - done))
             print(f"epoch {done}/{problem.epochs}: {state}; {duration(seconds)}, {left} left", flush=True)

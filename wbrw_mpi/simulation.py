@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from os import PathLike
 
 from wbrw_mpi.advice import assess
+from wbrw_mpi.engine.checkpointer import Checkpointer
 from wbrw_mpi.engine.epoch import Engine
 from wbrw_mpi.engine.health import symptoms
 from wbrw_mpi.engine.journal import Journal
-from wbrw_mpi.engine.keeper import Keeper
 from wbrw_mpi.errors import Stopped
-from wbrw_mpi.parallel import StopRequest, Team, World, default_threads, thread_cautions
+from wbrw_mpi.parallel import StopRequest, Workers, World, default_threads, thread_cautions
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.reporting import Reporter
 from wbrw_mpi.storage import Result, RunDirectory
@@ -39,34 +39,37 @@ def simulate(
     with world.together():
         plan = assess(problem, world, threads)
     place = nullcontext() if output is None else RunDirectory(output, world, problem, resume, overwrite)
-    with place as directory, Team(world, threads, stop) as team:
-        engine, journal = Engine(problem, plan.scheme, team), Journal(problem, keeps=world.is_root)
-        keeper = Keeper(problem, directory, team, journal)
-        done, replicas = keeper.restore(engine)
+    with place as directory, Workers(world, threads, stop) as workers:
+        engine, journal = (
+            Engine(problem, plan.frame, plan.scheme, workers),
+            Journal(problem, keeps=world.is_root),
+        )
+        checkpointer = Checkpointer(problem, directory, workers, journal)
+        done, replicas = checkpointer.restore(engine)
         cautions = plan.cautions + thread_cautions(world, threads) + (directory.cautions if directory else [])
         reporter.start(problem, world.size, threads, done, cautions)
-        team.tick = lambda: reporter.tick(engine.progress())
+        workers.tick = lambda: reporter.tick(engine.progress())
         stopped = None
         try:
             if not replicas:
                 replicas, first_record = engine.start()
                 journal.add_record(first_record)
             while done < problem.epochs:
-                keeper.save(done, replicas)
-                if reason := team.stop.agreed(world):
+                checkpointer.save(done, replicas)
+                if reason := workers.stop.agreed(world):
                     raise Stopped(reason)
                 replicas, records = engine.advance(replicas, done)
-                done, spent = done + 1, engine.take_seconds()
+                done, spent = done + 1, engine.stopwatch.take()
                 seconds = sum(spent.values()) - spent.get("setup", 0)
                 for record in records:
                     journal.add_record(record)
                 journal.add_timing(spent, world.size, threads)
                 reporter.epoch(done, seconds, replicas, dict(symptoms(problem, replicas, journal.latest)))
-                team.stop.foresee(seconds)
+                workers.stop.foresee(seconds)
         except Stopped as reason:
             stopped = str(reason)
         finally:
             reporter.close()
         if replicas:
-            keeper.save(done, replicas, final=True)
+            checkpointer.save(done, replicas, final=True)
     return Outcome(journal.result() if replicas and world.is_root else None, stopped)

@@ -7,7 +7,7 @@ import pytest
 from mpi import ranks
 
 from wbrw_mpi.errors import InputError, Stopped
-from wbrw_mpi.parallel import Shard, StopRequest, Team
+from wbrw_mpi.parallel import Shard, StopRequest, Workers
 from wbrw_mpi.parallel import world as world_module
 
 pytestmark = pytest.mark.mpi
@@ -87,7 +87,7 @@ def test_an_error_that_cannot_be_pickled_still_travels(world):
 
 
 def test_a_team_waits_for_the_slowest_rank_without_burning_a_core(world):
-    with Team(world, 2, StopRequest()) as team:
+    with Workers(world, 2, StopRequest()) as team:
         team.run([lambda: True] * 2)
         started, used = time.perf_counter(), time.process_time()
         busy = team.run([lambda: time.sleep(0.5 if is_last(world) else 0) is None] * 2)
@@ -97,7 +97,7 @@ def test_a_team_waits_for_the_slowest_rank_without_burning_a_core(world):
 
 
 def test_a_team_does_not_wait_for_a_poll_once_all_are_done(world):
-    with Team(world, 2, StopRequest()) as team:
+    with Workers(world, 2, StopRequest()) as team:
         started = time.perf_counter()
         for _ in range(20):
             team.run([lambda: True] * 2)
@@ -109,10 +109,10 @@ def test_a_signal_to_one_idle_rank_stops_all(world):
         os.kill(os.getpid(), signal.SIGUSR1)
         return True
 
-    with StopRequest() as stop, Team(world, 1, stop) as team, pytest.raises(Stopped, match="SIGUSR1"):
+    with StopRequest() as stop, Workers(world, 1, stop) as team, pytest.raises(Stopped, match="SIGUSR1"):
         team.run([signalled if is_last(world) else for_ever])
 
 
 def test_a_failure_in_one_thread_of_one_rank_ends_all(world):
-    with Team(world, 2, StopRequest()) as team, pytest.raises(ZeroDivisionError):
+    with Workers(world, 2, StopRequest()) as team, pytest.raises(ZeroDivisionError):
         team.run([for_ever, (lambda: 1 / 0) if is_last(world) else for_ever])

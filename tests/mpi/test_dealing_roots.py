@@ -9,8 +9,8 @@ from conftest import tiny
 from mpi import ranks
 
 import wbrw_mpi
-from wbrw_mpi.engine.dealer import Dealer
 from wbrw_mpi.parallel import node, node_counters
+from wbrw_mpi.resampling.partition import BalancedPartition
 from wbrw_mpi.walk.walker import Walker
 
 pytestmark = pytest.mark.mpi
@@ -22,7 +22,7 @@ PROBLEM = wbrw_mpi.Problem.from_dict(tiny(time={"end": 1}, method={"samples": 20
 def first_walk_shares(world, monkeypatch, late):
     """Run with one rank held back until its borders are taken. Return the first epoch's shares, mean 1."""
     expected, dealt, claimed = wbrw_mpi.run(PROBLEM, threads=1), [], []
-    step, deal, rebalance = Walker.step, Dealer.deal, Dealer.rebalance
+    step, deal, rebalance = Walker.step, BalancedPartition.roots, BalancedPartition.rebalance
 
     def held_back(walker):
         deadline = time.monotonic() + 30
@@ -39,8 +39,8 @@ def first_walk_shares(world, monkeypatch, late):
         claimed.append(int(dealt[-1].claimed[0]))
         rebalance(*arguments)
 
-    monkeypatch.setattr(Dealer, "deal", note_roots)
-    monkeypatch.setattr(Dealer, "rebalance", note_claims)
+    monkeypatch.setattr(BalancedPartition, "roots", note_roots)
+    monkeypatch.setattr(BalancedPartition, "rebalance", note_claims)
     if world.rank == late:
         monkeypatch.setattr(Walker, "step", held_back)
     result = wbrw_mpi.run(PROBLEM, comm=world.comm, threads=2)
@@ -65,7 +65,7 @@ def test_with_no_common_memory_each_rank_walks_its_own_block(world, monkeypatch,
 def test_no_border_joins_two_nodes(world):
     world.node = world.rank
     cuts = np.array([0, 0, 1, 1]) + world.rank
-    np.testing.assert_allclose(Dealer(world, 1).edges(), cuts / world.size)
+    assert BalancedPartition(world, 1).edges(100 * world.size) == tuple(100 * cuts)
 
 
 def test_the_ranks_of_a_node_see_the_same_counters_and_leave_no_file(world, monkeypatch, folder):

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from wbrw_mpi.errors import Stopped
-from wbrw_mpi.parallel import StopRequest, Team, World
+from wbrw_mpi.parallel import StopRequest, Workers, World
 
 ALONE = World()
 
@@ -47,14 +47,14 @@ def test_outside_the_main_thread_the_walltime_still_counts():
 
 def test_steps_run_at_the_same_time_and_each_until_it_is_done():
     meeting, counters = threading.Barrier(3, timeout=10), [itertools.count(1) for _ in range(3)]
-    with Team(ALONE, 3, StopRequest()) as team:
+    with Workers(ALONE, 3, StopRequest()) as team:
         team.run([lambda calls=calls: meeting.wait() >= 0 and next(calls) == 5 for calls in counters])
         assert team.map(next, counters) == [6, 6, 6]
 
 
 def test_endless_work_is_stopped_and_the_main_thread_ticks_meanwhile():
     ticks = []
-    with Team(ALONE, 2, StopRequest(0.7)) as team, pytest.raises(Stopped, match="walltime"):
+    with Workers(ALONE, 2, StopRequest(0.7)) as team, pytest.raises(Stopped, match="walltime"):
         team.tick = lambda: ticks.append(threading.current_thread())
         team.run([for_ever] * 2)
     assert set(ticks) == {threading.main_thread()}
@@ -62,14 +62,14 @@ def test_endless_work_is_stopped_and_the_main_thread_ticks_meanwhile():
 
 def test_finished_work_is_kept_despite_a_stop_but_no_more_is_begun():
     stop = StopRequest(100)
-    with Team(ALONE, 1, stop) as team:
+    with Workers(ALONE, 1, stop) as team:
         assert team.run([lambda: stop.foresee(1000) is None]) > 0
         with pytest.raises(Stopped):
             team.run([lambda: True])
 
 
 def test_a_failing_step_halts_the_others():
-    with Team(ALONE, 2, StopRequest()) as team, pytest.raises(ZeroDivisionError):
+    with Workers(ALONE, 2, StopRequest()) as team, pytest.raises(ZeroDivisionError):
         team.run([for_ever, lambda: 1 / 0])
 
 
@@ -81,7 +81,7 @@ def test_a_map_keeps_the_order_and_raises_a_failure_on_any_thread(threads):
         if meeting.wait() == 0:
             raise ZeroDivisionError
 
-    with Team(ALONE, threads) as team:
+    with Workers(ALONE, threads) as team:
         assert team.map(lambda i: time.sleep(i % 3 / 1000) or i, range(20)) == list(range(20))
         assert team.map(abs, []) == []
         with pytest.raises(ZeroDivisionError):

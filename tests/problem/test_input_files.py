@@ -8,7 +8,7 @@ from conftest import ROOT, tiny
 
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem import Problem, load
-from wbrw_mpi.problem.numbers import parse_duration
+from wbrw_mpi.reading.numbers import parse_duration
 
 SHIPPED = sorted((ROOT / "inputs").glob("*.yaml"))
 BARRIER = ROOT / "inputs" / "gaussian_barrier.yaml"

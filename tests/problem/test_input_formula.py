@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.problem.formula import Formula
-from wbrw_mpi.problem.operations import FUNCTIONS
+from wbrw_mpi.formula.formula import Formula
+from wbrw_mpi.formula.operations import FUNCTIONS
 
 
 @pytest.mark.parametrize(

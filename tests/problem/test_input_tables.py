@@ -6,7 +6,7 @@ from conftest import tiny
 
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem import Problem, load
-from wbrw_mpi.problem.tables import parse_table
+from wbrw_mpi.reading.tables import parse_table
 
 
 @pytest.mark.parametrize(

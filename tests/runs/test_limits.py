@@ -22,7 +22,11 @@ def test_a_count_that_overflows_is_noticed_and_the_epoch_walked_again(monkeypatc
 
     def too_narrow(self, population, growth, wide):
         chosen.append(wide)
-        return collector(self, population, growth, wide) if wide else GridCollector(self, np.int16, 2.0**31)
+        return (
+            collector(self, population, growth, wide)
+            if wide
+            else GridCollector(self, self.histogram(np.int16), 2.0**31)
+        )
 
     monkeypatch.setattr(GridResampler, "collector", too_narrow)
     np.testing.assert_array_equal(run({"method.samples": 3e6})["wigner1"], expected["wigner1"])

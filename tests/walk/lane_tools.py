@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wbrw_mpi.walk.access import load, store
-from wbrw_mpi.walk.jit import Bound, kernel
-from wbrw_mpi.walk.lanes import LANES
+from wbrw_mpi.vector.access import load, store
+from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.lanes import LANES
 
 
 def over(function):

@@ -11,11 +11,12 @@ import pytest
 from conftest import ROOT, tiny
 
 import wbrw_mpi
-from wbrw_mpi.walk import jit
+from wbrw_mpi.vector import jit
 
 PROGRAM = """
 import numpy as np
-from wbrw_mpi.walk import jit, life, queues, walker
+from wbrw_mpi.vector import jit
+from wbrw_mpi.walk import life, queues, walker
 work = walker.Walker(2, 8)._work
 work.live.size[0] = 1
 jit.Bound(life.constant_rate, work, 1.0)()
@@ -52,7 +53,7 @@ def test_the_cache_survives_a_crowd_damage_and_an_edit_to_a_callee(install, tmp_
     code.write_bytes(code.read_bytes()[:100])
     assert answer(install()) == pytest.approx(LONGEST_LIFE)
 
-    callee = tmp_path / "wbrw_mpi/walk/maths.py"
+    callee = tmp_path / "wbrw_mpi/vector/maths.py"
     callee.write_text(callee.read_text().replace("math.log(2)", "math.log(4)"))
     assert answer(install()) == pytest.approx(2 * LONGEST_LIFE)
 

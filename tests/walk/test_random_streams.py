@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from wbrw_mpi.walk import keys
-from wbrw_mpi.walk.access import store
-from wbrw_mpi.walk.jit import Bound, kernel
-from wbrw_mpi.walk.jumps import alias_table
-from wbrw_mpi.walk.lanes import LANES, as_int
-from wbrw_mpi.walk.maths import normal_pair
+from wbrw_mpi.tabulation.jumps import alias_table
+from wbrw_mpi.vector import keys
+from wbrw_mpi.vector.access import store
+from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.lanes import LANES, as_int
+from wbrw_mpi.vector.maths import normal_pair
 
 SIZE = 1 << 20
 NAMES = ["life", "accept", "place", "event life", "event accept", "jump", "channel"]

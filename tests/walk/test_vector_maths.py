@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from lane_tools import over
 
-from wbrw_mpi.walk import maths
-from wbrw_mpi.walk.access import load, store, store_where
-from wbrw_mpi.walk.jit import Bound, kernel
-from wbrw_mpi.walk.lanes import LANES, count, multiply_shift
+from wbrw_mpi.vector import maths
+from wbrw_mpi.vector.access import load, store, store_where
+from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.lanes import LANES, count, multiply_shift
 from wbrw_mpi.walk.sources import reciprocal
 
 SIZE = 1 << 18

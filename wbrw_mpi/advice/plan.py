@@ -6,18 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wbrw_mpi.advice import costs
-from wbrw_mpi.engine.epoch import uses_grid
+from wbrw_mpi.advice import costs, memory
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.parallel import World, available_memory
 from wbrw_mpi.phrases import counted, duration, number, size
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.resampling.curve import MOST_AXES
 from wbrw_mpi.resampling.grid import MOST_BINS
-from wbrw_mpi.walk.births import MOST_REPLICAS
-from wbrw_mpi.walk.frame import Frame
+from wbrw_mpi.resampling.kinds import uses_grid
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.walk.births.branching import MOST_REPLICAS
 from wbrw_mpi.walk.schemes import Scheme
-from wbrw_mpi.walk.transition import Flight
 
 _LONGEST_RUN = 365.25 * 86400
 _MOST_HOPS, _MOST_SAMPLES = 1e4, 1e12
@@ -28,24 +27,25 @@ _NO_GRID = "Use fewer bins, or resampling.kind: adaptive (with max_particles), w
 class Plan:
     """Estimates for a run. Times are good to a factor of two or so."""
 
+    frame: Frame
     scheme: Scheme
     majorants: np.ndarray  # of ξ, for each channel
     growth: float  # of the particle count, in the longest walk
     epoch_advice: str  # names an epoch in which the particles about triple
     memory: float  # bytes for each rank
-    seconds: tuple[float, float]  # if the population stays near the samples, and if it rises to its ceiling
+    seconds: costs.RunTime
     cautions: list[str]
 
 
 def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Plan:
     """Estimate a run, or raise InputError if it cannot work."""
-    world = world or World()
-    _check_sizes(problem)
-    hops = _count_hops(problem)
+    world, frame = world or World(), Frame(problem)
+    _check_sizes(problem, frame)
     try:
-        scheme = Scheme(problem)
+        scheme = Scheme(problem, frame)
     except InputError as error:
         raise problem.refusal(error.key or "grid", error.message, error.remedy or "") from None
+    hops = _count_hops(problem, scheme)
     majorants, _ = scheme.majorants(0, problem.time.end)
     _check_rates(problem, scheme, majorants)
 
@@ -53,24 +53,24 @@ def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Pl
     growth = math.exp(
         min(rate * (problem.time.end if problem.resampling.kind == "none" else problem.epoch), 300)
     )
-    quick, slow = (seconds / (world.size * threads) for seconds in costs.core_seconds(problem, growth, hops))
     plan = Plan(
+        frame,
         scheme,
         majorants,
         growth,
         f"Resample about every {1 / (rate or 1):.1g} {problem.unit_names.time}.",
-        costs.bytes_per_rank(problem, growth, world.size, threads),
-        (quick, slow),
-        [*problem.cautions(), *_cautions(problem, growth)],
+        memory.bytes_per_rank(problem, frame, growth, world.size, threads),
+        costs.run_time(problem, frame, growth, hops, world.size * threads),
+        [*problem.cautions(), *_cautions(problem, frame, growth)],
     )
     _check_time(problem, plan, world.size * threads)
     _check_memory(problem, plan, world)
     return plan
 
 
-def _count_hops(problem: Problem) -> float:
+def _count_hops(problem: Problem, scheme: Scheme) -> float:
     """The transitions in the longest flight, if it is not free."""
-    flight, resampled = Flight(problem), problem.resampling.kind != "none"
+    flight, resampled = scheme.flight.linear, problem.resampling.kind != "none"
     hops = flight.hops(0, problem.time.end) / (problem.epochs if resampled else 1)
     if hops > _MOST_HOPS:
         message = f"friction or a trap acts so fast that one flight would take {number(hops)} transitions"
@@ -81,12 +81,11 @@ def _count_hops(problem: Problem) -> float:
     return 0 if flight.free else max(hops, 1)
 
 
-def _check_sizes(problem: Problem) -> None:
-    frame = Frame(problem)
+def _check_sizes(problem: Problem, frame: Frame) -> None:
     if problem.method.samples > _MOST_SAMPLES:
         remedy = f"Use at most {number(_MOST_SAMPLES)}, with more method.replicas."
         raise problem.refusal("method.samples", "is too many for the 64-bit sums", remedy)
-    if uses_grid(problem) and frame.size > MOST_BINS // (1 + (problem.method.scheme == "sp2")):
+    if uses_grid(problem, frame) and frame.size > MOST_BINS // (1 + (problem.method.scheme == "sp2")):
         message = (
             f"a histogram of {number(frame.size)} bins is too large: about {size(8 * frame.size)} a rank"
         )
@@ -111,9 +110,9 @@ def _check_rates(problem: Problem, scheme: Scheme, majorants: np.ndarray) -> Non
 
 
 def _check_time(problem: Problem, plan: Plan, cores: int) -> None:
-    if plan.seconds[0] <= _LONGEST_RUN:
+    if plan.seconds.clean <= _LONGEST_RUN:
         return
-    message = f"the run would take about {duration(plan.seconds[0])} on {counted(cores, 'core')}"
+    message = f"the run would take about {duration(plan.seconds.clean)} on {counted(cores, 'core')}"
     if plan.growth < 100:
         raise problem.refusal("method.samples", message, "Use fewer samples, fewer epochs or more cores.")
     message += f": each particle would become some {number(plan.growth)} before any cancel"
@@ -129,17 +128,17 @@ def _check_memory(problem: Problem, plan: Plan, world: World) -> None:
     message = (
         f"the run needs about {size(plan.memory)} a rank, with {counted(ranks, 'rank')} in {size(available)}"
     )
-    if costs.bytes_of_records(problem) > plan.memory / 2:
+    if memory.bytes_of_records(problem) > plan.memory / 2:
         raise problem.refusal("time.record", message, "Record less often, or use fewer bins.")
-    if uses_grid(problem):
+    if uses_grid(problem, plan.frame):
         threads = " Threads share one histogram, so fewer ranks with more threads need less." * (ranks > 1)
         raise problem.refusal("grid", message, _NO_GRID + threads)
     key = "resampling.max_particles" if problem.resampling.kind == "adaptive" else "method.samples"
     raise problem.refusal(key, message, "Lower it, resample more often, or use more nodes.")
 
 
-def _cautions(problem: Problem, growth: float) -> Iterator[str]:
-    bins, samples = Frame(problem).size, problem.method.samples
+def _cautions(problem: Problem, frame: Frame, growth: float) -> Iterator[str]:
+    bins, samples = frame.size, problem.method.samples
     if problem.resampling.kind in ("histogram", "moments") and growth > 1 and bins > 10 * samples:
         yield (
             f"the grid is undersampled: {number(bins)} bins for {number(samples)} samples. Few particles "

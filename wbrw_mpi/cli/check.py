@@ -4,11 +4,10 @@ import argparse
 
 from wbrw_mpi.advice import Plan, assess, hints
 from wbrw_mpi.cli.options import add_input, add_threads
-from wbrw_mpi.engine.epoch import uses_grid
 from wbrw_mpi.parallel import World, default_threads
 from wbrw_mpi.phrases import counted, duration, number, size
 from wbrw_mpi.problem import Problem, load
-from wbrw_mpi.walk.frame import Frame
+from wbrw_mpi.resampling.kinds import uses_grid
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +33,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _rows(problem: Problem, plan: Plan, cores: int) -> list[tuple[str, str]]:
-    scheme, frame, unit = plan.scheme, Frame(problem), problem.unit_names.time
+    scheme, frame, unit = plan.scheme, plan.frame, problem.unit_names.time
     unit = f"({unit})" if "/" in unit else unit
     rates = "no births"
     if plan.majorants.sum():
@@ -42,12 +41,13 @@ def _rows(problem: Problem, plan: Plan, cores: int) -> list[tuple[str, str]]:
         rates = f"ξ̌ = {xi.max():.4g} / {unit}, in M = {counted(len(xi), 'channel')}"
         rates += f"; γ = {scheme.gamma(plan.majorants):.4g} / {unit}" if scheme.reads_gamma else ""
     quick, slow = plan.seconds
-    noisy = f", or {duration(slow)} if noise fills the {'bins' if uses_grid(problem) else 'budget'}" * (
-        slow > 2 * quick
+    noisy = (
+        f", or {duration(slow)} if noise fills the {'bins' if uses_grid(problem, frame) else 'budget'}"
+        * (slow > 2 * quick)
     )
     walk = "the run" if problem.resampling.kind == "none" else "an epoch"
     return [
-        ("phase space", f"{frame.axes}D" + f", {number(frame.size)} bins" * uses_grid(problem)),
+        ("phase space", f"{frame.axes}D" + f", {number(frame.size)} bins" * uses_grid(problem, frame)),
         (
             "method",
             f"{scheme.name}, {number(problem.method.samples)} samples, resampling {problem.resampling.kind}",

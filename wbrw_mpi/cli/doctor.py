@@ -8,7 +8,6 @@ import sys
 import numba
 import numpy as np
 
-from wbrw_mpi import __version__
 from wbrw_mpi.cli.options import add_threads
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.parallel import (
@@ -21,8 +20,9 @@ from wbrw_mpi.parallel import (
     thread_cautions,
 )
 from wbrw_mpi.storage import hdf5_library
-from wbrw_mpi.walk.cache import cache_folder
-from wbrw_mpi.walk.jit import target_features
+from wbrw_mpi.vector.cache import cache_folder
+from wbrw_mpi.vector.jit import target_features
+from wbrw_mpi.version import __version__
 
 _VECTOR_FEATURES = ("sse4.2", "avx", "avx2", "fma", "avx512f", "avx512dq", "avx512vl", "neon", "sve")
 _RANKS_SHOWN = 16

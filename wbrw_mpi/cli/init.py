@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from wbrw_mpi.problem.examples import copy_example
+from wbrw_mpi.reading.examples import copy_example
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -5,8 +5,8 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from wbrw_mpi import __version__
 from wbrw_mpi.errors import WbrwError
+from wbrw_mpi.version import __version__
 
 COMMANDS = {
     "init": "write a commented input file to start from",

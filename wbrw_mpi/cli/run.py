@@ -82,7 +82,7 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
 
 
 def _walltime(text: str) -> float:
-    from wbrw_mpi.problem.numbers import parse_duration
+    from wbrw_mpi.reading.numbers import parse_duration
 
     try:
         return parse_duration(text)

@@ -6,38 +6,34 @@ that costs little more than tallying stored particles would.
 """
 
 import math
-import time
-from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from wbrw_mpi.engine.crew import Crew, Leg
 from wbrw_mpi.engine.recorder import Recorder
-from wbrw_mpi.parallel import Team
+from wbrw_mpi.engine.stopwatch import Stopwatch
+from wbrw_mpi.engine.walkers import Walk, Walkers
+from wbrw_mpi.parallel import Workers
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.resampling.adaptive import AdaptiveResampler
-from wbrw_mpi.resampling.grid import GridCollector, GridResampler
-from wbrw_mpi.resampling.histogram import Deposits
-from wbrw_mpi.resampling.population import Collector, Overflow, Population, Resampler, Worth
+from wbrw_mpi.resampling.kinds import resampler_for
+from wbrw_mpi.resampling.population import Collector, Overflow, Population
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.vector.keys import stream
 from wbrw_mpi.walk import sinks
-from wbrw_mpi.walk.births import QUANTUM
-from wbrw_mpi.walk.frame import Frame
-from wbrw_mpi.walk.jit import Stage, compile_seconds, packed
-from wbrw_mpi.walk.keys import stream
+from wbrw_mpi.walk.deposits import Deposited, Sink
 from wbrw_mpi.walk.schemes import Scheme
 from wbrw_mpi.walk.tally import Tally
 
 Record: TypeAlias = dict[str, np.ndarray | float]
 
 
-def uses_grid(problem: Problem) -> bool:
-    """Whether the population is a histogram. With no resampling it is one if the grid is not huge."""
-    kind = problem.resampling.kind
-    return Frame(problem).size <= 1 << 27 if kind == "none" else kind != "adaptive"
+class Lost(NamedTuple):
+    """The weight that has left the grid through x, and through k."""
+
+    x: float = 0.0
+    k: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -48,34 +44,23 @@ class Replica:
     population: Population
     samples: int  # particles that stand for a weight of 1
     frozen: int = 0
-    lost: np.ndarray = field(default_factory=lambda: np.zeros(2))  # weight, through x and through k
-    cell: float = 0.0  # with no grid: the side of the cells in which particles last cancelled
-
-
-class _Harvest(NamedTuple):
-    frozen: int
-    worth: Worth
-    lost: np.ndarray
-    record: Record
+    lost: Lost = field(default_factory=Lost)  # before the population was made
 
 
 class Engine:
     """Advances replicas. Every method that does so is collective."""
 
-    def __init__(self, problem: Problem, scheme: Scheme, team: Team) -> None:
-        self._problem, self._scheme, self._team = problem, scheme, team
-        self._frame, self._tally = Frame(problem), Tally(problem)
-        self._unit = 1 / QUANTUM if scheme.weighted else 1.0
-        self._crew = Crew(problem, scheme, team, self._tally.size)
-        kind = GridResampler if uses_grid(problem) else AdaptiveResampler
-        self.resampler: Resampler = kind(problem, team)
-        self._seconds: defaultdict[str, float] = defaultdict(float)
+    def __init__(self, problem: Problem, frame: Frame, scheme: Scheme, workers: Workers) -> None:
+        self._problem, self._frame, self._scheme, self._workers = problem, frame, scheme, workers
+        self.resampler, self.stopwatch = resampler_for(problem, frame, workers), Stopwatch()
+        self._tally = Tally(problem, frame)
+        self._walkers = Walkers(frame, scheme, workers, self.resampler.partition, self._tally.size)
         self._replicas_done = 0
 
     def start(self) -> tuple[list[Replica], list[Record]]:
         """The replicas at t = 0, and their first records."""
         replicas, records = zip(*map(self._start, range(self._problem.method.replicas)), strict=True)
-        self._seconds = defaultdict(float, setup=sum(self._seconds.values()))
+        self.stopwatch.end_setup()
         return list(replicas), list(records)
 
     def advance(self, replicas: list[Replica], epoch: int) -> tuple[list[Replica], list[tuple[Record, ...]]]:
@@ -85,120 +70,98 @@ class Engine:
 
     def progress(self) -> float:
         """Roughly how much of the epoch in hand is done."""
-        return (self._replicas_done + self._crew.dealer.progress()) / self._problem.method.replicas
-
-    def take_seconds(self) -> dict[str, float]:
-        """The time of each phase since this was last asked."""
-        seconds, self._seconds = self._seconds, defaultdict(float)
-        return seconds
+        return (self._replicas_done + self.resampler.partition.progress()) / self._problem.method.replicas
 
     def _start(self, number: int) -> tuple[Replica, Record]:
-        seed = stream(self._problem.method.seed, number, "initial")
-        with self._timed("sample"):
-            replica = Replica(number, *self.resampler.initial(seed))
-        harvest = self._harvest(replica, self._leg(replica, 0), recorded=True)
-        return replica, harvest.record | self._counts(replica)
+        with self.stopwatch("sample"):
+            replica = Replica(
+                number, *self.resampler.initial(stream(self._problem.method.seed, number, "initial"))
+            )
+        return replica, self._record_only(replica, self._sample(replica, 0)._replace(duration=0.0))
 
     def _advance(self, replica: Replica, epoch: int) -> tuple[Replica, list[Record]]:
-        problem, self._replicas_done = self._problem, replica.number
-        if problem.resampling.kind == "none":  # each record is a walk from t = 0
-            leg = self._leg(replica, 0)._replace(duration=problem.record_times[epoch + 1])
-            harvest = self._harvest(replica, leg, recorded=True)
-            replica = replace(replica, frozen=replica.frozen + harvest.frozen)
-            return replica, [harvest.record | self._counts(replica) | {"particles": harvest.frozen}]
-
-        leg, records = self._leg(replica, epoch), []
-        whole, over = divmod((epoch + 1) * problem.records, problem.epochs)
-        for j in range(epoch * problem.records // problem.epochs + 1, whole + bool(over)):
-            part = leg._replace(duration=problem.record_times[j] - leg.start)
-            records.append(self._harvest(replica, part, recorded=True).record | self._counts(replica))
-
-        leg = leg._replace(duration=problem.epoch)
+        self._replicas_done = replica.number
+        walk = self._sample(replica, epoch)
+        records = [
+            self._record_only(replica, walk._replace(duration=time - walk.start))
+            for time in self._records_within(epoch)
+        ]
+        recorded = (epoch + 1) * self._problem.records % self._problem.epochs == 0
         try:
-            replica, record = self._resample(replica, leg, recorded=not over, wide=False)
+            collector, recorder, deposited = self._walk_and_reduce(replica, walk, recorded, wide=False)
         except Overflow:
-            replica, record = self._resample(replica, leg, recorded=not over, wide=True)
-        return replica, records if over else [*records, record | self._counts(replica)]
+            collector, recorder, deposited = self._walk_and_reduce(replica, walk, recorded, wide=True)
+        record = self._record(replica, walk, recorder, deposited) if recorder else None
+        replica = self._resample(replica, walk, collector, deposited)
+        return replica, [*records, record | self._counts(replica, deposited)] if record else records
 
-    def _leg(self, replica: Replica, epoch: int) -> Leg:
-        with self._timed("sample"):
-            source = self.resampler.source(replica.population, self._crew.dealer.edges())
-        seed = stream(self._problem.method.seed, replica.number, epoch)
-        return Leg(source, seed, epoch * self._problem.epoch, 0.0)
+    def _records_within(self, epoch: int) -> Iterator[float]:
+        """The record times that fall between an epoch's start and its end."""
+        records, epochs = self._problem.records, self._problem.epochs
+        for j in range(epoch * records // epochs + 1, -(-(epoch + 1) * records // epochs)):
+            yield j * self._problem.record_interval
 
-    def _resample(self, replica: Replica, leg: Leg, recorded: bool, wide: bool) -> tuple[Replica, Record]:
-        growth = math.exp(min(self._scheme.growth_rate(leg.start, leg.duration) * leg.duration, 50))
-        with self._timed("reduce"):
+    def _sample(self, replica: Replica, epoch: int) -> Walk:
+        with self.stopwatch("sample"):
+            source = self.resampler.source(replica.population)
+        origin, length = self.resampler.origin(epoch), self._problem.epoch
+        seed = stream(self._problem.method.seed, replica.number, origin)
+        return Walk(source, seed, origin * length, (epoch + 1 - origin) * length)
+
+    def _walk_and_reduce(
+        self, replica: Replica, walk: Walk, recorded: bool, wide: bool
+    ) -> tuple[Collector, Recorder | None, Deposited]:
+        growth = math.exp(min(self._scheme.growth_rate(walk.start, walk.duration) * walk.duration, 50))
+        with self.stopwatch("reduce"):
             collector = self.resampler.collector(replica.population, growth, wide)
-        harvest = self._harvest(replica, leg, recorded, collector)
-        with self._timed("sample"):
-            population = collector.resample(harvest.worth, stream(leg.seed, "resampling"))
-        after = replace(replica, population=population, lost=harvest.lost, cell=collector.cell)
-        return replace(after, frozen=replica.frozen + harvest.frozen), harvest.record
+        recorder = (
+            Recorder(self._problem, self._frame, self._workers, collector.histogram) if recorded else None
+        )
+        with self.stopwatch("walk"):
+            deposited = self._walk(walk, recorder, collector.sink)
+        with self.stopwatch("reduce"):
+            collector.reduce(deposited.total)
+        return collector, recorder, deposited
 
-    def _counts(self, replica: Replica) -> Record:
-        counts: Record = {"particles": replica.population.count, "frozen": replica.frozen}
-        if self._problem.resampling.kind == "adaptive":
-            counts["cancellation_cell"] = replica.cell
-        return counts
+    def _walk(self, walk: Walk, recorder: Recorder | None, *bins: Sink) -> Deposited:
+        if recorder is None:
+            return self._walkers.walk(walk, [], bins)
+        return self._walkers.walk(walk, [self._tally.sink, recorder.formulas], [recorder.densities, *bins])
 
-    def _harvest(
-        self, replica: Replica, leg: Leg, recorded: bool, collector: Collector | None = None
-    ) -> _Harvest:
-        """Walk a leg into the collector, if there is one, and into a record, if one is due."""
-        grid = collector.histogram if isinstance(collector, GridCollector) else None
-        recorder = Recorder(self._problem, self._team, grid) if recorded else None
-        with self._timed("walk" if collector or self._problem.resampling.kind == "none" else "record"):
-            sums, worth, deposited = self._walk(leg, recorder, collector)
-        if collector:
-            with self._timed("reduce"):
-                collector.reduce(deposited)
+    def _record(self, replica: Replica, walk: Walk, recorder: Recorder, deposited: Deposited) -> Record:
+        mass = deposited.sums[sinks.WEIGHT_ON_GRID] / self._scheme.deposits.weight_unit / replica.samples
+        lost = self._lost(replica, deposited)
+        with self.stopwatch("record"):
+            return {
+                "mass": mass,
+                "lost_x": lost.x,
+                "lost_k": lost.k,
+                **self._tally.read(deposited.sums, replica.samples, mass, walk.start + walk.duration),
+                **recorder.read(deposited.normalisers, replica.samples),
+            }
 
-        in_k, on_grid = sums[[sinks.WEIGHT_IN_K, sinks.WEIGHT_ON_GRID]] / self._unit
-        lost = replica.lost + np.array([in_k - on_grid, replica.population.weight - in_k]) / replica.samples
-        mass = on_grid / replica.samples
-        record: Record = {"mass": mass, "lost_x": lost[0], "lost_k": lost[1]}
-        if recorder:
-            with self._timed("record"):
-                record |= self._tally.read(sums, replica.samples, mass, leg.start + leg.duration)
-                record |= recorder.read(worth, replica.samples)
-        return _Harvest(int(sums[sinks.FROZEN]), worth, lost, record)
+    def _record_only(self, replica: Replica, walk: Walk) -> Record:
+        recorder = Recorder(self._problem, self._frame, self._workers, None)
+        with self.stopwatch("record"):
+            deposited = self._walk(walk, recorder)
+        return self._record(replica, walk, recorder, deposited) | self._counts(replica, deposited)
 
-    def _walk(
-        self, leg: Leg, recorder: Recorder | None, collector: Collector | None
-    ) -> tuple[np.ndarray, Worth, int]:
-        """The tallies, what a deposited unit is worth, and the sum of the deposits."""
-        clip = sinks.clip, self._unit, tuple(self._frame.lower), tuple(self._frame.upper)
-        tallies = self._tally.stages if recorder else []
-        takers = [taker for taker in (recorder, collector) if taker]
+    def _resample(self, replica: Replica, walk: Walk, collector: Collector, deposited: Deposited) -> Replica:
+        with self.stopwatch("sample"):
+            population = collector.resample(deposited.normalisers, stream(walk.seed, "resampling"))
+        replica = replace(replica, frozen=replica.frozen + int(deposited.sums[sinks.FROZEN]))
+        if population is replica.population:
+            return replica
+        return replace(replica, population=population, lost=self._lost(replica, deposited))
 
-        def walk(first: list[Stage], depositing: bool, *listeners: Recorder | Collector | None) -> np.ndarray:
-            receivers = [listener.receive for listener in listeners if listener and listener.spools]
-            spool = [(sinks.spool, self._frame.axes)] if receivers else []
-            common = packed([clip, *first])
+    def _lost(self, replica: Replica, deposited: Deposited) -> Lost:
+        weights = deposited.sums[[sinks.WEIGHT_IN_K, sinks.WEIGHT_ON_GRID]]
+        in_k, on_grid = weights / self._scheme.deposits.weight_unit
+        return Lost(
+            replica.lost.x + (in_k - on_grid) / replica.samples,
+            replica.lost.k + (replica.population.weight - in_k) / replica.samples,
+        )
 
-            def stages(thread: int) -> list[Stage]:
-                deposits = [stage for taker in takers for stage in taker.stages(thread)] if depositing else []
-                return [*common, *deposits, *spool]
-
-            return self._crew.walk(leg, stages, receivers)
-
-        if not Deposits.of(self._scheme.name).by_sign:
-            sums = walk(tallies, True, recorder, collector)
-            return sums, Worth(1 / self._unit, 1 / self._unit), int(sums[sinks.WEIGHT_ON_GRID])
-
-        # sp2 walks twice: to weigh each sign (λ±), and then to bootstrap with those normalisers.
-        counted = [sinks.POSITIVE_COUNT, sinks.NEGATIVE_COUNT]
-        sums = walk([*tallies, (sinks.census, self._unit)], False, recorder)
-        weights = (sums[sinks.POSITIVE_WEIGHT] - np.array([0, sums[sinks.WEIGHT_ON_GRID]])) / self._unit
-        scales = sums[counted] / np.maximum(weights, QUANTUM)
-        copies = walk([(sinks.bootstrap, *scales)], True, collector)[counted]
-        return sums, Worth(*(weights / np.maximum(copies, 1))), int(copies[0] - copies[1])
-
-    @contextmanager
-    def _timed(self, phase: str) -> Iterator[None]:
-        started, compiled = time.perf_counter(), compile_seconds()
-        yield
-        compiling = compile_seconds() - compiled
-        self._seconds["setup"] += compiling
-        self._seconds[phase] += time.perf_counter() - started - compiling
+    def _counts(self, replica: Replica, deposited: Deposited) -> Record:
+        counts = self.resampler.counts(replica.population, int(deposited.sums[sinks.FROZEN]))
+        return {"particles": counts.pop("particles"), "frozen": replica.frozen, **counts}

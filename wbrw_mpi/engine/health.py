@@ -27,7 +27,7 @@ def symptoms(problem: Problem, replicas: Sequence[Replica], record: Record) -> I
         text = f"the grid is undersampled: resampling leaves {crowding:.1f} particles for each sample."
         yield "crowding", f"{text} Raise method.samples, use fewer bins, or shorten resampling.every."
 
-    if (cell := max(replica.cell for replica in replicas)) > _COARSE:
+    if (cell := max(replica.population.cell for replica in replicas)) > _COARSE:
         text = f"bias may have taken over: particles cancelled across {cell:.2f} minimal packet widths."
         yield "cell", f"{text} Raise resampling.max_particles and method.samples, and compare."
 

@@ -5,12 +5,11 @@ import threading
 import numpy as np
 
 from wbrw_mpi.densities import derive
-from wbrw_mpi.parallel import Team
+from wbrw_mpi.parallel import Workers
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.resampling.histogram import Deposits, Histogram
-from wbrw_mpi.resampling.population import Worth
-from wbrw_mpi.walk.frame import Frame
-from wbrw_mpi.walk.jit import Stage
+from wbrw_mpi.resampling.histogram import Histogram
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.walk.deposits import Deposits, Normalisers, Sink
 
 
 class ExactSum:
@@ -40,8 +39,8 @@ class ExactSum:
 class Recorder:
     """Takes in one walk. If a ``grid`` collects the same particles, the densities are projected from that."""
 
-    def __init__(self, problem: Problem, team: Team, grid: Histogram | None) -> None:
-        self._problem, self._team, self._frame, self._grid = problem, team, Frame(problem), grid
+    def __init__(self, problem: Problem, frame: Frame, workers: Workers, grid: Histogram | None) -> None:
+        self._problem, self._workers, self._frame, self._grid = problem, workers, frame, grid
         wanted = problem.observables
         self._planes = [(axis, axis + 1) for axis in range(0, self._frame.axes, 2)]
         self._joints = {
@@ -51,7 +50,7 @@ class Recorder:
         }
         deposits = Deposits.of(problem.method.scheme)
         self._histograms = {
-            axes: Histogram(self._frame, axes, team, deposits, np.int64)
+            axes: Histogram(self._frame, axes, workers, deposits, np.int64)
             for axes in (*self._planes, *self._joints.values())
             if grid is None
         }
@@ -60,12 +59,16 @@ class Recorder:
             for name, spec in wanted.items()
             if spec.kind in ("region", "formula")
         }
-        self.spools = bool(self._formulas)
 
-    def stages(self, thread: int) -> list[Stage]:
-        return [histogram.stage(thread) for histogram in self._histograms.values()]
+    @property
+    def densities(self) -> Sink:
+        return Sink(lambda thread: [histogram.stage(thread) for histogram in self._histograms.values()])
 
-    def receive(self, rows: np.ndarray) -> None:
+    @property
+    def formulas(self) -> Sink:
+        return Sink(receive=self._receive if self._formulas else None)
+
+    def _receive(self, rows: np.ndarray) -> None:
         """Add ``rows[field, particle]``, of weights and places, to the formulas' sums."""
         frame = self._frame
         for formula, total in self._formulas.values():
@@ -73,13 +76,13 @@ class Recorder:
             with np.errstate(all="ignore"):
                 total.add(rows[0] * formula(**{frame.names[a]: rows[1 + a] + frame.origin[a] for a in axes}))
 
-    def read(self, worth: Worth, samples: float) -> dict[str, np.ndarray | float]:
+    def read(self, normalisers: Normalisers, samples: float) -> dict[str, np.ndarray | float]:
         """The densities and the user's observables. Collective."""
         for histogram in self._histograms.values():
             histogram.reduce()
 
         def density(axes: tuple[int, ...]) -> np.ndarray:
-            particles = (self._grid or self._histograms[axes]).project(axes, worth)
+            particles = (self._grid or self._histograms[axes]).project(axes, normalisers)
             return particles / (samples * self._frame.width[list(axes)].prod())
 
         data: dict[str, np.ndarray | float] = {
@@ -87,6 +90,6 @@ class Recorder:
         }
         data |= {name: density(axes) for name, axes in self._joints.items()}
         for name, (_, total) in self._formulas.items():
-            self._team.world.sum_(total.digits)
+            self._workers.world.sum_(total.digits)
             data[name] = total.value() / samples
         return data

@@ -4,7 +4,7 @@ from wbrw_mpi.parallel.launcher import Launcher, mpi_library
 from wbrw_mpi.parallel.node import node_counters
 from wbrw_mpi.parallel.resources import Placement, available_memory, default_threads, thread_cautions
 from wbrw_mpi.parallel.stop import StopRequest
-from wbrw_mpi.parallel.team import Team
+from wbrw_mpi.parallel.workers import Workers
 from wbrw_mpi.parallel.world import Shard, World
 
 __all__ = [
@@ -12,7 +12,7 @@ __all__ = [
     "Placement",
     "Shard",
     "StopRequest",
-    "Team",
+    "Workers",
     "World",
     "available_memory",
     "default_threads",

@@ -1,32 +1,27 @@
 """Warnings about an input that is valid, but probably not what was meant."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wbrw_mpi.problem.ensemble import Packets, Thermal
-from wbrw_mpi.problem.spill import mean_and_deviation, worst_spill
+from wbrw_mpi.problem.description import Description
+from wbrw_mpi.problem.ensemble import Packets, Thermal, members
+from wbrw_mpi.problem.off_grid import mean_and_deviation, most_off_grid
 from wbrw_mpi.problem.states import unmixed
 from wbrw_mpi.problem.terms import Expression, Harmonic, Linear, Profile
 
-if TYPE_CHECKING:
-    from wbrw_mpi.problem.model import Problem
 
-
-def cautions(problem: Problem) -> Iterator[str]:
+def cautions(problem: Description) -> Iterator[str]:
     """Each as "key: what is wrong. Its remedy."."""
-    if (spill := worst_spill(problem)).fraction > 1e-3:
-        yield "{}: {}. {}".format(spill.key, *spill.describe(problem))
+    if (outside := most_off_grid(problem)).fraction > 1e-3:
+        yield "{}: {}. {}".format(outside.key, *outside.describe(problem))
     yield from _positivity(problem)
     yield from _terms(problem)
     yield from _idle_keys(problem)
 
 
-def _positivity(problem: Problem) -> Iterator[str]:
+def _positivity(problem: Description) -> Iterator[str]:
     """Warn if the bath cools k below what the uncertainty principle allows: σ² D / η < 1/4.
 
     Friction η and diffusion D drive the variance of k to D / η. They change the purity of a pure state
@@ -54,9 +49,9 @@ def _positivity(problem: Problem) -> Iterator[str]:
     )
 
 
-def _widths(problem: Problem) -> Iterator[tuple[float, str]]:
+def _widths(problem: Description) -> Iterator[tuple[float, str]]:
     """The spreads of position that the state has at first, and that a trap's stiffest mode gives it."""
-    for _, part in problem.ensemble():
+    for _, part in members(problem):
         if isinstance(part, Packets):
             yield float(part.width.min()), "the narrowest packet"
         elif isinstance(part, Thermal):
@@ -70,7 +65,7 @@ def _widths(problem: Problem) -> Iterator[tuple[float, str]]:
         yield math.sqrt(variance), "the trap's ground state"
 
 
-def _terms(problem: Problem) -> Iterator[str]:
+def _terms(problem: Description) -> Iterator[str]:
     identical = any(getattr(state, "symmetry", "none") != "none" for _, _, state in unmixed(problem.initial))
     for i, term in enumerate(problem.potential):
         lower, upper = problem.reach(term)
@@ -90,7 +85,7 @@ def _terms(problem: Problem) -> Iterator[str]:
                 )
 
 
-def _idle_keys(problem: Problem) -> Iterator[str]:
+def _idle_keys(problem: Description) -> Iterator[str]:
     if problem.resampling.max_particles and problem.resampling.kind != "adaptive":
         yield "resampling.max_particles: only the kind adaptive reads it. Remove it, or choose that kind."
     if problem.method.births != "thinning" and problem.method.scheme not in ("sp1", "wp", "sp2"):

@@ -1,24 +1,19 @@
 """What must hold between the sections of an input. Each check raises a Flaw with a whole dotted key."""
 
-from __future__ import annotations
-
 import math
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wbrw_mpi.formula.formula import Formula
+from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import member
 from wbrw_mpi.problem.fields import ORIGIN
-from wbrw_mpi.problem.flaws import Flaw, shown
-from wbrw_mpi.problem.formula import Formula
 from wbrw_mpi.problem.observables import STANDARD, Average, Joint
-from wbrw_mpi.problem.spill import worst_spill
+from wbrw_mpi.problem.off_grid import most_off_grid
 from wbrw_mpi.problem.states import ThermalState, Unmixed, Wavefunction, products, unmixed
 from wbrw_mpi.problem.terms import BaseTerm, Coulomb, Expression, Linear
-
-if TYPE_CHECKING:
-    from wbrw_mpi.problem.model import Problem
+from wbrw_mpi.reading.flaws import Flaw, shown
 
 MAX_PRODUCTS = 1000
 MAX_TERMS = 1000
@@ -26,7 +21,7 @@ MAX_OBSERVABLES = 100
 MAX_INTERVALS = 10**7
 
 
-def check(problem: Problem) -> None:
+def check(problem: Description) -> None:
     """Refuse a problem whose sections disagree. Each step may rely on those before it."""
     _sizes(problem)
     _times(problem)
@@ -37,7 +32,7 @@ def check(problem: Problem) -> None:
         _observable(problem, name, f"observables.{name}")
 
 
-def _sizes(problem: Problem) -> None:
+def _sizes(problem: Description) -> None:
     bodies, budget, samples = problem.bodies, problem.resampling.max_particles, problem.method.samples
     _one_or_each(bodies.mass, bodies.count, "body", "bodies.mass")
     _one_or_each(problem.grid.x, problem.coordinates, "coordinate", "grid.x")
@@ -59,7 +54,7 @@ def _one_or_each(values: tuple, count: int, what: str, key: str) -> None:
         raise Flaw(f"expected {'1 or ' * (count > 1)}{count}, found {len(values)}", remedy, key)
 
 
-def _vector(problem: Problem, vector: tuple[float, ...], key: str, zero: bool = True) -> None:
+def _vector(problem: Description, vector: tuple[float, ...], key: str, zero: bool = True) -> None:
     dimension = problem.bodies.dimension
     if len(vector) != dimension and not (zero and vector == ORIGIN):
         form = "one number" if dimension == 1 else f"a list of {dimension} numbers"
@@ -67,7 +62,7 @@ def _vector(problem: Problem, vector: tuple[float, ...], key: str, zero: bool = 
         raise Flaw(message, f"Give {form}, or change bodies.dimension.", key)
 
 
-def _times(problem: Problem) -> None:
+def _times(problem: Description) -> None:
     time, scheme = problem.time, problem.method.scheme
     if time.record:
         _divides(time.record, "time.record", time.end, "time.end")
@@ -90,7 +85,7 @@ def _divides(part: float, key: str, total: float, name: str) -> None:
         raise Flaw(f"{part:.12g} does not divide {name}, which is {total:.12g}", remedy, key)
 
 
-def _initial(problem: Problem) -> None:
+def _initial(problem: Description) -> None:
     states = list(unmixed(problem.initial))
     if (count := sum(_state(problem, state, key) for key, _, state in states)) > MAX_PRODUCTS:
         raise Flaw(
@@ -100,11 +95,11 @@ def _initial(problem: Problem) -> None:
         )
     for key, _, state in states:
         member(problem, state, key)
-    if (spill := worst_spill(problem)).fraction > 0.5:
-        raise Flaw(*spill.describe(problem), spill.key)
+    if (outside := most_off_grid(problem)).fraction > 0.5:
+        raise Flaw(*outside.describe(problem), outside.key)
 
 
-def _state(problem: Problem, state: Unmixed, key: str) -> int:
+def _state(problem: Description, state: Unmixed, key: str) -> int:
     """Check that a state suits the bodies, and return the number of parts in its sum."""
     bodies = problem.bodies
     if isinstance(state, ThermalState):
@@ -130,7 +125,7 @@ def _state(problem: Problem, state: Unmixed, key: str) -> int:
     return len(parts) * (1 if state.symmetry == "none" else math.factorial(bodies.count))
 
 
-def _term(problem: Problem, term: BaseTerm, key: str) -> None:
+def _term(problem: Description, term: BaseTerm, key: str) -> None:
     dimension = problem.bodies.dimension
     if term.one_dimensional and dimension > 1:
         message = f"the kind {term.kind} is for one dimension, but bodies.dimension is {dimension}"
@@ -162,7 +157,7 @@ def _finite(formula: Formula, name: str, lower: float, upper: float, key: str) -
         )
 
 
-def _observable(problem: Problem, name: str, key: str) -> None:
+def _observable(problem: Description, name: str, key: str) -> None:
     if not re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,63}", name):
         remedy = "Start with a letter, and use up to 64 letters, digits and underscores."
         raise Flaw("this cannot name a dataset", remedy, key)
@@ -184,7 +179,7 @@ def _observable(problem: Problem, name: str, key: str) -> None:
         _finite_on_grid(problem, wanted.formula, key)
 
 
-def _finite_on_grid(problem: Problem, formula: Formula, key: str) -> None:
+def _finite_on_grid(problem: Description, formula: Formula, key: str) -> None:
     """In several variables, try a fixed sample of the bins' corners."""
     if len(formula.names) == 1:
         axis = problem.axis(formula.names[0])

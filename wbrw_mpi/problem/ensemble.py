@@ -1,14 +1,11 @@
 """The initial state as the solvers take it: normalised members, in arrays over the coordinates."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import combinations, permutations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wbrw_mpi.problem.flaws import Flaw
+from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.states import (
     GaussianState,
     Superposition,
@@ -16,10 +13,9 @@ from wbrw_mpi.problem.states import (
     Unmixed,
     Wavefunction,
     products,
+    unmixed,
 )
-
-if TYPE_CHECKING:
-    from wbrw_mpi.problem.model import Problem
+from wbrw_mpi.reading.flaws import Flaw
 
 _LEAST_NORM = 1e-8
 """Below this fraction of its parts' norm, a state is what rounding leaves of their cancellation."""
@@ -58,7 +54,12 @@ class Sampled:
 Member = Packets | Thermal | Sampled
 
 
-def member(problem: Problem, state: Unmixed, key: str) -> Member:
+def members(problem: Description) -> list[tuple[float, Member]]:
+    """The states of a mixture, or the one state, each after its probability."""
+    return [(share, member(problem, state, key)) for key, share, state in unmixed(problem.initial) if share]
+
+
+def member(problem: Description, state: Unmixed, key: str) -> Member:
     """The normalised form of the state at ``key``. A state with no norm is refused."""
     if isinstance(state, ThermalState):
         return _thermal(problem, state)
@@ -103,7 +104,7 @@ def _overlaps(x: np.ndarray, k: np.ndarray, width: np.ndarray) -> np.ndarray:
     return np.exp(exponent)
 
 
-def _thermal(problem: Problem, state: ThermalState) -> Thermal:
+def _thermal(problem: Description, state: ThermalState) -> Thermal:
     """The ground state's variances, ħ / (2mω) and mω / (2ħ), each times coth(ħω / 2kT)."""
     omega = np.sqrt(state.stiffness / problem.masses)
     ground = problem.hbar / (2 * problem.masses * omega)

@@ -9,6 +9,8 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    PlainSerializer,
+    PlainValidator,
     WithJsonSchema,
     WrapSerializer,
     model_validator,
@@ -16,8 +18,9 @@ from pydantic import (
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import JsonSchemaValue
 
-from wbrw_mpi.problem.flaws import Flaw, choose_from, shown
-from wbrw_mpi.problem.numbers import CLOCK, LARGEST, NUMBER, parse_count, parse_duration, parse_number
+from wbrw_mpi.formula.formula import Formula
+from wbrw_mpi.reading.flaws import Flaw, choose_from, shown
+from wbrw_mpi.reading.numbers import CLOCK, LARGEST, NUMBER, parse_count, parse_duration, parse_number
 
 
 class Section(BaseModel):
@@ -151,3 +154,28 @@ Each = Annotated[Items[T], WrapSerializer(_bare)]
 
 ORIGIN = (0.0,)
 """A bare 0, which stands for the zero vector in any dimension."""
+
+
+def in_variables(pattern: str, described: str) -> PlainValidator:
+    """The annotation of a formula whose variables must match ``pattern``."""
+
+    def parse(value: object) -> Formula:
+        if isinstance(value, bool) or not isinstance(value, Formula | str | int | float):
+            raise Flaw(f"expected a formula, found {shown(value)}", "Put the formula in quotes.")
+        formula = value if isinstance(value, Formula) else Formula(str(value))
+        for name in formula.names:
+            if not re.fullmatch(pattern, name):
+                remedy = f"This formula may use {described}, pi and e. Write any other quantity as a number."
+                raise Flaw(f"the formula uses the unknown name {shown(name)}", remedy)
+        return formula
+
+    return PlainValidator(parse)
+
+
+_TEXT = WithJsonSchema({"type": ["string", "number"]})
+_WRITTEN = PlainSerializer(lambda formula: formula.text, when_used="json")
+InTime = Annotated[Formula, in_variables("t", "t"), _WRITTEN, _TEXT]
+InPosition = Annotated[Formula, in_variables("x", "x"), _WRITTEN, _TEXT]
+InPhaseSpace = Annotated[
+    Formula, in_variables("[xk]([1-9][0-9]*)?", "x, k, x1, k1, x2, ..."), _WRITTEN, _TEXT
+]

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from wbrw_mpi.problem.fields import Number, Section, whole
-from wbrw_mpi.problem.flaws import Flaw
-from wbrw_mpi.problem.formula import Formula, InPhaseSpace
+from wbrw_mpi.formula.formula import Formula
+from wbrw_mpi.problem.fields import InPhaseSpace, Number, Section, whole
+from wbrw_mpi.reading.flaws import Flaw
 
 STANDARD = (
     r"time|timing|energy|mass|particles|frozen|lost_[xk]|cancellation_cell"

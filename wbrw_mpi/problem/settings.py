@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from wbrw_mpi.problem.fields import Duration, Each, NotNegative, Number, Positive, Section, named, whole
-from wbrw_mpi.problem.flaws import Flaw
+from wbrw_mpi.reading.flaws import Flaw
 
 MAX_BODIES = 16
 

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from wbrw_mpi.problem.fields import ORIGIN, Each, Items, NotNegative, Number, Positive, Section, named
-from wbrw_mpi.problem.flaws import Flaw
 from wbrw_mpi.problem.tabulated import Tabulated
+from wbrw_mpi.reading.flaws import Flaw
 
 Exchange = Literal["none", "symmetric", "antisymmetric"]
 Symmetry = Annotated[Exchange, named(Exchange), Field(description="Symmetry under exchange of bodies.")]

@@ -9,9 +9,9 @@ from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, Wit
 
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem.fields import Section
-from wbrw_mpi.problem.flaws import Flaw, shown
-from wbrw_mpi.problem.tables import Table, parse_table
-from wbrw_mpi.problem.text import read_text
+from wbrw_mpi.reading.flaws import Flaw, shown
+from wbrw_mpi.reading.tables import Table, parse_table
+from wbrw_mpi.reading.text import read_text
 
 _Data = Annotated[
     Table,

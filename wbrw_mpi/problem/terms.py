@@ -6,8 +6,17 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from wbrw_mpi.problem.fields import ORIGIN, Each, NotNegative, Number, Positive, Section, named
-from wbrw_mpi.problem.formula import InPosition, InTime
+from wbrw_mpi.problem.fields import (
+    ORIGIN,
+    Each,
+    InPosition,
+    InTime,
+    NotNegative,
+    Number,
+    Positive,
+    Section,
+    named,
+)
 from wbrw_mpi.problem.tabulated import Tabulated
 
 Between = Literal["pairs"]

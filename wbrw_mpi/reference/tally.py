@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wbrw_mpi import densities
+from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.formula import Formula
 from wbrw_mpi.reference.solver import Solver
 from wbrw_mpi.reference.timeline import Timeline
 

@@ -12,7 +12,7 @@ their neighbourhood are as they were.
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from wbrw_mpi.walk.jit import Bound, kernel
+from wbrw_mpi.vector.jit import Bound, kernel
 
 LEVELS = 65
 _TOP = LEVELS - 1  # the level of the boundary after the last particle

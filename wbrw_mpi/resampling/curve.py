@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.parallel import Team
-from wbrw_mpi.walk.frame import Frame
-from wbrw_mpi.walk.jit import Bound, kernel
+from wbrw_mpi.parallel import Workers
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.vector.jit import Bound, kernel
 
 MOST_AXES = 30
 """A 63-bit key leaves two bits for each of this many axes."""
@@ -58,12 +58,12 @@ def _keys(particles: np.ndarray, n: int, curve: _Map, keys: np.ndarray) -> None:
 class Curve:
     """Making one is collective. ``chunks`` are this rank's particles, as rows of a weight and a place."""
 
-    def __init__(self, frame: Frame, team: Team, chunks: list[np.ndarray], seed: int) -> None:
+    def __init__(self, frame: Frame, workers: Workers, chunks: list[np.ndarray], seed: int) -> None:
         axes, bits = frame.axes, min(63 // frame.axes, 15)
         self.key_bits = axes * bits
         rows, sides = np.zeros((axes, 3)), []
         shifts = np.random.default_rng(seed).uniform(-0.25, 0.25, axes)
-        for d, (mean, covariance) in enumerate(_covariances(frame, team, chunks)):
+        for d, (mean, covariance) in enumerate(_covariances(frame, workers, chunks)):
             whiten = np.linalg.inv(np.linalg.cholesky(covariance[::-1, ::-1]))[::-1, ::-1] / _LINEAR_RANGE
             rows[2 * d : 2 * d + 2] = np.column_stack([whiten, shifts[2 * d : 2 * d + 2] - whiten @ mean])
             sides.append(2 * _LINEAR_RANGE * (4 * np.linalg.det(covariance)) ** 0.25)
@@ -89,7 +89,9 @@ class Curve:
         )
 
 
-def _covariances(frame: Frame, team: Team, chunks: list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
+def _covariances(
+    frame: Frame, workers: Workers, chunks: list[np.ndarray]
+) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each coordinate's mean and covariance, from integer sums, which no order of the particles changes."""
     scales = _GRAIN / np.maximum(np.abs(frame.lower), np.abs(frame.upper))
 
@@ -98,8 +100,8 @@ def _covariances(frame: Frame, team: Team, chunks: list[np.ndarray]) -> list[tup
         Bound(_sum_powers, chunk, len(chunk), frame.axes, scales, sums)()
         return sums
 
-    sums = sum(team.map(powers, chunks), np.zeros(3 * frame.axes, np.int64))
-    team.world.sum_(sums)
+    sums = sum(workers.map(powers, chunks), np.zeros(3 * frame.axes, np.int64))
+    workers.world.sum_(sums)
     found = []
     for (s, sx, sk, sxx, sxk, skk), scale in zip(sums.reshape(-1, 6), scales.reshape(-1, 2), strict=True):
         mean = np.array([sx, sk]) / max(s, 1)

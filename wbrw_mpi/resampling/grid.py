@@ -5,25 +5,28 @@ particles in an equal share of the bins. The blocks of bins are then dealt out a
 """
 
 import functools
-from dataclasses import replace
 
 import numpy as np
 
 from wbrw_mpi.initial import InitialState
-from wbrw_mpi.parallel import Shard, Team
+from wbrw_mpi.parallel import Shard, Workers
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.resampling.histogram import PIECE, Deposits, Histogram
-from wbrw_mpi.resampling.population import Overflow, Population, Source, Worth
+from wbrw_mpi.resampling.histogram import PIECE, Histogram
+from wbrw_mpi.resampling.partition import BalancedPartition
+from wbrw_mpi.resampling.population import Collector, Overflow, Population, Resampler, Source
 from wbrw_mpi.resampling.rounding import round_bins
-from wbrw_mpi.walk.frame import Frame
-from wbrw_mpi.walk.jit import Bound, Stage, kernel
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.walk.deposits import Deposits, Normalisers, Sink
 from wbrw_mpi.walk.sources import BLOCK, Bins, from_bins, reciprocal
 
 MOST_BINS = 2**31 - 1
 """Kernels index bins with 32 bits."""
 
-FEW_RANKS = 2
-"""Up to this many ranks keep the summed histogram whole. Their shares, dealt out, would take more room."""
+
+def becomes_population(problem: Problem) -> bool:
+    """Whether the summed histogram is the next population as it stands, with nothing to round."""
+    return Deposits.of(problem.method.scheme).whole and problem.resampling.kind != "moments"
 
 
 @kernel
@@ -40,7 +43,7 @@ def _count_blocks(
     found[0], found[1] = weight, peak
 
 
-def _survey(team: Team, rows: np.ndarray, counts: np.ndarray) -> tuple[int, int]:
+def _survey(workers: Workers, rows: np.ndarray, counts: np.ndarray) -> tuple[int, int]:
     """The sum of the rows' first field and its largest size, over all ranks. Fills in each block's count."""
 
     def survey(row: int) -> np.ndarray:
@@ -48,19 +51,23 @@ def _survey(team: Team, rows: np.ndarray, counts: np.ndarray) -> tuple[int, int]
         Bound(_count_blocks, piece, tuple(range(rows.shape[1])), len(piece), counts[row // BLOCK :], found)()
         return found
 
-    found = np.array(team.map(survey, range(0, len(rows), PIECE)), np.int64).reshape(-1, 2)
-    sums, peaks = zip(*team.world.gather_all((found[:, 0].sum(), found[:, 1].max(initial=0))), strict=True)
+    found = np.array(workers.map(survey, range(0, len(rows), PIECE)), np.int64).reshape(-1, 2)
+    sums, peaks = zip(*workers.world.gather_all((found[:, 0].sum(), found[:, 1].max(initial=0))), strict=True)
     return int(sum(sums)), int(max(peaks))
 
 
-class GridResampler:
+class GridResampler(Resampler):
     """The kinds ``histogram`` and ``moments``."""
 
-    def __init__(self, problem: Problem, team: Team) -> None:
-        self.problem, self.team, self.frame = problem, team, Frame(problem)
+    alignment = BLOCK
+    partition: BalancedPartition
+
+    def __init__(self, problem: Problem, frame: Frame, workers: Workers) -> None:
+        self.problem, self.frame, self.workers = problem, frame, workers
+        self.partition = BalancedPartition(workers.world, workers.threads)
         self.deposits, self.moments = Deposits.of(problem.method.scheme), problem.resampling.kind == "moments"
         self.fields = 1 + self.frame.axes * self.moments
-        self.spare: np.ndarray | None = None  # the threads' histograms, kept from one epoch to the next
+        self._histogram: Histogram | None = None
 
     @functools.cached_property
     def _state(self) -> InitialState:
@@ -72,28 +79,25 @@ class GridResampler:
         def weights(first: int, last: int) -> np.ndarray:
             return np.ascontiguousarray(state.bin_weights(first, last, self.moments))[:, None]
 
-        worth = Worth(float(samples), float(samples))
+        normalisers = Normalisers(float(samples), float(samples))
         return self.adopt(
-            round_bins(self.team, self.frame.size, self.fields, weights, worth, 1.0, seed)
+            round_bins(self.workers, self.frame.size, self.fields, weights, normalisers, 1.0, seed)
         ), samples
 
     def adopt(self, shard: Shard) -> Population:
         starts = np.zeros(-(-self.frame.size // BLOCK) + 1, np.int64)
-        weight, peak = _survey(self.team, shard.rows, starts[1 + shard.first // BLOCK :])
-        self.team.world.sum_(starts)
+        weight, peak = _survey(self.workers, shard.rows, starts[1 + shard.first // BLOCK :])
+        self.workers.world.sum_(starts)
         np.cumsum(starts, out=starts)
         return Population(shard, int(starts[-1]), weight, starts, peak)
 
-    def source(self, population: Population, edges: np.ndarray) -> Source:
+    def source(self, population: Population) -> Source:
         assert population.starts is not None
         frame, starts = self.frame, population.starts
-        first, *_, last = ordinals = tuple(round(edge * population.count) for edge in edges)
+        first, *_, last = edges = self.partition.edges(population.count)
         low = int(np.searchsorted(starts, first, "right")) - 1 if first < last else 0
         high = int(np.searchsorted(starts, last)) if first < last else 0
-        if population.whole is None:
-            rows = self.team.world.fetch(population.shard, low * BLOCK, min(high * BLOCK, frame.size))
-        else:
-            rows = population.whole[low * BLOCK : high * BLOCK]
+        rows = self.workers.world.fetch(population.shard, low * BLOCK, min(high * BLOCK, frame.size))
         bins = Bins(
             rows=rows,
             fields=tuple(range(self.fields)),
@@ -106,65 +110,60 @@ class GridResampler:
             lower=tuple(frame.lower),
             width=tuple(frame.width),
         )
-        return Source(ordinals, from_bins, (bins,))
+        return Source(edges, from_bins, (bins,))
 
     def collector(self, population: Population, growth: float, wide: bool) -> "GridCollector":
         """Counts are int32 (float64 for wp) while the fullest bin, grown, would fit eight times over."""
         narrow, limit = (np.float64, 2**53) if self.deposits.unit > 1 else (np.int32, 2**31)
         unit = self.deposits.moment_unit if self.moments else self.deposits.unit
         if wide or 8 * population.peak * growth * unit > limit:
-            return GridCollector(self, np.int64, 2**63 / unit)
-        return GridCollector(self, narrow, limit / unit)
+            return GridCollector(self, self.histogram(np.int64), 2**63 / unit)
+        return GridCollector(self, self.histogram(narrow), limit / unit)
+
+    def histogram(self, dtype: type) -> Histogram:
+        """An empty histogram of the whole grid: the last one again, if it is of this type."""
+        if self._histogram is not None and self._histogram.dtype is dtype:
+            self._histogram.start()
+        else:
+            self._histogram, axes = None, tuple(range(self.frame.axes))  # frees the last one first
+            self._histogram = Histogram(self.frame, axes, self.workers, self.deposits, dtype, self.moments)
+        return self._histogram
 
 
-class GridCollector:
+class GridCollector(Collector):
     """One walk's histogram over the whole grid, whose bins can hold ``capacity`` particles."""
 
-    spools, cell = False, 0.0
+    histogram: Histogram
 
-    def __init__(self, grid: GridResampler, dtype: type, capacity: float) -> None:
-        self._grid, self._capacity = grid, capacity
-        axes = tuple(range(grid.frame.axes))
-        self.histogram = Histogram(
-            grid.frame, axes, grid.team, grid.deposits, dtype, grid.moments, grid.spare
-        )
-        grid.spare = None
+    def __init__(self, grid: GridResampler, histogram: Histogram, capacity: float) -> None:
+        self._grid, self.histogram, self._capacity = grid, histogram, capacity
+        self.sink = Sink(lambda thread: [histogram.stage(thread)])
         self._population: Population | None = None
-
-    def stages(self, thread: int) -> list[Stage]:
-        return [self.histogram.stage(thread)]
-
-    def receive(self, rows: np.ndarray) -> None:
-        """The stage has taken them already."""
 
     def reduce(self, total: int) -> None:
         """A count that has wrapped round spoils the total, which was summed apart in 64 bits."""
         self.histogram.reduce()
-        grid, values = self._grid, self.histogram.values
-        grid.spare = self.histogram.copies
-        first, last = grid.team.world.share(len(values), BLOCK)
+        grid, values, world = self._grid, self.histogram.values, self._grid.workers.world
+        first, last = world.share(len(values), BLOCK)
         rows = values[first:last].reshape(-1, grid.fields)
-        if values.shape[1:] == (1, 1) and self.histogram.units == (1,):  # whole particles: no rounding to do
-            if grid.team.world.size <= FEW_RANKS:
-                self._population = replace(grid.adopt(Shard(rows, first)), whole=values[:, 0])
-            else:
-                self._population = grid.adopt(Shard(rows.copy(), first))
+        if becomes_population(grid.problem):
+            self._population = grid.adopt(Shard(rows if world.size == 1 else rows.copy(), first))
             found, peak = self._population.weight, self._population.peak
         else:
-            found, peak = _survey(grid.team, rows, np.empty(len(rows) // BLOCK + 1, np.int64))
+            found, peak = _survey(grid.workers, rows, np.empty(len(rows) // BLOCK + 1, np.int64))
         if found != total or peak > self._capacity * grid.deposits.unit / 2:
             raise Overflow
 
-    def resample(self, worth: Worth, seed: int) -> Population:
+    def resample(self, normalisers: Normalisers, seed: int) -> Population:
+        grid, values, units = self._grid, self.histogram.take(), self.histogram.units
         if self._population:
             return self._population
-        grid, values, units = self._grid, self.histogram.values, self.histogram.units
         shard = round_bins(
-            grid.team,
+            grid.workers,
             len(values),
             grid.fields,
             lambda first, last: values[first:last],
-            worth,
+            normalisers,
             units[0] / units[-1],
             seed,
         )

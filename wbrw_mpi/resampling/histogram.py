@@ -1,16 +1,14 @@
 """A histogram that threads deposit into and ranks sum."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from wbrw_mpi.parallel import Team
-from wbrw_mpi.resampling.population import Worth
-from wbrw_mpi.walk.births import QUANTUM
-from wbrw_mpi.walk.frame import Frame
-from wbrw_mpi.walk.jit import Stage
+from wbrw_mpi.parallel import Workers
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.vector.jit import Stage
+from wbrw_mpi.walk.deposits import Deposits, Normalisers
 from wbrw_mpi.walk.sinks import Cells, deposit
 
 PRIVATE_BYTES = 64 << 20
@@ -28,30 +26,21 @@ _CACHE_BYTES = 1 << 20
 _FRESH_BYTES = 32 << 20  # a larger array gets new pages, which cost nothing until a particle lands in them
 
 
-class Deposits(NamedTuple):
-    """What a scheme deposits."""
-
-    unit: float  # integer units in a weight of 1
-    by_sign: bool  # whether the two signs are kept apart
-
-    @classmethod
-    def of(cls, scheme: str) -> "Deposits":
-        return cls(1 / QUANTUM if scheme == "wp" else 1.0, scheme == "sp2")
-
-    @property
-    def moment_unit(self) -> float:
-        """Integer units in a weight of 1 at an offset of 1."""
-        return max(self.unit, 128.0)
-
-
-def _zeros(team: Team, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+def _zeros(workers: Workers, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """Zeros that all threads have cleared, where NumPy or the Allreduce would do it on one."""
     size = math.prod(shape)
-    if team.world.size == 1 and size * np.dtype(dtype).itemsize > _FRESH_BYTES:
+    if workers.world.size == 1 and size * np.dtype(dtype).itemsize > _FRESH_BYTES:
         return np.zeros(shape, dtype)
     array = np.empty(size, dtype)
-    team.map(lambda first: array[first : first + PIECE].fill(0), range(0, size, PIECE))
+    workers.map(lambda first: array[first : first + PIECE].fill(0), range(0, size, PIECE))
     return array.reshape(shape)
+
+
+def private_copies(size: int, threads: int) -> int:
+    """How many copies the threads get of a histogram of ``size`` bytes, besides the one that is summed."""
+    if size <= _LAYERED_BYTES and _LAYERS * threads * size <= PRIVATE_BYTES:
+        return _LAYERS * threads
+    return threads - 1 if (threads - 1) * size <= PRIVATE_BYTES else 0
 
 
 class Histogram:
@@ -61,29 +50,29 @@ class Histogram:
         self,
         frame: Frame,
         axes: tuple[int, ...],
-        team: Team,
+        workers: Workers,
         deposits: Deposits,
         dtype: type,
         moments: bool = False,
-        spare: np.ndarray | None = None,
     ) -> None:
-        """``spare`` is the ``copies`` of an earlier histogram, which its `reduce` has left cleared."""
-        self._frame, self._axes, self._team, self._deposits = frame, axes, team, deposits
+        self._frame, self._axes, self._workers, self._deposits = frame, axes, workers, deposits
         self._bins = tuple(frame.bins[axis] for axis in axes)
         self.units = (deposits.unit, *[deposits.moment_unit] * (len(axes) * moments))
-        shape = math.prod(self._bins), 1 + deposits.by_sign, len(self.units)
-        self.values: np.ndarray = _zeros(team, shape, dtype)
+        self.dtype, self._shape = dtype, (math.prod(self._bins), 1 + deposits.by_sign, len(self.units))
         # Until `reduce`, a float histogram's memory holds integers, which are quicker to add to.
-        self._counts = self.values.view(np.int64) if dtype is np.float64 else self.values
-        threads, size = team.threads, self.values.nbytes
-        layered = size <= _LAYERED_BYTES and _LAYERS * threads * size <= PRIVATE_BYTES
-        private = (threads - 1) * size <= PRIVATE_BYTES
-        wanted = (_LAYERS * threads if layered else (threads - 1) * private, *shape), self._counts.dtype
-        self.copies = (
-            spare if spare is not None and (spare.shape, spare.dtype) == wanted else _zeros(team, *wanted)
-        )
+        self._integer = np.int64 if dtype is np.float64 else dtype
+        size = math.prod(self._shape) * np.dtype(dtype).itemsize
+        self._copies = _zeros(workers, (private_copies(size, workers.threads), *self._shape), self._integer)
+        self.start()
+
+    def start(self) -> None:
+        """Take new ``values``, of zeros. The threads' copies serve again, as `reduce` leaves them cleared."""
+        self.values: np.ndarray = _zeros(self._workers, self._shape, self.dtype)
+        self._counts: np.ndarray = self.values.view(self._integer)
+        threads = self._workers.threads
+        layered = len(self._copies) > threads
         self._targets = (
-            np.split(self.copies, threads) if layered else [self._counts[None], *self.copies[:, None]]
+            np.split(self._copies, threads) if layered else [self._counts[None], *self._copies[:, None]]
         )
 
     def stage(self, thread: int) -> Stage:
@@ -94,7 +83,7 @@ class Histogram:
             size=len(self.values),
             by_sign=self._deposits.by_sign,
             units=self.units,
-            shared=self._team.threads > len(self._targets),
+            shared=self._workers.threads > len(self._targets),
             large=self.values.nbytes > _CACHE_BYTES,
             axes=self._axes,
             bins=self._bins,
@@ -104,28 +93,34 @@ class Histogram:
 
     def reduce(self) -> None:
         """Sum over this rank's threads, then over the ranks."""
-        step = min(-(-len(self.values) // self._team.threads), PIECE)
+        step = min(-(-len(self.values) // self._workers.threads), PIECE)
 
         def merge(first: int) -> None:
             piece = slice(first, first + step)
-            if len(copies := self.copies[:, piece]):
+            if len(copies := self._copies[:, piece]):
                 self._counts[piece] += (
                     copies.sum(axis=0, dtype=copies.dtype) if len(copies) > 1 else copies[0]
                 )
                 copies.fill(0)
-            if self._counts is not self.values:
+            if self._integer is not self.dtype:
                 self.values[piece] = self._counts[piece].astype(float)
 
-        self._team.map(merge, range(0, len(self.values), step))
+        self._workers.map(merge, range(0, len(self.values), step))
         del self._counts, self._targets
-        self._team.world.sum_(self.values)
+        self._workers.world.sum_(self.values)
 
-    def project(self, axes: tuple[int, ...], worth: Worth) -> np.ndarray:
+    def take(self) -> np.ndarray:
+        """Give up the ``values``, which may be most of the rank's memory, until the next `start`."""
+        values = self.values
+        del self.values
+        return values
+
+    def project(self, axes: tuple[int, ...], normalisers: Normalisers) -> np.ndarray:
         """Particles in each bin of two of the axes, after `reduce`. Collective."""
         weights = self.values[:, :, 0].reshape(*self._bins, -1)
         kept = sorted(map(self._axes.index, axes))
         counts = weights if len(self._axes) == 2 else self._sum_others(weights, kept)
-        plane = np.einsum("ijs,s->ij", counts, worth[: counts.shape[2]])
+        plane = np.einsum("ijs,s->ij", counts, normalisers[: counts.shape[2]])
         return plane if self._axes[kept[0]] == axes[0] else plane.T
 
     def _sum_others(self, weights: np.ndarray, kept: list[int]) -> np.ndarray:
@@ -137,6 +132,6 @@ class Histogram:
         def sum_slab(i: int) -> None:
             plane[i] = slabs[i].sum(axis=others, dtype=np.int64)
 
-        self._team.map(sum_slab, range(*self._team.world.share(len(plane))))
-        self._team.world.sum_(plane)
+        self._workers.map(sum_slab, range(*self._workers.world.share(len(plane))))
+        self._workers.world.sum_(plane)
         return plane

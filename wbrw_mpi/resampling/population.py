@@ -1,12 +1,15 @@
 """What passes from one epoch to the next, and what a kind of resampling must provide."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wbrw_mpi.parallel import Shard
-from wbrw_mpi.walk.jit import Stage
+from wbrw_mpi.resampling.histogram import Histogram
+from wbrw_mpi.resampling.partition import Edges, Partition
+from wbrw_mpi.walk.deposits import Normalisers, Sink
 
 
 @dataclass(frozen=True)
@@ -18,59 +21,63 @@ class Population:
     weight: int  # their signed sum
     starts: np.ndarray | None = None  # on a grid: the ordinal of each block's first particle, and the count
     peak: int = 0  # on a grid: the fullest bin's count
-    whole: np.ndarray | None = None  # on a grid: the rows of all ranks, if each has kept them
+    cell: float = 0.0  # with no grid: the side of the cells in which particles last cancelled
 
 
 class Source(NamedTuple):
     """This rank's roots, and the kernel that places them, with its last arguments."""
 
-    edges: tuple[int, ...]  # four ordinals, which bound a border, the rank's own roots, and another border
+    edges: Edges
     kernel: Any
     arguments: tuple[Any, ...]
-
-
-class Worth(NamedTuple):
-    """How many particles one deposited unit of each sign stands for."""
-
-    positive: float
-    negative: float
 
 
 class Overflow(Exception):
     """Raised on every rank when a count did not fit. The epoch is then walked again, with wider counts."""
 
 
-class Collector(Protocol):
-    """Takes in one walk's frozen particles."""
+class Collector(ABC):
+    """Takes in one walk's frozen particles, through its ``sink``."""
 
-    spools: bool
-    """Whether it wants them in `receive`."""
+    sink = Sink()
+    histogram: Histogram | None = None
+    """Of the whole grid, if it keeps one. A record is then projected from that."""
 
-    cell: float
-    """After `resample`: the side of the cells in which particles cancelled, if it had to choose one."""
-
-    def stages(self, thread: int) -> list[Stage]: ...
-
-    def receive(self, rows: np.ndarray) -> None:
-        """Take ``rows[field, particle]``, of weights and places, from any thread, which then reuses it."""
-
-    def reduce(self, total: int) -> None:
+    def reduce(self, total: int) -> None:  # noqa: B027
         """Bring together what all threads and ranks took in, whose sum should be ``total`` units."""
 
-    def resample(self, worth: Worth, seed: int) -> Population: ...
+    @abstractmethod
+    def resample(self, normalisers: Normalisers, seed: int) -> Population:
+        """The next epoch's roots."""
 
 
-class Resampler(Protocol):
-    """One kind of resampling. Every method is collective."""
+class Resampler(ABC):
+    """One kind of resampling. Making one is collective, and so is every method that handles a population."""
 
+    partition: Partition
+    alignment = 1
+    """A rank's rows start at a multiple of this."""
+
+    @abstractmethod
     def initial(self, seed: int) -> tuple[Population, int]:
         """The particles at t = 0, and the number of them that stands for a weight of 1."""
 
+    @abstractmethod
     def adopt(self, shard: Shard) -> Population:
         """The population that these rows hold."""
 
-    def source(self, population: Population, edges: np.ndarray) -> Source:
-        """Deal out the roots; ``edges`` are those wanted, as shares of the population."""
+    @abstractmethod
+    def source(self, population: Population) -> Source:
+        """This rank's roots."""
 
+    @abstractmethod
     def collector(self, population: Population, growth: float, wide: bool) -> Collector:
         """A collector for a walk that multiplies the population by about ``growth`` at most."""
+
+    def origin(self, epoch: int) -> int:
+        """The epoch from whose start this one's roots are walked."""
+        return epoch
+
+    def counts(self, population: Population, frozen: int) -> dict[str, float]:
+        """What a record says of the latest population, given the particles that its own walk froze."""
+        return {"particles": population.count}

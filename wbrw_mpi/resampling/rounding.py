@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.parallel import Shard, Team
+from wbrw_mpi.parallel import Shard, Workers
 from wbrw_mpi.resampling.histogram import PIECE
-from wbrw_mpi.resampling.population import Worth
-from wbrw_mpi.walk.jit import Bound, kernel
+from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.walk.deposits import Normalisers
 from wbrw_mpi.walk.sources import BLOCK, OFFSET_UNIT
 
 _FRACTION_BITS = 22
@@ -24,14 +24,16 @@ class _Expected(NamedTuple):
     values: np.ndarray  # [bin, sign, field]
     bins: int
     fields: tuple[int, ...]
-    worth: tuple[float, ...]  # for each sign that is kept apart
+    normalisers: tuple[float, ...]  # for each sign that is kept apart
 
 
 @kernel
 def _field(expected: _Expected, row: int, field: int) -> float:
-    value, signs = 0.0, len(expected.worth)
+    value, signs = 0.0, len(expected.normalisers)
     for sign in range(signs):
-        value += expected.values[(row * signs + sign) * len(expected.fields) + field] * expected.worth[sign]
+        value += (
+            expected.values[(row * signs + sign) * len(expected.fields) + field] * expected.normalisers[sign]
+        )
     return value
 
 
@@ -64,11 +66,11 @@ def _round(expected: _Expected, running: int, offset_scale: float, rows: np.ndar
 
 
 def round_bins(
-    team: Team,
+    workers: Workers,
     size: int,
     fields: int,
     values: Callable[[int, int], np.ndarray],
-    worth: Worth,
+    normalisers: Normalisers,
     offset_scale: float,
     seed: int,
 ) -> Shard:
@@ -77,21 +79,21 @@ def round_bins(
     ``values(first, last)`` gives ``[bin, sign, field]``, and is asked twice so that it need never be
     held whole. A mean offset is ``offset_scale`` times a moment over the weight.
     """
-    first, last = team.world.share(size, BLOCK)
+    first, last = workers.world.share(size, BLOCK)
     pieces = range(first, last, PIECE)
 
     def expected(start: int) -> _Expected:
         piece = values(start, min(start + PIECE, last))
-        return _Expected(piece, len(piece), tuple(range(fields)), tuple(worth[: piece.shape[1]]))
+        return _Expected(piece, len(piece), tuple(range(fields)), tuple(normalisers[: piece.shape[1]]))
 
     def measure(start: int) -> np.ndarray:
         found = np.zeros(2, np.int64)
         Bound(_measure, expected(start), found)()
         return found
 
-    totals, largest = np.array(team.map(measure, pieces), np.int64).reshape(-1, 2).T
-    everywhere = team.world.gather_all((int(totals.sum()), int(largest.max(initial=0))))
-    carried = seed % (1 << _FRACTION_BITS) + sum(total for total, _ in everywhere[: team.world.rank])
+    totals, largest = np.array(workers.map(measure, pieces), np.int64).reshape(-1, 2).T
+    everywhere = workers.world.gather_all((int(totals.sum()), int(largest.max(initial=0))))
+    carried = seed % (1 << _FRACTION_BITS) + sum(total for total, _ in everywhere[: workers.world.rank])
     running = carried + np.cumsum(totals) - totals
     rows = np.zeros(
         (last - first, fields), np.int32 if max(most for _, most in everywhere) < 2**30 else np.int64
@@ -100,5 +102,5 @@ def round_bins(
     def round_piece(i: int) -> None:
         Bound(_round, expected(pieces[i]), running[i], offset_scale, rows[i * PIECE :])()
 
-    team.map(round_piece, range(len(pieces)))
+    workers.map(round_piece, range(len(pieces)))
     return Shard(rows, first)

@@ -17,9 +17,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from wbrw_mpi import __version__
 from wbrw_mpi.errors import InputError, WbrwError
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.version import __version__
 
 FORMAT_VERSION = 1
 OLDEST_HDF5 = ("earliest", "v110")  # a cluster's HDF5 is often years older than a laptop's

@@ -3,13 +3,13 @@
 Where the rate γ differs among particles, 1/γ goes in the NOTE row, or 0 for a stop that is no event.
 """
 
-from wbrw_mpi.walk.geometry import Geometry, Profile
-from wbrw_mpi.walk.jit import kernel
-from wbrw_mpi.walk.keys import uniform
-from wbrw_mpi.walk.lanes import LANES, Floats, floor, nearest, where
-from wbrw_mpi.walk.maths import least, log
+from wbrw_mpi.tabulation.tables import Geometry, Profile, Rates
+from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.keys import uniform
+from wbrw_mpi.vector.lanes import LANES, Floats, floor, nearest, where
+from wbrw_mpi.vector.maths import least, log
+from wbrw_mpi.walk.lookup import total_xi
 from wbrw_mpi.walk.queues import AGE, LIFE, NOTE, Queue, Work, get, get_key, put
-from wbrw_mpi.walk.rates import Rates, total_xi
 
 NEVER = 1e30
 

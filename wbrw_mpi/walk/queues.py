@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.walk.access import load, store, store_where
-from wbrw_mpi.walk.jit import kernel
-from wbrw_mpi.walk.keys import Key
-from wbrw_mpi.walk.lanes import LANES, Floats, Ints, Mask, as_int, lane_numbers
+from wbrw_mpi.vector.access import load, store, store_where
+from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.keys import Key
+from wbrw_mpi.vector.lanes import LANES, Floats, Ints, Mask, as_int, lane_numbers
 
 BATCH = 2048
 """Particles that a stage takes at once: enough to hide its start-up, few enough to stay in cache."""
@@ -15,6 +15,9 @@ BATCH = 2048
 # The rows. AGE counts from the epoch's start, LIFE is the time to the next event, and NOTE is
 # for a scheme's own use. Phase space follows from row AXES on, in the order x1, k1, x2, k2, …
 AGE, LIFE, NOTE, KEY, WEIGHT, AXES = 0, 1, 2, 3, 5, 6
+
+NEXT_ROOT, CLAIM_END, CLAIM_START = range(3)
+"""The ordinals in ``Work.claim``."""
 
 
 class Queue(NamedTuple):
@@ -30,12 +33,12 @@ class Work(NamedTuple):
 
     live: Queue  # a stack, whose top from ``batch[0]`` on is being worked on
     frozen: Queue  # those that have reached the horizon
-    spool: Queue  # frozen ones on their way to Python
+    outbox: Queue  # frozen ones on their way to Python
     drafts: Queue  # the pairs that a batch is about to bear, in rows of their own
-    seekers: Queue  # events whose jumps have been rejected so far
+    rejected: Queue  # events whose jumps have been rejected so far
     marks: np.ndarray  # int64: for each vector of drafts, which of its first and second children are born
     batch: np.ndarray
-    claim: np.ndarray  # the roots that this thread has yet to place: next, end, and the first of its claim
+    claim: np.ndarray  # the roots that this thread has yet to place, by the names below
     scratch: np.ndarray  # int32, for any stage's use while it runs
     slots: np.ndarray  # int32, the source's notes on the claim
     sums: np.ndarray  # int64 tallies

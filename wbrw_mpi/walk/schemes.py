@@ -18,13 +18,17 @@ from typing import NamedTuple
 import numpy as np
 
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.walk import births, life, modulation
-from wbrw_mpi.walk.frame import Frame
-from wbrw_mpi.walk.geometry import Channels, Profile
-from wbrw_mpi.walk.jit import Stage
-from wbrw_mpi.walk.jumps import tabulate_jumps
-from wbrw_mpi.walk.rates import Rates
-from wbrw_mpi.walk.spectrum import Spectrum
+from wbrw_mpi.tabulation import modulation
+from wbrw_mpi.tabulation.channels import Channels
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.tabulation.jumps import tabulate_jumps
+from wbrw_mpi.tabulation.spectrum import Spectrum
+from wbrw_mpi.tabulation.tables import Profile, Rates
+from wbrw_mpi.vector.jit import Stage
+from wbrw_mpi.walk import life
+from wbrw_mpi.walk.births import branching, thinning
+from wbrw_mpi.walk.deposits import Deposits
+from wbrw_mpi.walk.flight.motion import Flight
 
 _QUICK_TRIALS = 3  # for wp and sp2: one pair in eight then falls back, which adds 3% to the births' variance
 _MOST_RATIO = 64  # of the majorant to sp0-i's rate: without a floor it would miss a term that switches on
@@ -41,28 +45,30 @@ class Rules(NamedTuple):
 class Scheme:
     """The problem's scheme, with the tables of the terms that cause births."""
 
-    def __init__(self, problem: Problem) -> None:
-        frame, method = Frame(problem), problem.method
+    def __init__(self, problem: Problem, frame: Frame) -> None:
+        method = problem.method
         self.problem, self.name = problem, method.scheme
         self.weighted = self.name in ("wp", "sp2")
         self.reads_gamma = self.weighted or (self.name == "sp1" and method.births == "algorithm1")
         self._fallback = self.weighted and method.births != "algorithm1"
-        self.channels = Channels(problem, [term for term in problem.potential if not term.classical])
+        self.channels = Channels(problem, frame, [term for term in problem.potential if not term.classical])
         dimension = problem.bodies.dimension
         longest = np.linalg.norm((frame.upper - frame.lower)[1::2].reshape(-1, dimension), axis=1).max()
         self.spectra = [
             Spectrum(term, dimension, self.channels.span(t), longest, problem.hbar)
             for t, term in enumerate(self.channels.terms)
         ]
-        self.jumps = tabulate_jumps(self.channels, self.spectra, frame)
+        self.jumps = tabulate_jumps(self.channels, self.spectra)
+        self.deposits = Deposits.of(self.name)
+        self.flight = Flight(problem, frame, notes=self.name.startswith("sp0"), keys=self.deposits.by_sign)
 
     @functools.cached_property
     def profile(self) -> Profile:
-        """ξ as a share of each term's majorant, as `births.Branching` needs it."""
+        """ξ as a share of each term's majorant, as `branching.Branching` needs it."""
 
         def share(t: int, r: np.ndarray) -> np.ndarray:
             chance = np.clip(self.spectra[t].acceptance(r), 1e-9, 1)
-            return chance if self._fallback else chance / (1 - (1 - chance) ** births.MOST_TRIALS)
+            return chance if self._fallback else chance / (1 - (1 - chance) ** branching.MOST_TRIALS)
 
         return self.channels.profile(share, 8192, Channels.MARGIN)
 
@@ -102,7 +108,7 @@ class Scheme:
         if total * duration < 1e-12:
             return Rules((life.constant_rate, life.NEVER), [], 0)
 
-        thin = [(births.thin, self.jumps, rates)]
+        thin = [(thinning.thin, self.jumps, rates)]
         if self.name == "rc":
             mean_steps = -1 / math.log1p(-total * step) if total * step < 1 else 0.0
             return Rules((life.whole_steps, step, mean_steps), thin, 1)
@@ -110,17 +116,17 @@ class Scheme:
             return Rules((life.constant_rate, 1 / total), thin, 1)
 
         def branch(reading: int, mean_life: float = 0.0) -> Stage:
-            trials = _QUICK_TRIALS if self._fallback else births.MOST_TRIALS
-            how = births.Branching(reading, mean_life, trials, self._fallback)
-            return births.branch, how, self.jumps, rates, self.profile
+            trials = _QUICK_TRIALS if self._fallback else branching.MOST_TRIALS
+            how = branching.Branching(reading, mean_life, trials, self._fallback)
+            return branching.branch, how, self.jumps, rates, self.profile
 
         xi, channels = (rates, self.profile, self.jumps.geometry), len(self.channels)
         if self.name == "sp0":
             lives = life.local_rate, step, life.NEVER, *xi
-            return Rules(lives, [(life.rate_at_event, *xi), branch(births.AS_SHARE)], 2)
+            return Rules(lives, [(life.rate_at_event, *xi), branch(branching.AS_SHARE)], 2)
         if self.name == "sp0-i":
             lives = life.local_rate, step, _MOST_RATIO / total, *xi
-            return Rules(lives, [branch(births.AS_REPLICAS)], channels + _MOST_RATIO)
+            return Rules(lives, [branch(branching.AS_REPLICAS)], channels + _MOST_RATIO)
         mean_life = 1 / self.gamma(majorants)
-        rule = branch(births.AS_WEIGHT if self.weighted else births.AS_REPLICAS, mean_life)
+        rule = branch(branching.AS_WEIGHT if self.weighted else branching.AS_REPLICAS, mean_life)
         return Rules((life.constant_rate, mean_life), [rule], channels + math.ceil(total * mean_life))

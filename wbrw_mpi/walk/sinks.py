@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from wbrw_mpi.walk.access import prefetch, scatter_add, scatter_add_atomically, store
-from wbrw_mpi.walk.jit import kernel
-from wbrw_mpi.walk.keys import BOOTSTRAP, draw, uniform
-from wbrw_mpi.walk.lanes import (
+from wbrw_mpi.vector.access import prefetch, scatter_add, scatter_add_atomically, store
+from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.keys import BOOTSTRAP, draw, uniform
+from wbrw_mpi.vector.lanes import (
     LANES,
     Floats,
     absolute,
@@ -25,7 +25,7 @@ from wbrw_mpi.walk.lanes import (
     total,
     where,
 )
-from wbrw_mpi.walk.maths import clamp, decay, least
+from wbrw_mpi.vector.maths import clamp, decay, least
 from wbrw_mpi.walk.queues import AXES, WEIGHT, Queue, Work, before, get, get_key, put, put_where
 
 # Places in ``work.sums``. Weights are counted in the walk's unit. Observables follow from TALLIES on.
@@ -35,6 +35,7 @@ FROZEN, ALL_WEIGHT, WEIGHT_IN_K, WEIGHT_ON_GRID, POSITIVE_COUNT, NEGATIVE_COUNT,
 
 Bounds: TypeAlias = tuple[float, ...]
 
+_BIN, _AMOUNTS = range(2)  # rows of the scratch in `deposit`: then one for each further field
 _AHEAD = 32  # how many particles ahead a bin is fetched
 
 
@@ -123,22 +124,22 @@ class Cells(NamedTuple):
 def deposit(work: Work, cells: Cells) -> None:
     """Add each weight to its bin, and with moments, its weight times its offset along each axis."""
     frozen, scratch, fields = work.frozen, work.scratch, len(cells.units)
-    end, room = frozen.size[0], frozen.room  # scratch rows: the bin, then each field's amount
+    end, room = frozen.size[0], frozen.room
     layer = (lane_numbers() & (cells.layers - 1)) * cells.size
     for at in range(0, end, LANES):
         weight, index = get(frozen, WEIGHT, at), spread(0)
-        store(scratch, room + at, to_int(weight * cells.units[0]))
+        store(scratch, _AMOUNTS * room + at, to_int(weight * cells.units[0]))
         for a in range(len(cells.axes)):
             place = (get(frozen, AXES + cells.axes[a], at) - cells.lower[a]) * cells.density[a]
             whole = to_int(least(place, cells.bins[a] - 0.5))
             index = index * cells.bins[a] + whole
             if fields > 1:
                 moment = weight * fma(place - to_float(whole), 2.0, -1.0) * cells.units[fields - 1]
-                store(scratch, (2 + a) * room + at, to_int(nearest(moment)))
+                store(scratch, (_AMOUNTS + 1 + a) * room + at, to_int(nearest(moment)))
         index += layer
         if cells.by_sign:
             index = (index << 1) + where(weight < 0.0, 1, 0)
-        store(scratch, at, index)
+        store(scratch, _BIN * room + at, index)
 
     if cells.large:
         for i in range(min(_AHEAD, end)):
@@ -154,12 +155,12 @@ def deposit(work: Work, cells: Cells) -> None:
 
 
 @kernel
-def spool(work: Work, axes: int) -> None:
+def hand_over(work: Work, axes: int) -> None:
     """Pass the particles that have weight on to Python."""
-    frozen, top = work.frozen, work.spool.size[0]
+    frozen, top = work.frozen, work.outbox.size[0]
     for at in range(0, frozen.size[0], LANES):
         wanted = get(frozen, WEIGHT, at) != 0.0
         for row in range(WEIGHT, AXES + axes):
-            put_where(work.spool, row, top, get(frozen, row, at), wanted)
+            put_where(work.outbox, row, top, get(frozen, row, at), wanted)
         top += count(wanted)
-    work.spool.size[0] = top
+    work.outbox.size[0] = top

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.walk.access import add_atomically, gather, load, store
-from wbrw_mpi.walk.jit import kernel
-from wbrw_mpi.walk.keys import PLACE, RUN, draw, root_keys, run_key
-from wbrw_mpi.walk.lanes import (
+from wbrw_mpi.vector.access import add_atomically, gather, load, store
+from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.keys import PLACE, RUN, draw, root_keys, run_key
+from wbrw_mpi.vector.lanes import (
     LANES,
     Floats,
     Ints,
@@ -24,8 +24,21 @@ from wbrw_mpi.walk.lanes import (
     to_float,
     where,
 )
-from wbrw_mpi.walk.maths import clamp, least
-from wbrw_mpi.walk.queues import AGE, AXES, BATCH, WEIGHT, Work, before, get_key, put, put_key
+from wbrw_mpi.vector.maths import clamp, least
+from wbrw_mpi.walk.queues import (
+    AGE,
+    AXES,
+    BATCH,
+    CLAIM_END,
+    CLAIM_START,
+    NEXT_ROOT,
+    WEIGHT,
+    Work,
+    before,
+    get_key,
+    put,
+    put_key,
+)
 
 BLOCK = 512
 """Bins are counted, dealt to ranks and skipped when empty in blocks of this many."""
@@ -83,16 +96,16 @@ def _left(span: Span) -> int:
 @kernel
 def _claim(work: Work, roots: Roots) -> bool:
     """Take a new claim if the last is used up: of the rank's own roots, or else from the fuller border."""
-    if work.claim[0] < work.claim[1]:
+    if work.claim[NEXT_ROOT] < work.claim[CLAIM_END]:
         return False
     lower, upper = roots.borders
     while max(_left(roots.own), _left(lower), _left(upper)) > 0:
         span = roots.own if _left(roots.own) > 0 else lower if _left(lower) > _left(upper) else upper
         start = span.first + add_atomically(span.taken, 0, roots.grain)
         if start < span.last:  # or another thread was quicker
-            work.claim[0] = work.claim[2] = start
-            work.claim[1] = min(start + roots.grain, span.last)
-            add_atomically(roots.claimed, 0, work.claim[1] - start)
+            work.claim[NEXT_ROOT] = work.claim[CLAIM_START] = start
+            work.claim[CLAIM_END] = min(start + roots.grain, span.last)
+            add_atomically(roots.claimed, 0, work.claim[CLAIM_END] - start)
             return True
     return False
 
@@ -100,19 +113,19 @@ def _claim(work: Work, roots: Roots) -> bool:
 @kernel
 def _next_batch(work: Work, roots: Roots) -> tuple[int, int, int]:
     """Push the claim's next roots, with age and key. Returns their place, first ordinal and number."""
-    live, top, first = work.live, work.live.size[0], work.claim[0]
-    length, run = min(BATCH, work.claim[1] - first, RUN - first % RUN), run_key(roots.seed, first)
+    live, top, first = work.live, work.live.size[0], work.claim[NEXT_ROOT]
+    length, run = min(BATCH, work.claim[CLAIM_END] - first, RUN - first % RUN), run_key(roots.seed, first)
     for i in range(0, length, LANES):
         put(live, AGE, top + i, spread(0.0))
         put_key(live, top + i, root_keys(run, first + i))
-    live.size[0], work.claim[0] = top + length, first + length
+    live.size[0], work.claim[NEXT_ROOT] = top + length, first + length
     return top, first, length
 
 
 @kernel
 def _list_bins(work: Work, source: Bins) -> None:
     """Write each claimed root's bin into its slot, with the bits inverted for a negative one."""
-    first, length = work.claim[0], work.claim[1] - work.claim[0]
+    first, length = work.claim[NEXT_ROOT], work.claim[CLAIM_END] - work.claim[NEXT_ROOT]
     block, beyond = 0, source.blocks
     while beyond - block > 1:
         middle = (block + beyond) // 2
@@ -162,7 +175,7 @@ def from_bins(work: Work, roots: Roots, source: Bins) -> None:
         _list_bins(work, source)
     live, axes = work.live, len(source.bins)
     top, first, length = _next_batch(work, roots)
-    done = first - work.claim[2]
+    done = first - work.claim[CLAIM_START]
     for i in range(0, length, LANES):
         code, key = where(before(length, i), load(work.slots, done + i), 0), get_key(live, top + i)
         put(live, WEIGHT, top + i, where(code < 0, -1.0, 1.0))

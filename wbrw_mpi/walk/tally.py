@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.walk.frame import Frame
-from wbrw_mpi.walk.geometry import Channels, Geometry, Profile, look_up
-from wbrw_mpi.walk.jit import Stage, kernel
-from wbrw_mpi.walk.lanes import LANES, nearest, spread, to_int, total
+from wbrw_mpi.tabulation.channels import Channels
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.tabulation.tables import Geometry, Profile
+from wbrw_mpi.vector.jit import Stage, kernel
+from wbrw_mpi.vector.lanes import LANES, nearest, spread, to_int, total
+from wbrw_mpi.walk.deposits import Sink
+from wbrw_mpi.walk.lookup import look_up
 from wbrw_mpi.walk.queues import AXES, WEIGHT, Work, get
 from wbrw_mpi.walk.sinks import TALLIES
 
@@ -46,11 +49,13 @@ def _sum_potential(work: Work, first: int, potential: Profile, geometry: Geometr
 class Tally:
     """The stages that sum the standard observables, and the reading of their sums."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._frame = problem, Frame(problem)
+    def __init__(self, problem: Problem, frame: Frame) -> None:
+        self._problem, self._frame = problem, frame
         self._range = np.maximum(np.abs(self._frame.lower), np.abs(self._frame.upper))
-        self._channels = Channels(problem, [term for term in problem.potential if term.kind != "linear"])
-        self._forces = Channels(problem, [term for term in problem.potential if term.kind == "linear"])
+        self._channels = Channels(
+            problem, frame, [term for term in problem.potential if term.kind != "linear"]
+        )
+        self._forces = Channels(problem, frame, [term for term in problem.potential if term.kind == "linear"])
         along_first_axis = np.eye(problem.bodies.dimension)[0]
         potential = self._channels.profile(
             lambda t, r: self._channels.terms[t].value(np.outer(r, along_first_axis)), _CELLS, margin=0
@@ -61,9 +66,10 @@ class Tally:
 
         self._first_potential = TALLIES + 3 * problem.coordinates
         self.size = self._first_potential + len(self._channels)
-        self.stages: list[Stage] = [(_sum_motion, tuple(1 / self._range))]
+        stages: list[Stage] = [(_sum_motion, tuple(1 / self._range))]
         if len(self._channels):
-            self.stages.append((_sum_potential, self._first_potential, potential, self._channels.geometry()))
+            stages.append((_sum_potential, self._first_potential, potential, self._channels.geometry()))
+        self.sink = Sink.of(*stages)
 
     def read(self, sums: np.ndarray, samples: float, mass: float, time: float) -> dict[str, float]:
         """The observables, as integrals over the grid: they are not divided by ``mass``."""

@@ -5,14 +5,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wbrw_mpi.walk.jit import Bound, Packed, Stage, call, kernel
-from wbrw_mpi.walk.keys import RUN
-from wbrw_mpi.walk.lanes import LANES
+from wbrw_mpi.vector.jit import Bound, Packed, Stage, call, kernel
+from wbrw_mpi.vector.keys import RUN
+from wbrw_mpi.vector.lanes import LANES
 from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, new_queue
 
 _STEP_SECONDS = 0.02  # between returns to Python, where a stop can be noticed
-_SPOOL = 1 << 15
+_OUTBOX = 1 << 15
 _PAUSED, _FINISHED, _CRAMPED = range(3)
+_ENDING, _BATCHES = range(2)  # of the status: how the last step ended, and the batches in the next
 
 
 @kernel
@@ -27,12 +28,12 @@ def _drive(
 ) -> None:
     """Walk depth first, a batch at a time, which keeps the stack short however large the families grow."""
     live, frozen = work.live, work.frozen
-    status[0] = _PAUSED
-    for _ in range(status[1]):
+    status[_ENDING] = _PAUSED
+    for _ in range(status[_BATCHES]):
         if live.size[0] + BATCH * (1 + 2 * most_pairs) + LANES > live.room:
-            status[0] = _CRAMPED
+            status[_ENDING] = _CRAMPED
             return
-        if work.spool.size[0] + frozen.room > work.spool.room:
+        if work.outbox.size[0] + frozen.room > work.outbox.room:
             return
 
         if live.size[0] < BATCH:
@@ -44,7 +45,7 @@ def _drive(
             _run_all(handles, first_sink, stages)
             frozen.size[0] = 0
         if finished:
-            status[0] = _FINISHED
+            status[_ENDING] = _FINISHED
             return
 
 
@@ -57,9 +58,9 @@ class Walker:
         self._work = Work(
             live=new_queue(axes, 8 * BATCH),
             frozen=frozen,
-            spool=new_queue(axes, _SPOOL),
+            outbox=new_queue(axes, _OUTBOX),
             drafts=new_queue(axes // 2, BATCH),
-            seekers=new_queue(min(axes // 2, 3), BATCH),
+            rejected=new_queue(min(axes // 2, 3), BATCH),
             marks=aligned(2 * BATCH // LANES, np.int64),
             batch=aligned(1, np.int64),
             claim=aligned(3, np.int64),
@@ -68,7 +69,7 @@ class Walker:
             sums=aligned(tallies, np.int64),
             horizon=0.0,
         )
-        self._status = aligned(2, np.int64)  # how the last step ended, and the batches in the next
+        self._status = aligned(2, np.int64)
         self.sums = self._work.sums
 
     def prepare(
@@ -80,11 +81,11 @@ class Walker:
         most_pairs: int,
         receive: Callable[[np.ndarray], None],
     ) -> None:
-        """Set up a walk. ``receive`` gets the spooled particles, as rows of weights, x1, k1, …"""
+        """Set up a walk. ``receive`` gets the particles that `sinks.hand_over` passes on."""
         self._work = self._work._replace(horizon=float(horizon))
         self._stages, self._first_sink = [source, *motion, *sinks], 1 + len(motion)
         self._most_pairs, self._receive = most_pairs, receive
-        self.sums[:], self._status[1] = 0, 16
+        self.sums[:], self._status[_BATCHES] = 0, 16
         self._bind()
 
     def release(self) -> None:
@@ -104,13 +105,15 @@ class Walker:
         started = time.perf_counter()
         self._drive()
         quick = time.perf_counter() - started < _STEP_SECONDS
-        self._status[1] = min(2 * self._status[1], 1 << 14) if quick else (self._status[1] + 1) // 2
+        self._status[_BATCHES] = (
+            min(2 * self._status[_BATCHES], 1 << 14) if quick else (self._status[_BATCHES] + 1) // 2
+        )
         work = self._work
-        if work.spool.size[0]:
-            self._receive(work.spool.rows[WEIGHT:, : work.spool.size[0]])
-            work.spool.size[0] = 0
-        if self._status[0] == _CRAMPED:
+        if work.outbox.size[0]:
+            self._receive(work.outbox.rows[WEIGHT:, : work.outbox.size[0]])
+            work.outbox.size[0] = 0
+        if self._status[_ENDING] == _CRAMPED:
             room = 2 * (work.live.size[0] + BATCH * (1 + self._most_pairs))
             self._work = work._replace(live=new_queue(self._axes, room, keep=work.live))
             self._bind()
-        return bool(self._status[0] == _FINISHED)
+        return bool(self._status[_ENDING] == _FINISHED)

@@ -12,7 +12,7 @@ from wbrw_mpi.analysis.study.measure import RESERVED
 from wbrw_mpi.analysis.study.schema import Given, StudyFile, Value, read_study_file, to_value
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem import Problem, load
-from wbrw_mpi.problem.source import Source
+from wbrw_mpi.reading.source import Source
 
 MAX_POINTS = 10_000
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.problem import document
-from wbrw_mpi.problem.flaws import Flaw, choose_from, shown
-from wbrw_mpi.problem.numbers import as_decimal
-from wbrw_mpi.problem.source import Source, tidy
-from wbrw_mpi.problem.text import read_text
+from wbrw_mpi.reading import document
+from wbrw_mpi.reading.flaws import Flaw, choose_from, shown
+from wbrw_mpi.reading.numbers import as_decimal
+from wbrw_mpi.reading.source import Source, tidy
+from wbrw_mpi.reading.text import read_text
 
 KEYS = ("input", "set", "sweep", "cases", "seeds", "reference", "keep")
 SEED = "method.seed"

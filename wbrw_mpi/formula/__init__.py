@@ -1,0 +1,1 @@
+"""Parsing, evaluating and bounding a formula."""

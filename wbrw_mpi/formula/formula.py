@@ -1,0 +1,179 @@
+"""Formulas in the input. Python's parser reads them; they are never executed.
+
+The syntax tree is translated into a list of the steps in ``operations``, and anything else is refused.
+The same list runs on arrays of numbers, for values, and on arrays of intervals, for true bounds.
+"""
+
+import ast
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wbrw_mpi.formula.intervals import Interval, settled
+from wbrw_mpi.formula.operations import CONSTANTS, FUNCTIONS, OPERATORS, SYNONYMS, Operation
+from wbrw_mpi.reading.flaws import Flaw, choose_from, shown
+
+MAX_CHARACTERS = 4000
+MAX_DEPTH = 200
+
+Step = float | str | Operation
+"""In postfix order: push a number, push a variable, or apply an operation."""
+
+_SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "·": "*", "×": "*", "π": "pi", "²": "**2"})
+_WHERE = FUNCTIONS["where"]
+_GRAMMAR = (
+    "Use numbers, + - * / ^ %, comparisons, and, or, not, and functions such as exp(x). Write 2*x, not 2x."
+)
+
+
+class Formula:
+    """A real function of named variables, such as ``Formula("sin(t)^2")``. Letter case does not count."""
+
+    def __init__(self, text: str) -> None:
+        self.text = " ".join(text.split())
+        self._steps = list(_translate(_parse(self.text), 0))
+        self.names = tuple(sorted({step for step in self._steps if isinstance(step, str)}))
+
+    def __call__(self, **variables: ArrayLike) -> np.ndarray:
+        """The values, in the shape to which all the arguments broadcast; NaN where undefined."""
+        arrays = {name: np.asarray(value, float) for name, value in variables.items()}
+        result = self._run(arrays, np.float64, lambda step, arguments: step.on_numbers(*arguments))
+        return np.array(np.broadcast_arrays(result, *arrays.values())[0], float)
+
+    def bounds(self, lower: ArrayLike, upper: ArrayLike) -> Interval:
+        """Bounds on a formula of one variable over each interval from ``lower`` to ``upper``.
+
+        They always enclose the values, and tighten as the intervals shrink. Interval arithmetic can find
+        a pole where there is none, as in 1 / (t² − t + 1), so an unbounded interval is tried in pieces.
+        """
+        lower, upper = np.broadcast_arrays(np.asarray(lower, float), np.asarray(upper, float))
+        low, high = self._enclose(lower.ravel(), upper.ravel(), splits=6)
+        return low.reshape(lower.shape), high.reshape(lower.shape)
+
+    def trouble(self, lower: float, upper: float) -> float | None:
+        """A point near which a formula of one variable is undefined or unbounded, if there is one."""
+        points = np.linspace(lower, upper, 2049)
+        low, high = self.bounds(points[:-1], points[1:])
+        undefined = ~np.isfinite(self(**dict.fromkeys([*self.names, "_"], points)))
+        bad = [*points[undefined], *points[:-1][~(np.isfinite(low) & np.isfinite(high))]]
+        return float(bad[0]) if bad else None
+
+    def renamed(self, names: Mapping[str, str]) -> "Formula":
+        """The same formula with some variables under new names."""
+        return Formula(re.sub(r"\w+", lambda word: names.get(word[0].lower(), word[0]), self.text))
+
+    def _enclose(self, lower: np.ndarray, upper: np.ndarray, splits: int) -> Interval:
+        ends = self._run(
+            dict.fromkeys(self.names, settled((lower, upper))),
+            lambda number: (np.float64(number), np.float64(number)),
+            lambda step, arguments: settled(step.on_intervals(*arguments)),
+        )
+        low, high = (np.broadcast_to(end, lower.shape).copy() for end in ends)
+        loose = ~(np.isfinite(low) & np.isfinite(high)) & np.isfinite(lower) & np.isfinite(upper)
+        if splits and 0 < loose.sum() <= 4096:
+            cuts = np.linspace(lower[loose], upper[loose], 9)
+            lows, highs = self._enclose(cuts[:-1].ravel(), cuts[1:].ravel(), splits - 1)
+            low[loose], high[loose] = lows.reshape(8, -1).min(axis=0), highs.reshape(8, -1).max(axis=0)
+        return low, high
+
+    def _run(self, variables: Mapping[str, Any], constant: Callable, apply: Callable) -> Any:
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for step in self._steps:
+                if isinstance(step, Operation):
+                    stack[-step.arguments :] = [apply(step, stack[-step.arguments :])]
+                else:
+                    stack.append(variables[step] if isinstance(step, str) else constant(step))
+        return stack[0]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self._steps == other._steps
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._steps))
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return Formula, (self.text,)
+
+    def __repr__(self) -> str:
+        return f"Formula({self.text!r})"
+
+
+def _parse(text: str) -> ast.expr:
+    if len(text) > MAX_CHARACTERS:
+        raise Flaw(f"the formula is longer than {MAX_CHARACTERS} characters", "Split it into several terms.")
+    python = text.lower().strip("“”‘’ ").translate(_SPELLINGS)
+    python = re.sub(r"(?<=[0-9.])d(?=[-+]?[0-9])", "e", python)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(python, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        cause = getattr(error, "msg", "it is nested too deeply").partition(". ")[0]
+        raise Flaw(f"cannot read the formula {shown(text)}: {cause}", _GRAMMAR) from None
+
+
+def _translate(node: ast.expr, depth: int) -> Iterator[Step]:
+    """The steps that compute ``node``. Logic is written with ``where``, so its unused side may be NaN."""
+    if depth > MAX_DEPTH:
+        raise Flaw(f"the formula is more than {MAX_DEPTH} operations deep", "Split it into several terms.")
+    parts: list[ast.expr | Step]
+    match node:
+        case ast.Constant(value=int(number) | float(number)) if number < 1e308:
+            parts = [float(number)]
+        case ast.Name(id=name):
+            parts = [CONSTANTS.get(name, name)]
+        case ast.UnaryOp(op=ast.Not(), operand=operand):
+            parts = [operand, 0.0, 1.0, _WHERE]
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
+            parts = [operand, OPERATORS[type(op)]]
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
+            parts = [left, right, OPERATORS[type(op)]]
+        case ast.BoolOp(op=op, values=[first, *others]):
+            parts = [ast.BoolOp(op, others) if others[1:] else others[0], 1.0, 0.0, _WHERE]
+            parts = [first, *parts, 0.0, _WHERE] if isinstance(op, ast.And) else [first, 1.0, *parts, _WHERE]
+        case ast.Compare(left=left, ops=[ast.NotEq()], comparators=[right]):
+            parts = [left, right, OPERATORS[ast.Eq], 0.0, 1.0, _WHERE]
+        case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in OPERATORS:
+            parts = [left, right, OPERATORS[type(op)]]
+        case ast.Compare(left=left, ops=[op, _, *_] as ops, comparators=sides) if not _chains(sides):
+            chain = ast.Compare(sides[0], ops[1:], sides[1:])
+            parts = [ast.Compare(left, [op], sides[:1]), chain, 0.0, _WHERE]
+        case ast.IfExp(test=test, body=body, orelse=otherwise):
+            parts = [test, body, otherwise, _WHERE]
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            parts = [*arguments, _function(name, len(arguments))]
+        case _:
+            raise Flaw(f"a formula cannot hold {shown(_quoted(node))}", _GRAMMAR)
+    for part in parts:
+        if isinstance(part, ast.expr):
+            yield from _translate(part, depth + 1)
+        else:
+            yield part
+
+
+def _chains(sides: list[ast.expr]) -> bool:
+    """Whether a chain such as a < b < c holds another. Each b is computed twice, so nesting would explode."""
+    return any(isinstance(n, ast.Compare) and len(n.ops) > 1 for side in sides for n in ast.walk(side))
+
+
+def _quoted(node: ast.expr) -> str:
+    try:
+        return ast.unparse(node)
+    except (RecursionError, ValueError):
+        return type(node).__name__
+
+
+def _function(name: str, arguments: int) -> Operation:
+    function = FUNCTIONS.get(SYNONYMS.get(name, name))
+    if function is None:
+        raise Flaw(f"the formula calls the unknown function {shown(name)}", choose_from(name, FUNCTIONS))
+    if arguments != function.arguments:
+        raise Flaw(
+            f"{name} takes {function.arguments} argument(s), not {arguments}",
+            "Separate arguments by commas, and use a point for decimals.",
+        )
+    return function

@@ -1,0 +1,75 @@
+"""How much of the initial state lies off the grid."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.problem.description import Description
+from wbrw_mpi.problem.ensemble import Sampled, Thermal, member
+from wbrw_mpi.problem.settings import Axis
+from wbrw_mpi.problem.states import GaussianState, Superposition, products, unmixed
+
+
+class OffGrid(NamedTuple):
+    """The fraction of one packet, or of one state without packets, that lies beyond one axis."""
+
+    fraction: float
+    key: str
+    axis: str
+    mean: float
+    deviation: float
+
+    def describe(self, problem: Description) -> tuple[str, str]:
+        """What is wrong, and its remedy."""
+        axis, reach = problem.axis(self.axis), 4 * self.deviation
+        return (
+            f"{100 * self.fraction:.3g}% of this state lies off the grid, "
+            f"where {self.axis} runs from {axis.min:g} to {axis.max:g}",
+            f"Move the state, or let grid.{self.axis[0]} cover {self.mean - reach:.3g} "
+            f"to {self.mean + reach:.3g}.",
+        )
+
+
+def most_off_grid(problem: Description) -> OffGrid:
+    """Packets are judged one by one, so that a small one cannot vanish unnoticed."""
+    return max(_off_grid(problem), key=lambda part: part.fraction)
+
+
+def _off_grid(problem: Description) -> Iterator[OffGrid]:
+    dimension = problem.bodies.dimension
+    for key, _, state in unmixed(problem.initial):
+        if isinstance(state, GaussianState | Superposition):
+            for where, _, packets in products(state, key):
+                for i, packet in enumerate(packets):
+                    x, k, width = (np.zeros(dimension) + v for v in (packet.x, packet.k, packet.width))
+                    bodies = [i] if state.symmetry == "none" else range(len(packets))
+                    for d, n in ((d, body * dimension + d + 1) for body in bodies for d in range(dimension)):
+                        yield _normal(problem, f"{where}.{i}.x", f"x{n}", x[d], width[d])
+                        yield _normal(problem, f"{where}.{i}.k", f"k{n}", k[d], 0.5 / width[d])
+        elif isinstance(part := member(problem, state, key), Thermal):
+            for d in range(problem.coordinates):
+                yield _normal(problem, key, f"x{d + 1}", part.x[d], part.sigma_x[d])
+                yield _normal(problem, key, f"k{d + 1}", 0.0, part.sigma_k[d])
+        elif isinstance(part, Sampled):
+            k = 2 * np.pi * np.fft.fftfreq(4 * len(part.x), part.x[1] - part.x[0])
+            yield _tabulated(problem.x_axes[0], key, "x1", part.x, part.psi)
+            yield _tabulated(problem.k_axes[0], key, "k1", k, np.fft.fft(part.psi, len(k)))
+
+
+def _normal(problem: Description, key: str, name: str, mean: float, deviation: float) -> OffGrid:
+    axis, scale = problem.axis(name), math.sqrt(2) * deviation
+    fraction = (math.erfc((mean - axis.min) / scale) + math.erfc((axis.max - mean) / scale)) / 2
+    return OffGrid(fraction, key, name, mean, deviation)
+
+
+def _tabulated(axis: Axis, key: str, name: str, points: np.ndarray, amplitude: np.ndarray) -> OffGrid:
+    weights = np.abs(amplitude) ** 2
+    outside = np.average((points < axis.min) | (points > axis.max), weights=weights)
+    return OffGrid(float(outside), key, name, *mean_and_deviation(points, weights))
+
+
+def mean_and_deviation(points: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    mean = float(np.average(points, weights=weights))
+    return mean, math.sqrt(np.average((points - mean) ** 2, weights=weights))

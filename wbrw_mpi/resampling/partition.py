@@ -1,0 +1,86 @@
+"""Which rank walks which roots. It changes the time that a walk takes, and never its result.
+
+Each rank has a block of the roots, whose size follows its pace in earlier walks. That cannot foresee
+a core that slows down. So neighbours on one node can both place the roots in a *border* round the
+cut between their blocks, and whichever is free claims them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.parallel import World, node_counters
+from wbrw_mpi.vector.keys import RUN
+from wbrw_mpi.walk.queues import aligned
+from wbrw_mpi.walk.sources import Roots, Span
+
+_BORDER = 0.25  # how far a border reaches to each side of its cut, as a share of the smaller block
+_STRIDE = 16  # between two borders' counters, which keeps each on a cache line of its own
+_CLAIMS = 64  # for each thread, at least, so that all finish together
+
+
+class Edges(NamedTuple):
+    """The ordinals that bound a rank's lower border, its own roots and its upper border."""
+
+    first: int
+    own_first: int
+    own_last: int
+    last: int
+
+
+class Partition:
+    """Each rank walks the roots that it holds, and its threads claim them."""
+
+    def __init__(self, threads: int) -> None:
+        self._threads, self._claimed, self._expected = threads, aligned(1, np.int64), 0.0
+        self._lower = self._upper = aligned(1, np.int64)  # the borders' counters
+
+    def roots(self, edges: Edges, seed: int) -> Roots:
+        """The roots of a new walk. All ranks must meet between this and their first claims."""
+        first, own_first, own_last, last = edges
+        self._lower[0] = self._claimed[0] = 0
+        self._expected = (own_last + last - first - own_first) / 2
+        claim = int(self._expected) // (_CLAIMS * self._threads)
+        return Roots(
+            seed=seed,
+            own=Span(own_first, own_last, aligned(1, np.int64)),
+            borders=(Span(first, own_first, self._lower), Span(own_last, last, self._upper)),
+            grain=min(1 << claim.bit_length(), RUN),
+            claimed=self._claimed,
+        )
+
+    def progress(self) -> float:
+        """Roughly the share of this rank's roots that the walk in hand has started."""
+        return min(int(self._claimed[0]) / max(self._expected, 1), 1)
+
+    def rebalance(self, seconds: float) -> None:
+        """Learn how long this rank took over its roots."""
+
+
+class BalancedPartition(Partition):
+    """For roots that any rank can place. Making one is collective."""
+
+    def __init__(self, world: World, threads: int) -> None:
+        super().__init__(threads)
+        self._world, self._cuts = world, np.linspace(0, 1, world.size + 1)
+        nodes = np.array(world.gather_all(world.node))
+        neighbours = nodes[:-1] == nodes[1:]
+        counters = node_counters(world, _STRIDE * len(self._cuts)) if neighbours.any() else None
+        self._bordered = neighbours & (counters is not None)
+        if counters is not None:
+            self._lower, self._upper = (counters[_STRIDE * (world.rank + side) :] for side in (0, 1))
+
+    def edges(self, count: int) -> Edges:
+        """This rank's part of so many roots."""
+        sizes, rank = np.diff(self._cuts), self._world.rank
+        reach = np.pad(_BORDER * np.minimum(sizes[:-1], sizes[1:]) * self._bordered, 1)
+        shares = np.column_stack([self._cuts - reach, self._cuts + reach])[rank : rank + 2].ravel()
+        return Edges(*(round(share * count) for share in shares))
+
+    def rebalance(self, seconds: float) -> None:
+        """Families grow faster in some regions, so lean from equal counts to equal times. Collective."""
+        counts, times = np.array(self._world.gather_all((int(self._claimed[0]), seconds))).T
+        if times.min() > 0.01 and counts.min() > 0:
+            pace = counts / times
+            sizes = (np.diff(self._cuts) + pace / pace.sum()) / 2
+            self._cuts[1:-1] = np.cumsum(sizes)[:-1]

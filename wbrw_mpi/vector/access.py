@@ -1,0 +1,191 @@
+"""Moving lanes to and from memory, and the few scalar accesses that Numba lacks."""
+
+import itertools
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from wbrw_mpi.vector.jit import target_features
+from wbrw_mpi.vector.lanes import FLOATS, I32, INTS, LANES, MASK, Lanes, lanewise, repeat, shuffle, widen
+
+_I8, _I64 = ir.IntType(8), ir.IntType(64)
+
+
+def _lanes_of(dtype: Any) -> Lanes:
+    return FLOATS if isinstance(dtype, types.Float) else INTS
+
+
+def _at(builder: Any, array: Any, offset: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(array, [offset]), kind.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, at: Any) -> Any:
+    """``array[at : at + LANES]``"""
+    kind = _lanes_of(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_at(builder, args[0], args[1], kind.llvm), align=4)
+
+    return kind(array, types.int64), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, value: Any) -> Any:
+    """``array[at : at + LANES] = value``, bit for bit."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _at(builder, args[0], args[1], value.llvm), align=4)
+
+    return types.void(array, types.int64, value), emit
+
+
+@intrinsic
+def store_where(_: Any, array: Any, at: Any, value: Any, mask: Any) -> Any:
+    """Store the lanes where the mask holds side by side, in order. The rest of the LANES slots get junk."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pack = _pack_by_permutation if "+avx2" in target_features() else _pack_one_by_one
+        pack(builder, *args)
+
+    return types.void(array, types.int64, value, MASK), emit
+
+
+def _pack_by_permutation(builder: Any, array: Any, at: Any, value: Any, mask: Any) -> None:
+    row = ir.VectorType(_I8, 8)
+    table = builder.module.globals.get("lane_orders")
+    if table is None:
+        orders = [sorted(range(8), key=lambda lane: not bits >> lane & 1) for bits in range(256)]
+        table = cgutils.global_constant(
+            builder, "lane_orders", ir.ArrayType(row, 256)([row(o) for o in orders])
+        )
+    value = builder.bitcast(value, INTS.llvm)
+    bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), _I64)
+    for first in range(0, LANES, 8):
+        part = shuffle(builder, value, value, list(range(first, first + 8)))
+        chosen = builder.and_(builder.lshr(bits, _I64(first)), _I64(255))
+        order = builder.zext(builder.load(builder.gep(table, [_I64(0), chosen])), part.type)
+        packed = lanewise(builder, "llvm.x86.avx2.permd", part, order)
+        builder.store(packed, _at(builder, array, at, part.type), align=4)
+        at = builder.add(at, builder.ctpop(chosen))
+
+
+def _pack_one_by_one(builder: Any, array: Any, at: Any, value: Any, mask: Any) -> None:
+    for lane in map(I32, range(LANES)):
+        builder.store(builder.extract_element(value, lane), _at(builder, array, at, value.type.element))
+        at = builder.add(at, builder.zext(builder.extract_element(mask, lane), _I64))
+
+
+def _gather(builder: Any, kind: Lanes, array: Any, index: Any, stride: Any, offset: Any) -> Any:
+    result, start = ir.Constant(kind.llvm, None), builder.gep(array, [offset])
+    for lane in map(I32, range(LANES)):
+        at = builder.mul(builder.zext(builder.extract_element(index, lane), _I64), stride)
+        value = builder.load(builder.gep(start, [at]))
+        if value.type == _I64:
+            value = builder.trunc(value, I32)
+        result = builder.insert_element(result, value, lane)
+    return result
+
+
+@intrinsic
+def gather(_: Any, array: Any, index: Any, stride: Any, offset: Any) -> Any:
+    """``array[index * stride + offset]``; 64-bit integers are cut to 32 bits."""
+    kind = _lanes_of(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _gather(builder, kind, *args)
+
+    return kind(array, INTS, types.int64, types.int64), emit
+
+
+@intrinsic
+def scatter(_: Any, array: Any, index: Any, offset: Any, value: Any) -> Any:
+    """``array[index + offset] = value``"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        start = builder.gep(args[0], [args[2]])
+        for lane in map(I32, range(LANES)):
+            at = builder.zext(builder.extract_element(args[1], lane), _I64)
+            builder.store(builder.extract_element(args[3], lane), builder.gep(start, [at]))
+
+    return types.void(array, INTS, types.int64, value), emit
+
+
+@intrinsic
+def pick(_: Any, table: Any, index: Any) -> Any:
+    """``table[index]``, from an array or, with no memory access, from a short tuple."""
+    kind = _lanes_of(table.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if isinstance(table, types.CPointer):
+            return _gather(builder, kind, args[0], args[1], _I64(1), _I64(0))
+        result, *others = (
+            widen(context, builder, v, table.dtype, kind) for v in cgutils.unpack_tuple(builder, args[0])
+        )
+        for place, other in enumerate(others, 1):
+            result = builder.select(
+                builder.icmp_signed("==", args[1], repeat(builder, I32(place))), other, result
+            )
+        return result
+
+    return kind(table, INTS), emit
+
+
+@intrinsic
+def add_atomically(_: Any, array: Any, at: Any, amount: Any) -> Any:
+    """``array[at] += amount``, safe among threads. Returns the value before."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw("add", builder.gep(args[0], [args[1]]), args[2], "monotonic")
+
+    return array.dtype(array, types.int64, array.dtype), emit
+
+
+def _scatter_add(atomically: bool) -> Any:
+    def function(_: Any, array: Any, table: Any, at: Any, room: Any, fields: Any) -> Any:
+        """``array[table[0, i], f] += table[1 + f, i]`` for the LANES columns i from ``at`` on.
+
+        The table's rows are ``room`` apart, and the tuple ``fields`` gives by its length the range of f.
+        Eight indices are read before any sum is stored, so that no load waits to learn where a store goes.
+        """
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            def entry(row: int, lane: int) -> Any:
+                column = builder.add(args[2], _I64(lane))
+                return builder.load(
+                    builder.gep(args[1], [builder.add(builder.mul(args[3], _I64(row)), column)])
+                )
+
+            for first in range(0, LANES, 8):
+                indices = {lane: builder.zext(entry(0, lane), _I64) for lane in range(first, first + 8)}
+                for (lane, index), field in itertools.product(indices.items(), range(len(fields))):
+                    cell = builder.gep(
+                        args[0], [builder.add(builder.mul(index, _I64(len(fields))), _I64(field))]
+                    )
+                    amount = context.cast(builder, entry(1 + field, lane), table.dtype, array.dtype)
+                    if atomically:
+                        builder.atomic_rmw("add", cell, amount, "monotonic")
+                    else:
+                        builder.store(builder.add(builder.load(cell), amount), cell)
+
+        return types.void(array, table, types.int64, types.int64, fields), emit
+
+    return intrinsic(function)
+
+
+scatter_add, scatter_add_atomically = _scatter_add(atomically=False), _scatter_add(atomically=True)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to bring ``array[at]`` into the cache, for writing."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [_I8.as_pointer(), I32, I32, I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [_at(builder, args[0], args[1], _I8), I32(1), I32(3), I32(1)])
+
+    return types.void(array, types.int64), emit

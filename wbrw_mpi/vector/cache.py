@@ -1,0 +1,115 @@
+"""Machine code on disk.
+
+A file's name holds a digest of all that its code depends on, so it has one possible meaning. Ranks
+that compile at once rename equal files over each other, and an edit or an upgrade looks for another
+name. Numba's own cache promises neither, and takes half a second to wake.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import re
+import sys
+import tempfile
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.registry import cpu_target
+
+from wbrw_mpi.version import __version__
+
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^from wbrw_mpi\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first writable place for compiled code, or None if every start must compile afresh."""
+    for folder in _candidates():
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        if folder.stat().st_uid == os.getuid():  # never load machine code that another user put there
+            return folder
+    return None
+
+
+def _candidates() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "wbrw_mpi")
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    if home.is_absolute():
+        yield home / "wbrw_mpi"
+    yield Path(tempfile.gettempdir(), f"wbrw_mpi-{os.getuid()}")
+
+
+def is_cold() -> bool:
+    """Whether nothing has been compiled yet for this version and CPU."""
+    folder = cache_folder()
+    return folder is None or not (folder / _build()).exists()
+
+
+def path_for(function: Any, types: object) -> Path | None:
+    """Where a kernel's code for these types belongs. None for one from outside, which may call anything."""
+    source, folder = Path(function.__code__.co_filename), cache_folder()
+    if folder is None or _PACKAGE not in source.parents:
+        return None
+    digest = hashlib.sha256(_digest_with_imports(source) + repr(types).encode()).hexdigest()[:20]
+    return folder / _build() / f"{function.__name__}_{digest}.code"
+
+
+def read(path: Path) -> Any:
+    """What was written, or None if the file is missing or damaged."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    return pickle.loads(content[32:]) if hashlib.sha256(content[32:]).digest() == content[:32] else None
+
+
+def write(path: Path, value: object) -> None:
+    """A failure, such as a full disk, costs only the next start's time."""
+    content, aside = pickle.dumps(value), path.with_suffix(f".{uuid.uuid4().hex}")
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(mode=0o700, exist_ok=True)
+        try:
+            aside.write_bytes(hashlib.sha256(content).digest() + content)
+            aside.replace(path)
+        finally:
+            aside.unlink(missing_ok=True)
+
+
+@functools.cache
+def _build() -> str:
+    """What every kernel depends on, besides the source."""
+    machine = cpu_target.target_context.codegen().magic_tuple()
+    return hashlib.sha256(repr((__version__, sys.version, numba.__version__, machine)).encode()).hexdigest()[
+        :16
+    ]
+
+
+@functools.cache
+def _digest_with_imports(source: Path) -> bytes:
+    """Of a module and of all that it imports from this package, where its callees and constants come from."""
+    sources = [source]
+    for known in sources:  # which grows
+        sources += [file for file in _read_module(known)[1] if file not in sources]
+    return b"".join(_read_module(file)[0] for file in sources)
+
+
+@functools.cache
+def _read_module(source: Path) -> tuple[bytes, list[Path]]:
+    """Its digest, and the package's modules that it imports."""
+    text, files = source.read_bytes(), []
+    for module, names in _IMPORT.findall(text):
+        path = _PACKAGE.joinpath(*module.decode().split("."))
+        inner = ["__init__", *re.findall(r"\w+", names.decode())] if path.is_dir() else []
+        files += [path.with_suffix(".py"), *(path / f"{name}.py" for name in inner)]
+    return hashlib.sha256(text).digest(), [file for file in files if file.exists()]

@@ -1,0 +1,156 @@
+"""Compile kernels, and bind them to their arguments.
+
+A kernel is a Numba function of numbers, contiguous arrays and (named) tuples of those. It sees an
+array as a bare pointer, so it counts no references and runs without the interpreter lock. It is
+compiled once for each set of argument types. The length of a tuple is part of its type, so a
+loop over a tuple of coordinates is unrolled for the problem at hand.
+
+Stages are compiled apart and call each other by address. Compile time then adds up over the
+choices of scheme, flight and resampling, where one fused kernel would multiply it.
+"""
+
+import ctypes
+import functools
+import struct
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeAlias
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+from numba.extending import intrinsic
+
+from wbrw_mpi.vector import cache
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_C_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_compiling = threading.Lock()
+_compile_times: list[float] = []
+
+Stage: TypeAlias = tuple[Any, ...]
+"""A kernel, then its arguments but for the first, which is the `Work` of whichever thread runs it."""
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Mark a function as compiled code, which `Bound` can start and other kernels can call."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+class Packed:
+    """An argument that is laid out once, to be bound many times: for each stage, or for each thread."""
+
+    def __init__(self, value: Any) -> None:
+        words: list[bytes] = []
+        self.shape = _flatten(value, words)
+        self.words, self._value = b"".join(words), value  # keeps the arrays alive
+
+
+def packed(stages: Iterable[Stage]) -> list[Stage]:
+    """The same stages, made quick to bind."""
+    return [(function, *map(Packed, arguments)) for function, *arguments in stages]
+
+
+class Bound:
+    """A kernel with its arguments. Call it from Python, or hand `handle` to `call` in a kernel."""
+
+    def __init__(self, function: Any, *arguments: Any) -> None:
+        self._arguments = Packed(arguments)
+        with _compiling:
+            entry = _entry_point(function, self._arguments.shape)
+        self._frame = np.frombuffer(self._arguments.words, np.int64)
+        self._start = _C_FUNCTION(entry)
+        self.handle = (entry, self._frame.ctypes.data)
+
+    def __call__(self) -> None:
+        self._start(self.handle[1])
+
+
+@intrinsic
+def call(_: Any, entry: Any, frame: Any) -> Any:
+    """Run the bound kernel whose handle is ``(entry, frame)``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [args[1].type])
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), [args[1]])
+
+    return types.void(types.int64, types.int64), emit
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent on compiling kernels and loading them."""
+    return sum(_compile_times)
+
+
+def target_features() -> list[str]:
+    """The CPU features that kernels are compiled for, such as ``+avx2``."""
+    return cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+
+def _flatten(value: Any, words: list[bytes]) -> Hashable:
+    """Append the value's 8-byte words, in the order of its struct, and return a sketch of its type."""
+    if isinstance(value, Packed):
+        words.append(value.words)
+        return value.shape
+    if isinstance(value, tuple):
+        return type(value), tuple([_flatten(item, words) for item in value])
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise ValueError("kernels take contiguous arrays only")
+        words.append(struct.pack("Q", value.ctypes.data))
+        return value.dtype.str
+    real = isinstance(value, float | np.floating)
+    words.append(struct.pack("d" if real else "q", value))
+    return float if real else int
+
+
+def _numba_type(shape: Any) -> Any:
+    if isinstance(shape, tuple):
+        return types.BaseTuple.from_types([_numba_type(item) for item in shape[1]], shape[0])
+    if isinstance(shape, str):
+        return types.CPointer(numba.from_dtype(np.dtype(shape)))
+    return types.float64 if shape is float else types.int64
+
+
+@intrinsic
+def _unpack(_: Any, address: Any, kind: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        model = context.data_model_manager[kind.instance_type]
+        return model.load_from_data_pointer(
+            builder, builder.bitcast(args[0], model.get_data_type().as_pointer())
+        )
+
+    return kind.instance_type(address, kind), emit
+
+
+@functools.cache
+def _entry_point(function: Any, shape: Hashable) -> int:
+    """The address of the kernel's code for one set of argument types, from the cache if it is there."""
+    started, context = time.perf_counter(), cpu_target.target_context
+    path = cache.path_for(function.py_func, shape)
+    if path and (stored := cache.read(path)):
+        rtsys.initialize(context)
+        name, library = stored[0], context.codegen().unserialize_library(stored[1])
+    else:
+        name, library = compile_entry(function, shape, path.stem if path else function.__name__)
+        if path:
+            cache.write(path, (name, library.serialize_using_object_code()))
+    _compile_times.append(time.perf_counter() - started)
+    return library.get_pointer_to_function(name)
+
+
+def compile_entry(function: Any, shape: Hashable, label: str) -> tuple[str, Any]:
+    """A C function that unpacks a frame of arguments and calls the kernel: its symbol, and its library."""
+    arguments = _numba_type(shape)
+
+    def enter(frame: int) -> None:
+        function(*_unpack(frame, arguments))
+
+    enter.__qualname__ = label  # symbols from different processes must differ
+    options = {"no_cpython_wrapper": True, **_OPTIONS}
+    (compiled,) = numba.njit(types.void(types.voidptr), **options)(enter).overloads.values()
+    return compiled.fndesc.llvm_cfunc_wrapper_name, compiled.library

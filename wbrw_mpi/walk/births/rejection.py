@@ -1,0 +1,102 @@
+"""Drawing jumps from V_W⁺ by rejection.
+
+Most events keep their first proposal. The others close ranks in a queue of their own, so that a later
+trial is made only for those that need it.
+"""
+
+from wbrw_mpi.tabulation.tables import Jumps
+from wbrw_mpi.vector.access import scatter
+from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.keys import JUMP, Key, draw, heir, uniform
+from wbrw_mpi.vector.lanes import (
+    LANES,
+    Floats,
+    Ints,
+    Mask,
+    absolute,
+    as_int,
+    count,
+    lane_numbers,
+    spread,
+    where,
+)
+from wbrw_mpi.walk.births.jumps import (
+    Vector,
+    direction,
+    draw_size,
+    get_vector,
+    scaled,
+    separations,
+    share,
+    signed,
+)
+from wbrw_mpi.walk.queues import (
+    AXES,
+    BATCH,
+    NOTE,
+    WEIGHT,
+    Queue,
+    Work,
+    before,
+    get,
+    get_key,
+    put,
+    put_key_where,
+    put_where,
+)
+
+ACCEPTED = 2.0
+"""The size of an accepted trial's verdict, which no share of the majorant reaches."""
+
+
+@kernel
+def _trial(jumps: Jumps, channel: int, key: Key, r: Vector, forced: bool) -> tuple[Vector, Floats]:
+    size, phase = draw_size(jumps, spread(channel), draw(key, JUMP))
+    unit = direction(key, len(jumps.geometry.centre))
+    verdict = share(jumps.geometry, size, unit, phase, r)
+    if not forced:
+        verdict = where(uniform(key[1]) < absolute(verdict), signed(spread(ACCEPTED), verdict), 0.0)
+    return scaled(unit, size), verdict
+
+
+@kernel
+def _enlist(rejected: Queue, top: int, event: Ints, key: Key, r: Vector, dimension: int, mask: Mask) -> int:
+    put_where(rejected, NOTE, top, event, mask)
+    put_key_where(rejected, top, key, mask)
+    for axis in range(dimension):
+        put_where(rejected, AXES + axis, top, r[axis], mask)
+    return top + count(mask)
+
+
+@kernel
+def draw_by_rejection(
+    work: Work, jumps: Jumps, length: int, channel: int, purpose: int, trials: int, force: bool
+) -> None:
+    """Find a jump for each of the drafts whose WEIGHT is not 0, and leave it in their rows from AXES on.
+
+    WEIGHT is then the verdict: ±ACCEPTED, with the kernel's sign, or 0 if all the trials failed. With
+    ``force`` the last trial cannot fail, and its verdict is its signed share of the majorant.
+    """
+    live, drafts, rejected, dimension = work.live, work.drafts, work.rejected, len(jumps.geometry.centre)
+    left = 0
+    for i in range(0, length, LANES):
+        at, seeking = work.batch[0] + i, get(drafts, WEIGHT, i) != 0.0
+        key, r = get_key(live, at), separations(jumps.geometry, spread(channel), live, at)
+        q, verdict = _trial(jumps, channel, heir(key, purpose), r, False)
+        put(drafts, WEIGHT, i, where(seeking, verdict, 0.0))
+        for axis in range(dimension):
+            put(drafts, AXES + axis, i, q[axis])
+        left = _enlist(rejected, left, lane_numbers() + i, key, r, dimension, seeking & (verdict == 0.0))
+
+    for trial in range(1, trials):
+        end, left, forced = left, 0, force and trial == trials - 1
+        for i in range(0, end, LANES):
+            event = where(before(end, i), as_int(get(rejected, NOTE, i)), BATCH)  # or a place that none reads
+            key, r = get_key(rejected, i), get_vector(rejected, i, dimension)
+            q, verdict = _trial(jumps, channel, heir(key, purpose + trial), r, forced)
+            scatter(drafts.rows, event, WEIGHT * drafts.room, verdict)
+            for axis in range(dimension):
+                scatter(drafts.rows, event, (AXES + axis) * drafts.room, q[axis])
+            left = _enlist(rejected, left, event, key, r, dimension, before(end, i) & (verdict == 0.0))
+        if not left:
+            return

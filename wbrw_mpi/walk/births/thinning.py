@@ -1,0 +1,45 @@
+"""The quick form of the signed walk: propose at the majorant's rate, and accept with chance |sin|."""
+
+from wbrw_mpi.tabulation.tables import Geometry, Jumps, Rates
+from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.keys import CHANNEL, JUMP, Key, draw, uniform
+from wbrw_mpi.vector.lanes import LANES, Ints, absolute, as_int, spread, where
+from wbrw_mpi.walk.births.jumps import direction, draw_size, scaled, separations, share, signed
+from wbrw_mpi.walk.births.pairs import bear, draft, renew_keys
+from wbrw_mpi.walk.lookup import strength
+from wbrw_mpi.walk.queues import WEIGHT, Work, before, get, get_key, put
+
+_CHANNEL, _SIZE, _PHASE = range(3)  # rows of the drafts, which hand work from one pass to the next
+
+
+@kernel
+def _choose_channel(rates: Rates, geometry: Geometry, key: Key) -> Ints:
+    channel = spread(0)
+    for earlier in range(geometry.channels - 1):
+        channel += where(uniform(draw(key, CHANNEL)) >= rates.shares[earlier], 1, 0)
+    return channel
+
+
+@kernel
+def thin(work: Work, jumps: Jumps, rates: Rates) -> None:
+    """Events come at the majorant's rate. Each proposes one jump, and bears its pair with chance |sin|."""
+    geometry, live, drafts, first = jumps.geometry, work.live, work.drafts, work.batch[0]
+    length = renew_keys(work)
+    for i in range(0, length, LANES):
+        key = get_key(live, first + i)
+        channel = _choose_channel(rates, geometry, key)
+        size, phase = draw_size(jumps, channel, draw(key, JUMP))
+        put(drafts, _CHANNEL, i, channel)
+        put(drafts, _SIZE, i, size)
+        put(drafts, _PHASE, i, phase)
+
+    for i in range(0, length, LANES):
+        at, channel, size = first + i, as_int(get(drafts, _CHANNEL, i)), get(drafts, _SIZE, i)
+        key = get_key(live, at)
+        unit = direction(key, len(geometry.centre))
+        chance = share(geometry, size, unit, get(drafts, _PHASE, i), separations(geometry, channel, live, at))
+        chance *= strength(rates, geometry, channel, live, at)
+        weight = where(before(length, i), signed(get(live, WEIGHT, at), chance), 0.0)
+        weight = where(uniform(key[1]) < absolute(chance), weight, 0.0)
+        draft(work, jumps, i, channel, scaled(unit, size), weight)
+    bear(work, jumps, length, 0)

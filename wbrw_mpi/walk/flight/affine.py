@@ -1,0 +1,86 @@
+"""Flight in linear and harmonic terms, with friction and diffusion: z ← Φ(τ) z + b(τ) + L(τ) ζ.
+
+That is the exact Gaussian transition over a time τ, with ζ standard normal. `LinearMotion` writes
+its entries as polynomials in τ, good to rounding for τ up to one hop. A longer flight is several hops,
+which is exact too, as the process is Markov.
+"""
+
+from wbrw_mpi.tabulation.tables import TERMS, Drive, Transition
+from wbrw_mpi.vector.access import gather, load, store
+from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.keys import NOISE, draw
+from wbrw_mpi.vector.lanes import LANES, Floats, as_float, count, floor, fma, spread, sqrt, to_int, where
+from wbrw_mpi.vector.maths import clamp, least, normal_pair
+from wbrw_mpi.walk.queues import AGE, AXES, LIFE, Work, before, get, get_key, put
+
+
+@kernel
+def _curve(drive: Drive, curve: int, time: Floats) -> Floats:
+    place = time * drive.density
+    cell, first = floor(clamp(place, 0.0, drive.cells - 1.0)), curve * (drive.cells + 1)
+    low, high = gather(drive.curves, to_int(cell), 1, first), gather(drive.curves, to_int(cell), 1, first + 1)
+    return fma(high - low, place - cell, low)
+
+
+@kernel
+def _read(work: Work, slot: int) -> Floats:
+    return as_float(load(work.scratch, slot * LANES))
+
+
+@kernel
+def _write(work: Work, slot: int, value: Floats) -> None:
+    store(work.scratch, slot * LANES, value)
+
+
+@kernel
+def _kick(work: Work, drive: Drive, start: Floats, end: Floats) -> None:
+    for j in range(drive.kicks):
+        axis, source, curve = drive.outputs[j], drive.inputs[j], drive.kick_curves[j]
+        impulse = (_curve(drive, curve, end) - _curve(drive, curve, start)) * drive.gains[j]
+        _write(work, axis, fma(impulse, _read(work, source), _read(work, axis)))
+
+
+@kernel
+def _add_response(work: Work, drive: Drive, axes: int, time: Floats, sign: float) -> None:
+    for axis in range(axes if drive.forced else 0):
+        _write(work, axis, fma(_curve(drive, axis, time), sign, _read(work, axis)))
+
+
+@kernel
+def bend(work: Work, transition: Transition, drive: Drive) -> None:
+    """Move the batch to its next events, or to the horizon. `fly`, at no speed, then sorts it."""
+    live, n = work.live, transition.axes
+    one, inputs = n, n + 1  # slots of the scratch, after those of z
+    noise = inputs + n + 1
+    _write(work, one, spread(1.0))
+    for at in range(work.batch[0], live.size[0], LANES):
+        age, key, draws = get(live, AGE, at), get_key(live, at), NOISE
+        left = where(before(live.size[0], at), least(get(live, LIFE, at), work.horizon - age), 0.0)
+        while count(left > 0.0):
+            time = clamp(left, 0.0, transition.hop)
+            s, middle = time * (1 / transition.hop), fma(time, 0.5, age)
+            for axis in range(n):
+                _write(work, axis, get(live, AXES + axis, at))
+            _kick(work, drive, age, middle)
+            _add_response(work, drive, n, age, -1.0)
+
+            for slot in range(n + 1):
+                _write(work, inputs + slot, _read(work, slot) * s)
+            for slot in range(noise, noise + n if transition.noisy else 0, 2):
+                first, second = normal_pair(draw(key, draws), draw(key, draws + 1))
+                _write(work, slot, first * sqrt(s))
+                _write(work, slot + 1, second * sqrt(s))
+                draws += 2
+            for entry in range(transition.entries):
+                value = spread(0.0)
+                for power in range(TERMS):
+                    value = fma(value, s, transition.polynomials[entry * TERMS + power])
+                axis, source = transition.outputs[entry], transition.inputs[entry]
+                _write(work, axis, fma(value, _read(work, inputs + source), _read(work, axis)))
+
+            age += time
+            _add_response(work, drive, n, age, 1.0)
+            _kick(work, drive, middle, age)
+            for axis in range(n):
+                put(live, AXES + axis, at, where(left > 0.0, _read(work, axis), get(live, AXES + axis, at)))
+            left -= time

@@ -1,0 +1,59 @@
+"""Reading a channel's tables at the particles' places and times."""
+
+from wbrw_mpi.tabulation.tables import Geometry, Profile, Rates
+from wbrw_mpi.vector.access import pick
+from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.lanes import Floats, Ints, absolute, fma, spread, sqrt, to_int
+from wbrw_mpi.vector.maths import clamp
+from wbrw_mpi.walk.queues import AGE, AXES, Queue, get
+
+
+@kernel
+def separation(geometry: Geometry, channel: Ints, queue: Queue, at: int, axis: int) -> Floats:
+    """One component of r."""
+    r = 0.0 - pick(geometry.centre[axis], channel)
+    for body in range(len(geometry.coupling)):
+        x = get(queue, AXES + 2 * (body * len(geometry.centre) + axis), at)
+        r = fma(pick(geometry.coupling[body], channel), x, r)
+    return r
+
+
+@kernel
+def look_up(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
+    """The profile at each particle's r; beyond the table, its last value."""
+    r = separation(geometry, channel, queue, at, 0)
+    if len(geometry.centre) > 1:
+        r *= r
+        for axis in range(1, len(geometry.centre)):
+            component = separation(geometry, channel, queue, at, axis)
+            r = fma(component, component, r)
+        r = sqrt(r)
+    cell = clamp(
+        (r - pick(profile.start, channel)) * pick(profile.density, channel), 0.0, profile.cells - 1.0
+    )
+    return pick(profile.values, to_int(cell) + pick(geometry.term, channel) * profile.cells)
+
+
+@kernel
+def strength(rates: Rates, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
+    """The modulation at each particle's time, as a signed share of its bound."""
+    if not rates.cells:
+        return spread(1.0)
+    cell = to_int(clamp(get(queue, AGE, at) * rates.density, 0.0, rates.cells - 1.0))
+    return pick(rates.modulation, cell + pick(geometry.term, channel) * rates.cells)
+
+
+@kernel
+def xi(rates: Rates, profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
+    """ξ_m(x, t), with the sign of the modulation."""
+    share = look_up(profile, geometry, channel, queue, at) * strength(rates, geometry, channel, queue, at)
+    return share * pick(rates.majorant, channel)
+
+
+@kernel
+def total_xi(rates: Rates, profile: Profile, geometry: Geometry, queue: Queue, at: int) -> Floats:
+    """Σ_m ξ_m(x, t)."""
+    result = spread(0.0)
+    for channel in range(geometry.channels):
+        result += absolute(xi(rates, profile, geometry, spread(channel), queue, at))
+    return result
