@@ -90,5 +90,7 @@ def _idle_keys(problem: Description) -> Iterator[str]:
         yield "resampling.max_particles: only the kind adaptive reads it. Remove it, or choose that kind."
     if problem.method.births != "thinning" and problem.method.scheme not in ("sp1", "wp", "sp2"):
         yield "method.births: only sp1, wp and sp2 read it. Remove it, or choose one of those."
+    if problem.method.tolerance and problem.method.kernel in ("exact", "classical"):
+        yield "method.tolerance: only the fitted kernel reads it. Remove it, or choose that kernel."
     if problem.environment and problem.environment.temperature and not problem.friction:
         yield "environment.temperature: it has no effect without friction. Add environment.friction."

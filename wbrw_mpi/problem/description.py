@@ -1,5 +1,6 @@
 """The sections of an input, each valid by itself, and the quantities that follow from them."""
 
+import math
 from typing import Annotated
 
 import numpy as np
@@ -11,6 +12,9 @@ from wbrw_mpi.problem.settings import Axis, Bodies, Checkpoint, Environment, Gri
 from wbrw_mpi.problem.states import State
 from wbrw_mpi.problem.terms import BaseTerm, Term
 from wbrw_mpi.problem.units import SYSTEMS, UnitNames, Units
+
+ROUNDING = 2e-9
+"""Times that differ by less than this share are the same."""
 
 Terms = Annotated[
     tuple[Term, ...], BeforeValidator(lambda terms: terms if isinstance(terms, list) else [terms])
@@ -28,7 +32,7 @@ class Description(Section):
     grid: Grid = Field(description="It has x and k, each {min, max, bins}.")
     time: Time = Field(description="It has end, and may have record and step.")
     method: Method = Field(description="It has samples, and may have scheme, seed and more.")
-    resampling: Resampling = Field(description="It has every, the time between resamplings, and kind.")
+    resampling: Resampling = Field({}, validate_default=True, description="It may have kind and every.")
     observables: dict[str, Observable] = Field({}, description="More datasets for the result, by name.")
     checkpoint: Checkpoint = Field({}, validate_default=True, description="How often to save the run.")
 
@@ -80,13 +84,18 @@ class Description(Section):
 
     @property
     def epoch(self) -> float:
-        """The time between resamplings; with no resampling, between records."""
-        record = self.time.record if self.resampling.kind == "none" else None
-        return record or self.resampling.every or self.time.end
+        """The time between resamplings; with no resampling, between records.
+
+        Where the solver is to choose it, this is the time between records until `Problem.settled`.
+        """
+        if self.resampling.kind == "none":
+            return self.time.record or self.resampling.every or self.time.end
+        return self.resampling.every or self.time.record or self.time.end
 
     @property
     def epochs(self) -> int:
-        return round(self.time.end / self.epoch)
+        """Those that the run begins. Only an epoch that the solver chose can outlast ``time.end``."""
+        return _intervals(self.time.end, self.epoch)
 
     @property
     def record_interval(self) -> float:
@@ -95,11 +104,12 @@ class Description(Section):
     @property
     def records(self) -> int:
         """The number of intervals between records. There is one record more, at t = 0."""
-        return round(self.time.end / self.record_interval)
+        return _intervals(self.time.end, self.record_interval)
 
     @property
     def record_times(self) -> np.ndarray:
-        return np.arange(self.records + 1) * self.record_interval
+        times = np.arange(self.records + 1) * self.record_interval
+        return np.where(times > self.time.end * (1 + ROUNDING), self.time.end, times)
 
     @property
     def friction(self) -> float:
@@ -112,3 +122,7 @@ class Description(Section):
             return 0.0
         energy = self.boltzmann * (self.environment.temperature or 0.0)
         return self.environment.diffusion or self.friction * float(self.masses[0]) * energy / self.hbar**2
+
+
+def _intervals(total: float, length: float) -> int:
+    return math.ceil(total / length * (1 - ROUNDING))

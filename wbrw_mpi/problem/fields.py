@@ -128,6 +128,22 @@ class _BareOrListed:
         return {"anyOf": [listed["items"], listed]}
 
 
+class _Automatic:
+    """An annotation that reads ``auto`` as no value, which leaves the choice to the solver."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        def parse(value: object) -> object:
+            return None if isinstance(value, str) and value.strip().lower() == "auto" else value
+
+        return BeforeValidator(parse).__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> JsonSchemaValue:
+        return {"anyOf": [*handler(core)["anyOf"], {"const": "auto"}]}
+
+
+AUTOMATIC = _Automatic()
+
+
 def _listed(value: object) -> object:
     if value == []:
         raise Flaw("the list is empty", "Give at least one item.")

@@ -56,6 +56,12 @@ class Problem(Description):
         """A copy with some dotted keys changed, as in ``{"potential.0.height": 0.6}``; None removes one."""
         return self._build(self._resolved("python"), self._source, changes)
 
+    def settled(self, **sections: Mapping[str, Any]) -> Self:
+        """A copy with the solver's own choices filled in, as in ``method={"kernel": "exact"}``. Unchecked."""
+        return self.model_copy(
+            update={name: getattr(self, name).model_copy(update=keys) for name, keys in sections.items()}
+        )
+
     def to_yaml(self) -> str:
         """The input with its defaults filled in and its tables embedded."""
         return document.dump(self._resolved("json"))
@@ -79,7 +85,8 @@ class Problem(Description):
         for key in _differences(self._resolved("python"), other._resolved("python"), ""):
             if key not in ("time.end", "checkpoint.every"):
                 return key
-        return None if self.record_interval == other.record_interval else "time.record"
+        by_end = self.resampling.kind == "none" and self.record_interval != other.record_interval
+        return "time.record" if by_end else None
 
     def ensemble(self) -> list[tuple[float, Member]]:
         """The initial state as normalised members, with probabilities that are positive and sum to 1."""

@@ -5,13 +5,24 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from wbrw_mpi.problem.fields import Duration, Each, NotNegative, Number, Positive, Section, named, whole
+from wbrw_mpi.problem.fields import (
+    AUTOMATIC,
+    Duration,
+    Each,
+    NotNegative,
+    Number,
+    Positive,
+    Section,
+    named,
+    whole,
+)
 from wbrw_mpi.reading.flaws import Flaw
 
 MAX_BODIES = 16
 
 Scheme = Literal["sp1", "wp", "sp2", "sp0", "sp0-i", "rc"]
 Births = Literal["thinning", "algorithm1"]
+Kernel = Literal["auto", "exact", "fitted", "classical"]
 ResamplingKind = Literal["histogram", "moments", "adaptive", "none"]
 Particles = Annotated[int, whole(1, 10**15)]
 
@@ -78,6 +89,10 @@ class Method(Section):
     gamma_factor: Positive | None = Field(None, description="γ in units of the largest birth rate.")
     replicas: Annotated[int, whole(1, 10**4)] = Field(1, description="Independent runs, for error bars.")
     births: Annotated[Births, named(Births)] = Field("thinning", description="How births are drawn.")
+    kernel: Annotated[Annotated[Kernel, named(Kernel)] | None, AUTOMATIC] = Field(
+        None, description="exact, fitted, classical (no births), or auto, the default."
+    )
+    tolerance: Positive | None = Field(None, description="The error that the fitted kernel may make.")
 
     @model_validator(mode="after")
     def _check_gamma(self) -> Self:
@@ -94,14 +109,13 @@ class Resampling(Section):
     """How particles of opposite sign are cancelled."""
 
     kind: Annotated[ResamplingKind, named(ResamplingKind)] = Field("histogram", description="The method.")
-    every: Positive | None = Field(None, description="The time between resamplings: the epoch.")
+    every: Annotated[Positive | None, AUTOMATIC] = Field(
+        None, description="The time between resamplings, which is the epoch; or auto, the default."
+    )
     max_particles: Particles | None = Field(None, description="The particles that adaptive may keep.")
 
     @model_validator(mode="after")
     def _check_needs(self) -> Self:
-        if self.kind != "none" and self.every is None:
-            remedy = "Add the time between resamplings, which must divide time.end."
-            raise Flaw(f"the kind {self.kind} needs this key", remedy, "every")
         if self.kind == "adaptive" and self.max_particles is None:
             remedy = "Add it: about 4 times method.samples is a good start."
             raise Flaw("the kind adaptive needs this key", remedy, "max_particles")
