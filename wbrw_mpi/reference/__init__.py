@@ -4,6 +4,7 @@ They share no formula with it: of a problem they read only the terms' values, th
 initial ensemble.
 """
 
+from wbrw_mpi.reference.forecast import estimated_seconds
 from wbrw_mpi.reference.solution import SOLVERS, solve
 
-__all__ = ["SOLVERS", "solve"]
+__all__ = ["SOLVERS", "estimated_seconds", "solve"]

@@ -131,3 +131,16 @@ class Field:
 
     def at(self, strengths: np.ndarray) -> np.ndarray:
         return sum((s * part for s, part in zip(strengths, self.modulated, strict=True)), self.static)
+
+
+def unfiltered(problem: Problem, points: Sequence[np.ndarray]) -> np.ndarray:
+    """The unmodulated terms' sum at ``points``, one array for each coordinate."""
+    x = np.stack(np.broadcast_arrays(*points), axis=-1)
+    bodies = np.split(x, problem.bodies.count, axis=-1)
+    total = np.zeros(x.shape[:-1])
+    for term in problem.potential:
+        for i, j in [] if term.modulation else term.targets(len(bodies)):
+            total += term.value(
+                bodies[i] - (term.origin(problem.bodies.dimension) if j is None else bodies[j])
+            )
+    return total

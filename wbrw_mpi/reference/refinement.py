@@ -71,6 +71,13 @@ def refine(
     return verdict._replace(mesh=next((m for m in choices if trials.affordable(m)), verdict.mesh))
 
 
+def can_start(problem: Problem, kind: type[Solver], timeline: Timeline) -> bool:
+    """Whether the limits allow the first mesh to be checked."""
+    mesh = kind.first_mesh(problem)
+    checks = [kind.refined(mesh, knob) for knob in kind.knobs(problem)]
+    return _Trials(problem, kind, timeline).affordable(mesh, checks)
+
+
 class _Trials:
     """Runs that are only compared with each other, and the work that they have taken."""
 

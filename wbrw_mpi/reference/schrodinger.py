@@ -11,7 +11,7 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.reference import potentials, states
 from wbrw_mpi.reference.mesh import TIME_STEP, Knob, Lattice, Mesh
 from wbrw_mpi.reference.solver import Solver
-from wbrw_mpi.reference.window import Window
+from wbrw_mpi.reference.window import Window, rectangle
 
 BATCH_POINTS = 2**16
 """The members of a mixture are evolved together until they fill this many points."""
@@ -23,6 +23,10 @@ class Schrodinger(Solver):
     Nothing is absorbed at the ends of the box: two parts of ψ that have left the grid on opposite sides
     still leave their fringes in the middle of the Wigner function. Densities are quadratic in ψ, so they
     are given on lattices of half the spacing, in x and in k.
+
+    A density counts only what is on the grid in every coordinate. For a coordinate that it does not show,
+    that is exact. For a joint density, each axis's partner is cut off by the symmetrised product with a
+    projector, which moves weight only within a wavelength of the grid's edge.
     """
 
     name = "schrodinger"
@@ -71,7 +75,8 @@ class Schrodinger(Solver):
         members = states.count_wavefunctions(self.problem)
         planes = sum(len(self.windows[f"x{d}"].indices) * x.size for d, x in enumerate(self.mesh.lattices, 1))
         points = self.mesh.points * members
-        return steps * (points + 1000) + records * (planes * (1 + members / 20) + 5 * points)
+        products = sum(x.size for x in self.mesh.lattices) / 100 if len(self.mesh.lattices) > 1 else 0
+        return steps * (points + 1000) + records * (planes * (1 + members / 20) + (5 + products) * points)
 
     def largest_array(self) -> int:
         sizes = [len(window.indices) for window in self.windows.values()]
@@ -128,44 +133,87 @@ class Schrodinger(Solver):
     def _wigner(self, state: np.ndarray, d: int) -> np.ndarray:
         """W(x, k) = ∫ ρ(x + y/2, x − y/2) exp(−iky) dy / 2π, with ρ traced over the other coordinates."""
         lattice, rows, columns = self.mesh.lattices[d - 1], self.windows[f"x{d}"], self.windows[f"k{d}"]
-        psi = states.upsampled(self._reduced(state, d), axis=0)
+        modes, signs = self._reduced(state, d)
+        psi = states.upsampled(modes, axis=0)
+        signed = psi * signs
         plane = np.empty((len(rows.indices), len(columns.indices)))
         for first in range(0, len(plane), 64):
             block = rows.indices[first : first + 64]
             rho = np.zeros((len(block), lattice.size + 1), complex)
             for row, j in zip(rho, block, strict=True):
                 lags = min(j + 1, len(psi) - j)
-                row[:lags] = np.vecdot(psi[j::-1][:lags], psi[j : j + lags])
+                row[:lags] = np.vecdot(psi[j::-1][:lags], signed[j : j + lags])
             rho[:, 1::2] *= -1  # k starts from minus the Nyquist wavevector
             plane[first : first + 64] = fft.hfft(rho)[:, columns.part]
         return plane * (lattice.spacing / (2 * np.pi))
 
-    def _reduced(self, state: np.ndarray, d: int) -> np.ndarray:
-        """A matrix F, no wider than it is tall, such that F F† is coordinate ``d``'s density matrix."""
-        factor = np.moveaxis(state, d, 0).reshape(state.shape[d], -1) * np.sqrt(self._volume_without(d))
-        if factor.shape[1] < factor.shape[0]:
-            return factor
-        weights, modes = np.linalg.eigh(factor @ factor.conj().T)
-        kept = weights > 1e-12 * weights[-1]
-        return modes[:, kept] * np.sqrt(weights[kept])
+    def _reduced(self, state: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray]:
+        """Columns F and signs s such that F s F† is coordinate ``d``'s density matrix."""
+
+        def columns(psi: np.ndarray) -> np.ndarray:
+            return np.moveaxis(psi, d, 0).reshape(state.shape[d], -1)
+
+        if state.ndim == 2 and len(state) < state.shape[1]:
+            return columns(state), np.ones(len(state))
+        rho = columns(self._on_grid(state, d)) @ columns(state).conj().T * self._volume_without(d)
+        weights, modes = np.linalg.eigh((rho + rho.conj().T) / 2)
+        kept = np.abs(weights) >= 1e-9 * np.abs(weights).max()
+        return modes[:, kept] * np.sqrt(np.abs(weights[kept])), np.sign(weights[kept])
+
+    def _on_grid(self, state: np.ndarray, *spared: int) -> np.ndarray:
+        """ψ under the operator of the grid's rectangle in the phase plane of each coordinate not spared."""
+        for d in range(1, state.ndim):
+            if d not in spared:
+                state = np.moveaxis(np.tensordot(self._rectangles[d - 1], state, (1, d)), 0, d)
+        return state
+
+    @functools.cached_property
+    def _rectangles(self) -> list[np.ndarray]:
+        numbers = range(1, len(self.mesh.lattices) + 1)
+        return [rectangle(self.windows[f"x{d}"], self.windows[f"k{d}"]) for d in numbers]
+
+    def _within(self, state: np.ndarray, name: str) -> np.ndarray:
+        """ψ projected on the grid's range of one axis."""
+        d = int(name[1:])
+        shares = self.windows[name].shares.reshape(-1, *[1] * (state.ndim - 1 - d))
+        if name[0] == "x":
+            return states.downsampled(states.upsampled(state, d) * shares, d)
+        padded = fft.ifft(fft.fft(state, len(shares), axis=d) * fft.ifftshift(shares, 0), axis=d)
+        return padded.take(range(state.shape[d]), axis=d)
 
     def _joint(self, state: np.ndarray, *names: str) -> np.ndarray:
         """Axes of different coordinates commute, so their density is a marginal of some |ψ|²."""
         kept = [int(name[1:]) for name in names]
-        for name, d in zip(names, kept, strict=True):
+        counted = self._on_grid(state, *kept)
+        for name in names:
+            counted = self._within(counted, {"x": "k", "k": "x"}[name[0]] + name[1:])
+        density = (self._amplitudes(state, names).conj() * self._amplitudes(counted, names)).real
+        return np.einsum(density, range(state.ndim), kept) * self._volume_without(*kept)
+
+    def _amplitudes(self, state: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+        """ψ at the points of the windows of some axes."""
+        for name in names:
+            d = int(name[1:])
             x = self.mesh.lattices[d - 1]
             if name[0] == "x":
                 state = states.upsampled(state, d)
             else:
                 state = fft.fftshift(fft.fft(state, 2 * x.size, axis=d), d) * (x.spacing / np.sqrt(2 * np.pi))
             state = state.take(self.windows[name].indices, axis=d)
-        return np.einsum(np.abs(state) ** 2, range(state.ndim), kept) * self._volume_without(*kept)
+        return state
 
     def _volume_without(self, *kept: int) -> float:
         return float(np.prod([x.spacing for d, x in enumerate(self.mesh.lattices, 1) if d not in kept]))
 
+    def _density_within_k(self, state: np.ndarray) -> np.ndarray:
+        counted = functools.reduce(self._within, (f"k{d}" for d in range(1, state.ndim)), state)
+        return (state.conj() * counted).real.sum(axis=0)
+
+    def weight_within_k(self, state: np.ndarray) -> float:
+        return float(self._density_within_k(state).sum()) * self._volume_without()
+
     def potential_energy(self, state: np.ndarray, strengths: np.ndarray) -> float:
-        energy = (np.abs(state) ** 2).sum(axis=0) * self._potential.at(strengths)
+        energy = self._density_within_k(state) * self._potential.at(strengths)
         for window in map(Window, self.mesh.lattices, self.problem.x_axes):
             energy = np.tensordot(window.whole, energy[window.part], axes=1)
         return float(energy)

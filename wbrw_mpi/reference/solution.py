@@ -28,8 +28,7 @@ def solve(
     that could not be brought within the tolerance, or anything is left out, a RuntimeWarning says so, and
     so does the attribute ``notes``.
     """
-    if solver is None:
-        solver = Spectral.name if problem.friction or problem.diffusion else Schrodinger.name
+    solver = solver or default_solver(problem)
     if solver not in SOLVERS:
         raise InputError(f"there is no solver {solver!r}", remedy=f"Choose {' or '.join(SOLVERS)}.")
     kind, timeline = SOLVERS[solver], Timeline(problem)
@@ -46,12 +45,6 @@ def solve(
             f" {error:.1e}, not {kind.tolerance(problem):.0e}, mostly from the {worst.name}."
             " Shorten time.end, or smooth the potential."
         )
-    if problem.coordinates > 1 and data["mass"].min() < 0.99:
-        notes.append(
-            f"Up to {1 - data['mass'].min():.1%} of the weight is off the grid. A run drops a particle when"
-            " any coordinate leaves, whereas the reference still counts its other coordinates."
-            " Widen the grid to compare them."
-        )
     for note in notes:
         warnings.warn(note, RuntimeWarning, stacklevel=2)
     attributes = {
@@ -61,3 +54,7 @@ def solve(
         "notes": "\n".join(notes),
     }
     return Result(problem, data, attributes=attributes)
+
+
+def default_solver(problem: Problem) -> str:
+    return Spectral.name if problem.friction or problem.diffusion else Schrodinger.name

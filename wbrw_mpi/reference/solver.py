@@ -70,7 +70,11 @@ class Solver(ABC):
 
     @abstractmethod
     def density(self, state: np.ndarray, first: str, second: str) -> np.ndarray:
-        """The Wigner function integrated over all but two axes, at the points of their windows."""
+        """W integrated over the grid in all but two axes, at the points of their windows."""
+
+    @abstractmethod
+    def weight_within_k(self, state: np.ndarray) -> float:
+        """The weight whose every k is on the grid, wherever its x may be."""
 
     @abstractmethod
     def potential_energy(self, state: np.ndarray, strengths: np.ndarray) -> float:

@@ -136,6 +136,9 @@ class Spectral(Solver):
         plane = state[self.windows["x1"].part, self.windows["k1"].part]
         return plane if first == "x1" else plane.T
 
+    def weight_within_k(self, state: np.ndarray) -> float:
+        return float(state.sum(axis=0) @ self.windows["k1"].shares) * self._x.spacing * self._k.spacing
+
     @functools.cached_property
     def _potential(self) -> potentials.Field:
         return potentials.Field(self.problem, lambda term: self._term(term, self.windows["x1"].points))

@@ -141,6 +141,13 @@ def upsampled(psi: np.ndarray, axis: int, factor: int = 2) -> np.ndarray:
     return np.fft.ifft(spectrum, axis=axis, norm="forward")
 
 
+def downsampled(psi: np.ndarray, axis: int) -> np.ndarray:
+    """The waves of ``psi`` that half as many points hold, on those points."""
+    quarter = psi.shape[axis] // 4
+    spectrum = np.fft.fft(psi, axis=axis, norm="forward").take(np.r_[:quarter, -quarter:0], axis)
+    return np.fft.ifft(spectrum, axis=axis, norm="forward")
+
+
 def _level_ratio(member: Thermal) -> np.ndarray:
     """exp(−ħω/kT) of each coordinate, from σ_x σ_k = mean level + 1/2."""
     mean = np.maximum(member.sigma_x * member.sigma_k - 0.5, 1e-12)

@@ -44,8 +44,13 @@ def datasets(solver: Solver, timeline: Timeline) -> dict[str, np.ndarray]:
             sums[record][name] += value
         strengths = timeline.strengths(problem.record_times[record])
         sums[record]["energy"] += solver.potential_energy(state, strengths)
+        sums[record]["within k"] += solver.weight_within_k(state)
     rows = [_completed(problem, row) for row in sums]
-    return {"time": problem.record_times} | {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    data = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    within_k = data.pop("within k")
+    data["lost_k"] = within_k[0] - within_k
+    data["lost_x"] = data["mass"][0] - data["mass"] - data["lost_k"]
+    return {"time": problem.record_times} | data
 
 
 def left_out(problem: Problem) -> list[str]:
@@ -69,7 +74,6 @@ def _completed(problem: Problem, row: dict[str, Any]) -> dict[str, Any]:
     """Add what is not linear in the state, once all its parts are summed."""
     numbers = range(1, problem.coordinates + 1)
     row["energy"] += sum(row.pop(f"kinetic {d}") for d in numbers)
-    row["mass"] = np.prod([row.pop(f"weight {d}") for d in numbers])
     planes = [row[f"wigner{d}"] for d in numbers]
     return densities.derive(problem, planes) | row | {"particles": 0, "frozen": 0}
 
@@ -86,9 +90,8 @@ def _standard_measures(solver: Solver) -> dict[str, Measure]:
             f"kinetic {d}": _product(
                 axes, x.whole, k.whole * (solver.problem.hbar * k.points) ** 2 / (2 * mass)
             ),
-            f"weight {d}": _product(axes, x.whole, k.whole),
         }
-    return measures
+    return measures | {"mass": _product(_plane(1), solver.windows["x1"].whole, solver.windows["k1"].whole)}
 
 
 def _users_measures(solver: Solver) -> dict[str, Measure]:

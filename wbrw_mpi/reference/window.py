@@ -9,6 +9,7 @@ from scipy import special
 from wbrw_mpi.problem import Axis
 from wbrw_mpi.problem.observables import Span
 from wbrw_mpi.reference.mesh import Lattice
+from wbrw_mpi.reference.states import downsampled
 
 MARGIN = 40
 """Lattice points beyond each end of the axis over which a function is faded out."""
@@ -50,9 +51,29 @@ class Window:
         """The weights of the integral over the axis."""
         return self.integrals(np.array([self.axis.min, self.axis.max]))[0]
 
+    @functools.cached_property
+    def shares(self) -> np.ndarray:
+        """How much each point of the whole lattice counts towards the axis: about 1 on it, and 0 off it."""
+        shares = np.zeros(self.lattice.size)
+        shares[self.part] = self.whole / self.lattice.spacing
+        return shares
+
     def over(self, span: Span | None) -> np.ndarray:
         """The weights of the integral over that part of the axis which lies in ``span``."""
         if span is None:
             return self.whole
         edges = [-np.inf if span.min is None else span.min, np.inf if span.max is None else span.max]
         return self.integrals(np.clip(edges, self.axis.min, self.axis.max))[0]
+
+
+def rectangle(x: Window, k: Window) -> np.ndarray:
+    """The matrix A for which ⟨ψ|A|ψ⟩ is the integral of W over both windows' axes.
+
+    It is the Weyl operator of the rectangle, A(x + y/2, x − y/2) = [x on its axis] ∫ exp(iky) dk / 2π. The
+    windows are on the lattices of a density, which have twice the points of ψ's.
+    """
+    size = x.lattice.size
+    band = np.fft.ifft(np.fft.ifftshift(k.shares))
+    rows, columns = np.ogrid[:size, :size]
+    matrix = x.shares[(rows + columns) // 2] * band[(rows - columns) // 2] * ((rows + columns) % 2 == 0)
+    return downsampled(downsampled(matrix, 0).conj(), 1).conj() * 2
