@@ -39,7 +39,7 @@ if ! has_parallel_h5py; then
     "$python" -m pip install --quiet mpi4py numpy cython pkgconfig 'setuptools>=77' wheel
     # Without isolation h5py is built against this mpi4py; -O1 -g0 takes minutes off, and h5py is only glue.
     echo "Compiling h5py, which takes about three minutes."
-    HDF5_MPI=ON CC=$MPICC CFLAGS="-O1 -g0" "$python" -m pip install --quiet --force-reinstall \
+    HDF5_MPI=ON CC=$MPICC CFLAGS=${H5PY_CFLAGS:--O1 -g0} "$python" -m pip install --quiet --force-reinstall \
         --no-cache-dir --no-build-isolation --no-deps --no-binary h5py h5py
 fi
 

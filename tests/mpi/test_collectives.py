@@ -7,7 +7,7 @@ import pytest
 from mpi import ranks
 
 from wbrw_mpi.errors import InputError, Stopped
-from wbrw_mpi.parallel import Shard, StopRequest, Workers
+from wbrw_mpi.parallel import Shard, StopRequest, Workers, reduction
 from wbrw_mpi.parallel import world as world_module
 
 pytestmark = pytest.mark.mpi
@@ -17,7 +17,8 @@ world = ranks.world
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
     monkeypatch.setattr(world_module, "MESSAGE_BYTES", 100)
-    monkeypatch.setattr(world_module, "REDUCTION_BYTES", 1000)
+    monkeypatch.setattr(reduction, "PIECE_BYTES", 1000)
+    monkeypatch.setattr(reduction, "STRETCH", 10)
 
 
 def is_last(world):

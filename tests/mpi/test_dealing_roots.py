@@ -1,6 +1,5 @@
 """Neighbouring ranks share the roots at their border, and each root is still walked once."""
 
-import os
 import time
 
 import numpy as np
@@ -9,12 +8,12 @@ from conftest import tiny
 from mpi import ranks
 
 import wbrw_mpi
-from wbrw_mpi.parallel import node, node_counters
+from wbrw_mpi.parallel import Workers, windows
 from wbrw_mpi.resampling.partition import BalancedPartition
 from wbrw_mpi.walk.walker import Walker
 
 pytestmark = pytest.mark.mpi
-world, folder = ranks.world, ranks.folder
+world = ranks.world
 
 PROBLEM = wbrw_mpi.Problem.from_dict(tiny(time={"end": 1}, method={"samples": 200_000, "seed": 3}))
 
@@ -57,30 +56,14 @@ def test_a_slow_rank_is_relieved_of_its_border(world, monkeypatch, late):
     assert shares[late] == pytest.approx(0.75, abs=1e-4)
 
 
-def test_with_no_common_memory_each_rank_walks_its_own_block(world, monkeypatch, folder):
-    monkeypatch.setattr(node, "FOLDER", str(folder / "missing"))
+@pytest.mark.filterwarnings("ignore:a node has no room")
+def test_with_no_common_memory_each_rank_walks_its_own_block(world, monkeypatch):
+    monkeypatch.setattr(windows, "has_room", lambda *_: False)
     np.testing.assert_allclose(first_walk_shares(world, monkeypatch, 0), 1, atol=1e-4)
 
 
 def test_no_border_joins_two_nodes(world):
     world.node = world.rank
     cuts = np.array([0, 0, 1, 1]) + world.rank
-    assert BalancedPartition(world, 1).edges(100 * world.size) == tuple(100 * cuts)
-
-
-def test_the_ranks_of_a_node_see_the_same_counters_and_leave_no_file(world, monkeypatch, folder):
-    monkeypatch.setattr(node, "FOLDER", str(folder))
-    counters = node_counters(world, world.size)
-    counters[world.rank] += 1 + world.rank
-    world.comm.Barrier()
-    assert counters.tolist() == list(range(1, world.size + 1))
-    assert os.listdir(folder) == []
-
-
-def test_if_one_rank_cannot_reach_the_counters_none_gets_them(world, monkeypatch):
-    def elsewhere(*_):
-        raise FileNotFoundError
-
-    if world.rank == world.size - 1:
-        monkeypatch.setattr(np, "memmap", elsewhere)
-    assert node_counters(world, 1) is None
+    with Workers(world, 1) as workers:
+        assert BalancedPartition(workers).edges(100 * world.size) == tuple(100 * cuts)

@@ -1,9 +1,9 @@
 """Ranks, threads, signals and the machine's resources. The only package that imports mpi4py."""
 
 from wbrw_mpi.parallel.launcher import Launcher, mpi_library
-from wbrw_mpi.parallel.node import node_counters
 from wbrw_mpi.parallel.resources import Placement, available_memory, default_threads, thread_cautions
 from wbrw_mpi.parallel.stop import StopRequest
+from wbrw_mpi.parallel.windows import has_room
 from wbrw_mpi.parallel.workers import Workers
 from wbrw_mpi.parallel.world import Shard, World
 
@@ -16,7 +16,7 @@ __all__ = [
     "World",
     "available_memory",
     "default_threads",
+    "has_room",
     "mpi_library",
-    "node_counters",
     "thread_cautions",
 ]

@@ -1,30 +1,80 @@
-"""Memory that the ranks of one node have in common."""
+"""Which ranks share a node, and the communicators that run within nodes and across them."""
 
-import os
-import tempfile
-from contextlib import ExitStack, suppress
+import functools
+from typing import Any
 
 import numpy as np
 
-from wbrw_mpi.parallel.world import World
 
-FOLDER = "/dev/shm" if os.path.isdir("/dev/shm") else None
+class Node:
+    """This rank's node. ``comm`` joins its ranks, of which ``first`` is the lowest in the whole job.
 
-
-def node_counters(world: World, count: int) -> np.ndarray | None:
-    """``count`` int64 zeros for each node, or None on all ranks if any cannot reach its node's. Collective.
-
-    They lie in a file that loses its name at once. Unlike an MPI window, that needs no collective
-    call to free it, which a failing job could not make.
+    There are ``count`` nodes, and the fullest has ``most`` ranks. The i-th ranks of all nodes make a ``lane``
+    across them. There are as many ``lanes`` as the emptiest node has ranks, and any further rank is in none.
     """
-    with ExitStack() as stack:
-        name = counters = None
-        if world.rank == world.node:
-            with suppress(OSError):
-                file = stack.enter_context(tempfile.NamedTemporaryFile(prefix="wbrw", dir=FOLDER))
-                np.zeros(count, np.int64).tofile(file)
-                name = file.name
-        if name := world.gather_all(name)[world.node]:
-            with suppress(OSError):
-                counters = np.asarray(np.memmap(name, np.int64, "r+"))
-        return counters if all(world.gather_all(counters is not None)) else None
+
+    def __init__(self, everyone: Any) -> None:
+        from mpi4py import MPI
+
+        self._everyone, self.comm = everyone, _neighbours(everyone)
+        self.rank: int = self.comm.rank
+        self.size: int = self.comm.size
+        self.first: int = self.comm.bcast(everyone.rank)
+        sizes = [size for size in everyone.allgather(self.size * (self.rank == 0)) if size]
+        self.count, self.lanes, self.most = len(sizes), min(sizes), max(sizes)
+        self.lane = everyone.Split(self.rank if self.rank < self.lanes else MPI.UNDEFINED, self.first)
+        self.abandoned: list[Any] = []
+        """The shared windows of runs that failed, and so could make no collective call to free them."""
+
+    @classmethod
+    def of(cls, everyone: Any) -> "Node":
+        """Collective at first. It is kept with the communicator and freed with it, so no run leaks one."""
+        if (node := everyone.Get_attr(_key())) is None:
+            everyone.Set_attr(_key(), node := cls(everyone))
+        return node
+
+    def sum_(self, piece: np.ndarray) -> None:
+        """Sum over all ranks of the job, in place. Only one copy a node crosses the network."""
+        from mpi4py import MPI
+
+        if 1 in (self.count, self.most):
+            self._everyone.Allreduce(MPI.IN_PLACE, piece)
+            return
+        if self.rank == 0:
+            self.comm.Reduce(MPI.IN_PLACE, piece)
+            self.sum_across(piece)
+        else:
+            self.comm.Reduce(piece, None)
+        self.comm.Bcast(piece)
+
+    def sum_across(self, piece: np.ndarray) -> None:
+        """Sum along this rank's lane, in place."""
+        from mpi4py import MPI
+
+        self.lane.Allreduce(MPI.IN_PLACE, piece)
+
+    def free_abandoned(self) -> None:
+        """Collective over the node."""
+        while self.abandoned:
+            self.abandoned.pop().free()
+
+    def _free(self) -> None:
+        from mpi4py import MPI
+
+        if not MPI.Is_finalized():
+            self.free_abandoned()
+            for comm in filter(None, (self.comm, self.lane)):
+                comm.Free()
+
+
+def _neighbours(everyone: Any) -> Any:
+    from mpi4py import MPI
+
+    return everyone.Split_type(MPI.COMM_TYPE_SHARED, key=everyone.rank)
+
+
+@functools.cache
+def _key() -> int:
+    from mpi4py import MPI
+
+    return MPI.Comm.Create_keyval(delete_fn=lambda comm, key, node: node._free())

@@ -6,14 +6,17 @@ take signals and to talk to the other ranks, which is what makes a stop prompt h
 
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Self, TypeVar
 
 import numpy as np
 
 from wbrw_mpi.errors import Stopped
 from wbrw_mpi.parallel.stop import StopRequest
+from wbrw_mpi.parallel.windows import SharedMemory
 from wbrw_mpi.parallel.world import World
 
 T = TypeVar("T")
@@ -25,18 +28,24 @@ _BUSY_NAP, _IDLE_NAP = 5e-3, 5e-5
 
 
 class Workers:
-    """A pool of ``threads`` workers on each rank. ``tick``, if set, is called at each poll of ``run``."""
+    """A pool of ``threads`` workers on each rank. ``tick``, if set, is called at each poll of ``run``.
+
+    Arrays from ``memory`` last until the pool is left, which all ranks must do together unless they fail.
+    """
 
     def __init__(self, world: World, threads: int, stop: StopRequest | None = None) -> None:
         self.world, self.threads, self.stop = world, threads, stop or StopRequest()
         self.tick: Callable[[], object] | None = None
+        self.warn: Callable[[str], object] = partial(warnings.warn, category=RuntimeWarning)
+        self.memory = SharedMemory(world, self.map, lambda text: self.warn(text))
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="wbrw")
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
+        self.memory.close(failed=failure is not None)
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """``function`` of each item, in order, on this rank's threads, of which the caller is one."""

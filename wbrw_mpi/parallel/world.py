@@ -9,12 +9,12 @@ import numpy as np
 
 from wbrw_mpi.parallel import failure
 from wbrw_mpi.parallel.launcher import Launcher
+from wbrw_mpi.parallel.node import Node
+from wbrw_mpi.parallel.reduction import sum_occupied
 
 T = TypeVar("T")
 
-# MPI counts in 32 bits, so nothing may reach 2 GiB. A reduction also takes scratch memory of its own size.
-MESSAGE_BYTES = 1 << 28
-REDUCTION_BYTES = 1 << 22
+MESSAGE_BYTES = 1 << 28  # MPI counts in 32 bits, so nothing may reach 2 GiB
 _TAG = 22338
 
 
@@ -24,6 +24,15 @@ class Shard:
 
     rows: np.ndarray
     first: int
+    whole: np.ndarray | None = None
+    """All ranks' rows, if every node holds them in shared memory."""
+
+
+def share(n: int, part: int, parts: int, align: int = 1) -> tuple[int, int]:
+    """One of some equal parts of ``range(n)`` as (first, last), cut at multiples of ``align``."""
+    blocks = -(-n // align)
+    first, last = (min(n, blocks * edge // parts * align) for edge in (part, part + 1))
+    return first, last
 
 
 class World:
@@ -37,14 +46,9 @@ class World:
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
         self.is_root = self.rank == 0
-        self.node, self.ranks_on_node = 0, 1
+        self.neighbours = node = Node.of(comm) if self.size > 1 else None
+        self.node, self.ranks_on_node = (node.first, node.size) if node else (0, 1)
         self._agreed: BaseException | None = None
-        if self.size > 1:
-            from mpi4py import MPI
-
-            neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED, key=self.rank)
-            self.node, self.ranks_on_node = neighbours.bcast(self.rank), neighbours.size
-            neighbours.Free()
 
     @classmethod
     def detect(cls) -> "World":
@@ -54,9 +58,7 @@ class World:
 
     def share(self, n: int, align: int = 1) -> tuple[int, int]:
         """This rank's equal share of ``range(n)`` as (first, last), cut at multiples of ``align``."""
-        blocks = -(-n // align)
-        first, last = (min(n, blocks * rank // self.size * align) for rank in (self.rank, self.rank + 1))
-        return first, last
+        return share(n, self.rank, self.size, align)
 
     def gather_all(self, value: T) -> list[T]:
         """Every rank's (small) ``value``, in rank order."""
@@ -76,17 +78,16 @@ class World:
         """Replace a contiguous ``array`` by its sum over the ranks."""
         if not array.flags.c_contiguous:
             raise ValueError("only a contiguous array can be summed in place")
-        if self.size > 1:
-            from mpi4py import MPI
-
-            for piece in _pieces(array.reshape(-1), REDUCTION_BYTES // array.itemsize):
-                self.comm.Allreduce(MPI.IN_PLACE, piece)
+        if self.neighbours and array.size:
+            sum_occupied(array.reshape(-1), self.neighbours.sum_)
 
     def fetch(self, shard: Shard, first: int, last: int) -> np.ndarray:
         """Rows ``first:last`` of a distributed array; a view if this rank holds them all.
 
         The ranges that the ranks ask for may overlap or be empty.
         """
+        if shard.whole is not None:
+            return shard.whole[first:last]
         held, wanted = range(shard.first, shard.first + len(shard.rows)), range(first, last)
         ranges = self.gather_all((held, wanted))
         outgoing = [shard.rows[_overlap(held, theirs)] for _, theirs in ranges]
@@ -168,9 +169,6 @@ def _overlap(within: range, other: range) -> slice:
     return slice(max(other.start - within.start, 0), max(other.stop - within.start, 0))
 
 
-def _pieces(flat: np.ndarray, length: int) -> list[np.ndarray]:
-    return [flat[start : start + length] for start in range(0, len(flat), length)]
-
-
 def _messages(rows: np.ndarray) -> list[np.ndarray]:
-    return _pieces(rows.ravel().view(np.uint8), MESSAGE_BYTES) if rows.size else []
+    flat = rows.ravel().view(np.uint8)
+    return [flat[start : start + MESSAGE_BYTES] for start in range(0, len(flat), MESSAGE_BYTES)]

@@ -1,7 +1,8 @@
 """Resampling on the grid: the paper's histogram, or one that also keeps each bin's first moments.
 
 Opposite signs cancel as they are added to a bin. After the Allreduce, each rank counts the
-particles in an equal share of the bins. The blocks of bins are then dealt out anew by those counts.
+particles in an equal share of the bins. The blocks of bins are then dealt out anew by those counts,
+which moves nothing where the population lies whole in each node's shared memory.
 """
 
 import functools
@@ -11,7 +12,7 @@ import numpy as np
 from wbrw_mpi.initial import InitialState
 from wbrw_mpi.parallel import Shard, Workers
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.resampling.histogram import PIECE, Histogram
+from wbrw_mpi.resampling.histogram import PIECE, Histogram, node_zeros
 from wbrw_mpi.resampling.partition import BalancedPartition
 from wbrw_mpi.resampling.population import Collector, Overflow, Population, Resampler, Source
 from wbrw_mpi.resampling.rounding import round_bins
@@ -27,6 +28,11 @@ MOST_BINS = 2**31 - 1
 def becomes_population(problem: Problem) -> bool:
     """Whether the summed histogram is the next population as it stands, with nothing to round."""
     return Deposits.of(problem.method.scheme).whole and problem.resampling.kind != "moments"
+
+
+def stays_whole(problem: Problem, one_node: bool) -> bool:
+    """Whether a large population is kept whole on each node, where that costs little memory or traffic."""
+    return one_node or (becomes_population(problem) and problem.method.replicas == 1)
 
 
 @kernel
@@ -64,9 +70,10 @@ class GridResampler(Resampler):
 
     def __init__(self, problem: Problem, frame: Frame, workers: Workers) -> None:
         self.problem, self.frame, self.workers = problem, frame, workers
-        self.partition = BalancedPartition(workers.world, workers.threads)
+        self.partition = BalancedPartition(workers)
         self.deposits, self.moments = Deposits.of(problem.method.scheme), problem.resampling.kind == "moments"
         self.fields = 1 + self.frame.axes * self.moments
+        self.stays_whole = stays_whole(problem, workers.world.ranks_on_node == workers.world.size)
         self._histogram: Histogram | None = None
 
     @functools.cached_property
@@ -85,11 +92,25 @@ class GridResampler(Resampler):
         ), samples
 
     def adopt(self, shard: Shard) -> Population:
+        if shard.whole is not None:
+            self.workers.memory.meet()
+        elif self.stays_whole:
+            shard = self._gathered(shard)
         starts = np.zeros(-(-self.frame.size // BLOCK) + 1, np.int64)
         weight, peak = _survey(self.workers, shard.rows, starts[1 + shard.first // BLOCK :])
         self.workers.world.sum_(starts)
         np.cumsum(starts, out=starts)
         return Population(shard, int(starts[-1]), weight, starts, peak)
+
+    def _gathered(self, shard: Shard) -> Shard:
+        """The same rows as a part of the whole in each node's memory, if that is large and there is room."""
+        whole = node_zeros(self.workers, (self.frame.size, self.fields), shard.rows.dtype)
+        if whole is None:
+            return shard
+        rows = whole[shard.first : shard.first + len(shard.rows)]
+        rows[:] = shard.rows
+        self.workers.memory.sum_(whole)
+        return Shard(rows, shard.first, whole)
 
     def source(self, population: Population) -> Source:
         assert population.starts is not None
@@ -147,7 +168,11 @@ class GridCollector(Collector):
         first, last = world.share(len(values), BLOCK)
         rows = values[first:last].reshape(-1, grid.fields)
         if becomes_population(grid.problem):
-            self._population = grid.adopt(Shard(rows if world.size == 1 else rows.copy(), first))
+            if self.histogram.on_node and grid.stays_whole:
+                shard = Shard(rows, first, values.reshape(-1, grid.fields))
+            else:
+                shard = Shard(rows if world.size == 1 else rows.copy(), first)
+            self._population = grid.adopt(shard)
             found, peak = self._population.weight, self._population.peak
         else:
             found, peak = _survey(grid.workers, rows, np.empty(len(rows) // BLOCK + 1, np.int64))

@@ -5,16 +5,20 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from wbrw_mpi.parallel import Workers
+from wbrw_mpi.parallel import Shard, Workers
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.vector.jit import Stage
 from wbrw_mpi.walk.deposits import Deposits, Normalisers
 from wbrw_mpi.walk.sinks import Cells, deposit
+from wbrw_mpi.walk.sources import BLOCK
 
 PRIVATE_BYTES = 64 << 20
 """Threads add atomically to one shared histogram, unless copies of their own fit in this much in all.
 
 On a small grid they would otherwise fight over the same few cache lines."""
+
+LARGE_BYTES = 8 << 20
+"""A node's ranks share a histogram by the same rule, but never one of this size or less."""
 
 PIECE = 1 << 18
 """Bins that a thread takes at once, in a pass over a histogram."""
@@ -43,8 +47,35 @@ def private_copies(size: int, threads: int) -> int:
     return threads - 1 if (threads - 1) * size <= PRIVATE_BYTES else 0
 
 
+def ranks_share(size: int, ranks: int, threads: int) -> bool:
+    """Whether the ``ranks`` of a node should have one array of ``size`` bytes between them."""
+    return ranks > 1 and size > LARGE_BYTES and (ranks * threads - 1) * size > PRIVATE_BYTES
+
+
+def node_zeros(workers: Workers, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray | None:
+    """Zeros for each node, if they are worth sharing and there is room. Collective."""
+    size, node = math.prod(shape) * np.dtype(dtype).itemsize, workers.world.neighbours
+    if node is None or size <= LARGE_BYTES:
+        return None
+    threads = max(workers.world.gather_all(workers.threads))  # ranks may differ, and must choose alike
+    return workers.memory.zeros(shape, dtype) if ranks_share(size, node.most, threads) else None
+
+
+def blank_shard(workers: Workers, bins: int, fields: int, dtype: DTypeLike) -> Shard:
+    """Zeros for this rank's share of a population. On a single node, all ranks may see them. Collective."""
+    world = workers.world
+    first, last = world.share(bins, BLOCK)
+    whole = node_zeros(workers, (bins, fields), dtype) if world.ranks_on_node == world.size else None
+    return Shard(
+        np.zeros((last - first, fields), dtype) if whole is None else whole[first:last], first, whole
+    )
+
+
 class Histogram:
-    """``values[bin, sign, field]`` over some axes of the grid. It holds whole numbers, whatever its type."""
+    """``values[bin, sign, field]`` over some axes of the grid. It holds whole numbers, whatever its type.
+
+    If it is ``on_node``, all the ranks of a node add to the same ``values``. Making one is collective.
+    """
 
     def __init__(
         self,
@@ -61,15 +92,19 @@ class Histogram:
         self.dtype, self._shape = dtype, (math.prod(self._bins), 1 + deposits.by_sign, len(self.units))
         # Until `reduce`, a float histogram's memory holds integers, which are quicker to add to.
         self._integer = np.int64 if dtype is np.float64 else dtype
-        size = math.prod(self._shape) * np.dtype(dtype).itemsize
-        self._copies = _zeros(workers, (private_copies(size, workers.threads), *self._shape), self._integer)
+        self._copies = np.empty((0, *self._shape), self._integer)
         self.start()
 
     def start(self) -> None:
         """Take new ``values``, of zeros. The threads' copies serve again, as `reduce` leaves them cleared."""
-        self.values: np.ndarray = _zeros(self._workers, self._shape, self.dtype)
+        workers, threads = self._workers, self._workers.threads
+        common = node_zeros(workers, self._shape, self.dtype)
+        self.on_node = common is not None
+        self.values: np.ndarray = _zeros(workers, self._shape, self.dtype) if common is None else common
         self._counts: np.ndarray = self.values.view(self._integer)
-        threads = self._workers.threads
+        copies = 0 if self.on_node else private_copies(self.values.nbytes, threads)
+        if copies != len(self._copies):
+            self._copies = _zeros(workers, (copies, *self._shape), self._integer)
         layered = len(self._copies) > threads
         self._targets = (
             np.split(self._copies, threads) if layered else [self._counts[None], *self._copies[:, None]]
@@ -83,7 +118,7 @@ class Histogram:
             size=len(self.values),
             by_sign=self._deposits.by_sign,
             units=self.units,
-            shared=self._workers.threads > len(self._targets),
+            shared=self.on_node or self._workers.threads > len(self._targets),
             large=self.values.nbytes > _CACHE_BYTES,
             axes=self._axes,
             bins=self._bins,
@@ -92,11 +127,15 @@ class Histogram:
         )
 
     def reduce(self) -> None:
-        """Sum over this rank's threads, then over the ranks."""
-        step = min(-(-len(self.values) // self._workers.threads), PIECE)
+        """Sum over this rank's threads, then over the ranks, or over the nodes if each has one histogram."""
+        workers, own = self._workers, slice(0, len(self.values))
+        if self.on_node:
+            workers.memory.meet()
+            own = workers.memory.own_part(len(self.values))
+        step = min(len(self.values) // workers.threads + 1, PIECE)
 
         def merge(first: int) -> None:
-            piece = slice(first, first + step)
+            piece = slice(first, min(first + step, own.stop))
             if len(copies := self._copies[:, piece]):
                 self._counts[piece] += (
                     copies.sum(axis=0, dtype=copies.dtype) if len(copies) > 1 else copies[0]
@@ -105,9 +144,9 @@ class Histogram:
             if self._integer is not self.dtype:
                 self.values[piece] = self._counts[piece].astype(float)
 
-        self._workers.map(merge, range(0, len(self.values), step))
+        workers.map(merge, range(own.start, own.stop, step))
         del self._counts, self._targets
-        self._workers.world.sum_(self.values)
+        (workers.memory if self.on_node else workers.world).sum_(self.values)
 
     def take(self) -> np.ndarray:
         """Give up the ``values``, which may be most of the rank's memory, until the next `start`."""

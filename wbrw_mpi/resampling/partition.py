@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.parallel import World, node_counters
+from wbrw_mpi.parallel import Workers
 from wbrw_mpi.vector.keys import RUN
 from wbrw_mpi.walk.queues import aligned
 from wbrw_mpi.walk.sources import Roots, Span
@@ -60,15 +60,16 @@ class Partition:
 class BalancedPartition(Partition):
     """For roots that any rank can place. Making one is collective."""
 
-    def __init__(self, world: World, threads: int) -> None:
-        super().__init__(threads)
+    def __init__(self, workers: Workers) -> None:
+        super().__init__(workers.threads)
+        world = workers.world
         self._world, self._cuts = world, np.linspace(0, 1, world.size + 1)
         nodes = np.array(world.gather_all(world.node))
         neighbours = nodes[:-1] == nodes[1:]
-        counters = node_counters(world, _STRIDE * len(self._cuts)) if neighbours.any() else None
+        counters = workers.memory.zeros((len(self._cuts), _STRIDE), np.int64) if neighbours.any() else None
         self._bordered = neighbours & (counters is not None)
         if counters is not None:
-            self._lower, self._upper = (counters[_STRIDE * (world.rank + side) :] for side in (0, 1))
+            self._lower, self._upper = counters[world.rank : world.rank + 2]
 
     def edges(self, count: int) -> Edges:
         """This rank's part of so many roots."""
