@@ -6,7 +6,7 @@
 #
 # PIP_ARGUMENTs say what to install beside h5py (default: this checkout). PYTHON names the interpreter and
 # MPICC the compiler wrapper. If pkg-config does not know the parallel HDF5, set HDF5_DIR to its prefix.
-# Run again, it keeps the h5py that it has built.
+# H5PY_CFLAGS replaces the flags that h5py is compiled with. Run again, it keeps the h5py that it has built.
 set -euo pipefail
 
 environment=${1:?usage: $0 ENVIRONMENT [PIP_ARGUMENT]...}
@@ -16,6 +16,9 @@ python=$environment/bin/python
 
 fail() { echo "error: $*" >&2; exit 1; }
 has_parallel_h5py() { "$python" -c 'import sys, h5py; sys.exit(not h5py.get_config().mpi)' 2>/dev/null; }
+# Loads the library without starting it, which a login node may forbid.
+loads_mpi() { "$python" -c 'import mpi4py; mpi4py.rc(initialize=False); from mpi4py import MPI'; }
+need_compiler() { command -v "${MPICC:=mpicc}" >/dev/null || fail "no $MPICC on the PATH: load the MPI module"; }
 
 find_hdf5() {
     [[ -z ${HDF5_DIR:-}${HDF5_PKGCONFIG_NAME:-} ]] || return 0
@@ -33,10 +36,18 @@ if "$python" -c 'import importlib.metadata as m; m.version("mpich")' 2>/dev/null
     fail "$environment holds the mpich wheel, and two MPI libraries in one process abort: name a new folder"
 fi
 
+"$python" -m pip install --quiet mpi4py
+if ! loads_mpi; then
+    need_compiler
+    echo "mpi4py's wheel cannot load this MPI, so it is compiled with $MPICC."
+    MPICC=$MPICC "$python" -m pip install --quiet --force-reinstall --no-cache-dir --no-binary mpi4py mpi4py
+    loads_mpi || fail "mpi4py cannot load the MPI library: load its module and set MPICC (on a Cray, to cc)"
+fi
+
 if ! has_parallel_h5py; then
-    command -v "${MPICC:=mpicc}" >/dev/null || fail "no $MPICC on the PATH: load the MPI module"
+    need_compiler
     find_hdf5
-    "$python" -m pip install --quiet mpi4py numpy cython pkgconfig 'setuptools>=77' wheel
+    "$python" -m pip install --quiet numpy cython pkgconfig 'setuptools>=77' wheel
     # Without isolation h5py is built against this mpi4py; -O1 -g0 takes minutes off, and h5py is only glue.
     echo "Compiling h5py, which takes about three minutes."
     HDF5_MPI=ON CC=$MPICC CFLAGS=${H5PY_CFLAGS:--O1 -g0} "$python" -m pip install --quiet --force-reinstall \

@@ -15,9 +15,10 @@ def machine(monkeypatch, tmp_path):
     """Sets up a node of 16 cores, of which this process is bound to ``cores``."""
 
     def build(cores=16, variables=None, membership="", files=None):
+        monkeypatch.setattr(resources, "_launcher_cores", lambda: frozenset(range(16)))
         monkeypatch.setattr(os, "environ", variables or {})
         monkeypatch.setattr(os, "cpu_count", lambda: 16)
-        monkeypatch.setattr(resources, "_affinity", lambda pid: frozenset(range(16 if pid else cores)))
+        monkeypatch.setattr(resources, "_affinity", lambda pid: frozenset(range(cores)))
         monkeypatch.setattr(resources, "CGROUP_ROOT", tmp_path)
         monkeypatch.setattr(resources, "CGROUP_MEMBERSHIP", tmp_path / "membership")
         for name, text in {"membership": membership, **(files or {})}.items():

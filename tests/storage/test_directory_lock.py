@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +13,7 @@ from wbrw_mpi.errors import InputError
 from wbrw_mpi.storage import lock
 from wbrw_mpi.storage.lock import Lock
 
+REAL_FLOCK = fcntl.flock
 HOLDER = """
 import pathlib, sys
 from wbrw_mpi.storage.lock import Lock
@@ -73,3 +75,44 @@ def test_a_holder_killed_on_another_node_does_not_block(tmp_path, age):
     successor = Lock(tmp_path)
     assert (tmp_path / ".lock").read_text() == f"{socket.gethostname()} {os.getpid()}\n"
     successor.release()
+
+
+@pytest.mark.parametrize("host", ["node7", socket.gethostname()], ids=["another node", "this one, rebooted"])
+def test_a_kernel_lock_that_outlives_its_node_is_taken_over(tmp_path, host):
+    with (tmp_path / ".lock").open("w") as server:  # as NFSv3's does
+        print(host, 2**22 + 1, file=server, flush=True)
+        REAL_FLOCK(server, fcntl.LOCK_EX)
+        successor = Lock(tmp_path)
+        with pytest.raises(InputError, match=f"process {os.getpid()} "):
+            Lock(tmp_path)
+        successor.release()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_live_kernel_lock_on_another_node_is_respected(tmp_path, monkeypatch):
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(socket, "gethostname", lambda: "node7")
+        first = Lock(tmp_path)
+    with pytest.raises(InputError, match="on node7"):
+        Lock(tmp_path)
+    first.release()
+
+
+def test_a_locked_file_need_be_readable_only_by_its_holder(tmp_path, monkeypatch):
+    """SMB enforces locks, so a read through any other descriptor fails."""
+
+    def flock(stream, flags):
+        REAL_FLOCK(stream, flags)
+        holders.append(stream.fileno())
+
+    def denied(*_, **__):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    holders, pread = [], os.pread
+    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(os, "pread", lambda fd, *rest: (pread if fd in holders else denied)(fd, *rest))
+    monkeypatch.setattr(Path, "read_text", denied)
+    first = Lock(tmp_path)
+    with pytest.raises(InputError, match="another run"):
+        Lock(tmp_path)
+    first.release()

@@ -9,9 +9,12 @@ import sys
 import numpy as np
 import pytest
 from conftest import ROOT, tiny
+from llvmlite import ir
+from numba.core import codegen
 
 import wbrw_mpi
-from wbrw_mpi.vector import jit
+from wbrw_mpi.vector import access, cache, jit
+from wbrw_mpi.walk import life, queues, walker
 
 PROGRAM = """
 import numpy as np
@@ -81,3 +84,64 @@ def test_a_cpu_without_avx2_gives_the_same_physics(wbrw, tmp_path):
 def test_kernels_refuse_an_array_that_they_would_misread():
     with pytest.raises(ValueError, match="contiguous"):
         jit.Bound(jit.kernel(lambda values: None), np.zeros(8)[::2])
+
+
+@pytest.mark.parametrize(
+    ("owner", "internal"),
+    [
+        (codegen.CPUCodegen, "magic_tuple"),
+        (codegen.CPUCodeLibrary, "serialize_using_object_code"),
+        (codegen.Codegen, "unserialize_library"),
+    ],
+)
+def test_if_numbas_internals_change_the_cache_turns_itself_off(monkeypatch, tmp_path, owner, internal):
+    def longest_life():
+        work = walker.Walker(2, 8)._work
+        work.live.size[0] = 1
+        jit.Bound(life.constant_rate, work, 1.0)()
+        return work.live.rows[queues.LIFE, 0]
+
+    monkeypatch.setattr(cache, "_faults", [])
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(cache, "_build", cache._build.__wrapped__)
+    monkeypatch.setattr(jit, "_entry_point", jit._entry_point.__wrapped__)
+    if internal == "unserialize_library":
+        longest_life()
+    monkeypatch.delattr(owner, internal)
+    assert cache.is_cold() == (internal != "unserialize_library")
+    with pytest.warns(RuntimeWarning, match=f"cache of compiled code.*{internal}") as caught:
+        assert [longest_life(), longest_life()] == pytest.approx([LONGEST_LIFE] * 2)
+    assert len(caught) == 1
+
+
+def test_a_kernels_own_error_leaves_the_cache_on():
+    with pytest.raises(Exception, match="missing"):
+        jit.Bound(jit.kernel(lambda values: values.missing), np.zeros(8))
+    assert cache.is_on()
+
+
+def test_every_access_to_memory_names_its_type(monkeypatch):
+    """llvmlite is to drop the typed pointers from which it infers one."""
+
+    def insist_on(method, keyword):
+        def checked(*arguments, **options):
+            if sys._getframe(1).f_code.co_filename == access.__file__:
+                named.append(keyword in options)
+            return original(*arguments, **options)
+
+        original = getattr(ir.IRBuilder, method)
+        monkeypatch.setattr(ir.IRBuilder, method, checked)
+
+    @jit.kernel
+    def reverse_and_count(values, order, counts):
+        access.prefetch(values, 0)
+        lanes = access.gather(values, access.load(order, 0), 1, 0)
+        access.store_where(values, 0, lanes, lanes >= 0)
+        access.scatter_add(counts, order, 0, 0, (0,))
+
+    named, values, counts = [], np.arange(32, dtype=np.int32), np.zeros(16, np.int64)
+    insist_on("load", "typ")
+    insist_on("gep", "source_etype")
+    jit.Bound(reverse_and_count, values, values[15::-1].copy(), counts)()
+    assert values[:16].tolist() == counts[::-1].tolist() == list(range(15, -1, -1))
+    assert named and all(named)

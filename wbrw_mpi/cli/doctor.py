@@ -17,6 +17,7 @@ from wbrw_mpi.parallel import (
     available_memory,
     default_threads,
     mpi_library,
+    shared_room,
     thread_cautions,
 )
 from wbrw_mpi.storage import hdf5_library
@@ -53,17 +54,18 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _installation() -> dict[str, str]:
-    launcher, (hdf5, parallel), features = Launcher.find(), hdf5_library(), target_features()
+    launcher, features = Launcher.find(), target_features()
     vectors = " ".join(name for name in _VECTOR_FEATURES if f"+{name}" in features)
-    writers = "parallel: all ranks write" if parallel else "serial: rank 0 writes"
+    room = shared_room()
+    shared = "" if room is None else f", and {room / 2**30:.2f} GiB for its ranks to share"
     return {
         "wbrw": f"{__version__}, NumPy {np.__version__}, Numba {numba.__version__}",
         "Python": f"{platform.python_version()}, {sys.executable}",
-        "MPI": mpi_library() or "no library: one process only",
+        "MPI": mpi_library(),
         "launcher": f"{launcher.name} ({launcher.variable} is set)" if launcher else "none",
-        "HDF5": f"{hdf5}; {writers} checkpoints",
+        "HDF5": hdf5_library(),
         "CPU": f"{platform.machine()}; vector instructions: {vectors or 'none found'}",
-        "memory": f"{available_memory() / 2**30:.1f} GiB available on this node",
+        "memory": f"{available_memory() / 2**30:.1f} GiB available on this node{shared}",
         "code cache": str(cache_folder() or "none is writable, so every start compiles: set NUMBA_CACHE_DIR"),
     }
 

@@ -28,7 +28,10 @@ _VARIABLES = [
 ]
 # Launchers that give a rank and no size: there is nothing to compare, but MPI must be started.
 _RANK_ONLY = ["PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE"]
+# A launcher that is started from an interactive shell sets one of these, which srun does not.
+_NOT_FROM_SRUN = {"OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE"}
 
+ONE_PROCESS = "WBRW_ONE_PROCESS"
 _FIRST_WORD = 5.0  # seconds that the other copies leave to the first, to report a mismatch alone
 
 
@@ -44,6 +47,8 @@ class Launcher:
     @classmethod
     def find(cls) -> "Launcher | None":
         """The launcher of this process, if it has one."""
+        if is_chosen(ONE_PROCESS) or (_in_srun_shell() and not _NOT_FROM_SRUN & os.environ.keys()):
+            return None
         for name, size, rank in _VARIABLES:
             if (count := number_in(size)) is not None:
                 return cls(name, count, number_in(rank) or 0, size)
@@ -54,14 +59,16 @@ class Launcher:
 
     def connect(self) -> Any:
         """Start MPI and return COMM_WORLD, or refuse a library that does not see the launcher's ranks."""
-        mpi = _load()
-        if mpi is None:
+        try:
+            mpi = _load()
+        except (ImportError, RuntimeError) as error:
             self._refuse(
-                "no MPI library can be loaded",
-                "Load your MPI module; on a machine without one, `pip install mpich` and use its mpiexec.",
+                f"no MPI library can be loaded ({_one_line(error)})",
+                "Load your MPI module (on a Cray, cray-mpich-abi too); on a machine without one, "
+                "`pip install mpich` and use its mpiexec.",
             )
         vendor = mpi.get_vendor()[0]
-        if self._would_abort(vendor):
+        if self._would_abort(mpi):
             self._refuse(f"{mpi_library()} cannot talk to it", _matching_launcher())
         if not mpi.Is_initialized():
             # Only the main thread calls MPI. But below MULTIPLE, MPICH picks an Allreduce for short
@@ -74,10 +81,13 @@ class Launcher:
             self._refuse(f"{mpi_library()} sees {mpi.COMM_WORLD.size}", _matching_launcher())
         return mpi.COMM_WORLD
 
-    def _would_abort(self, vendor: str) -> bool:
+    def _would_abort(self, mpi: ModuleType) -> bool:
         """Pairs for which MPI_Init ends the process, before sizes can be compared."""
+        vendor, offered = mpi.get_vendor()[0], {"PMIX_RANK", "PMI_RANK"} & os.environ.keys()
         if vendor == "Open MPI":
-            return self.name == SRUN and not {"PMIX_RANK", "PMI_RANK"} & os.environ.keys()
+            return self.name == SRUN and not offered
+        if vendor == "MPICH" and self.name == SRUN and offered == {"PMIX_RANK"}:
+            return not _has_pmix(mpi)
         return self.name == OPEN_MPI
 
     def _refuse(self, finding: str, remedy: str) -> NoReturn:
@@ -86,16 +96,17 @@ class Launcher:
             raise SystemExit(InputError.exit_status)
         started = f"{self.name} started {self.size or 'several'} processes ({self.variable} is set)"
         raise InputError(
-            f"the launcher does not match the MPI library: {started}, but {finding}", remedy=remedy
+            f"the launcher does not match the MPI library: {started}, but {finding}",
+            remedy=f"{remedy} If this process is meant to work alone, set {ONE_PROCESS}=1.",
         )
 
 
-def mpi_library() -> str | None:
-    """The name and version of the MPI library, which is loaded but not started."""
-    mpi = _load()
-    if mpi is None:
-        return None
-    vendor, version = mpi.get_vendor()
+def mpi_library() -> str:
+    """The name and version of the MPI library, which is loaded but not started; or why there is none."""
+    try:
+        vendor, version = _load().get_vendor()
+    except (ImportError, RuntimeError) as error:
+        return f"no library, so one process only ({_one_line(error)})"
     return f"{vendor} {'.'.join(map(str, version))}"
 
 
@@ -105,15 +116,49 @@ def number_in(variable: str) -> int | None:
     return int(text) if text.isdecimal() else None
 
 
-def _load() -> ModuleType | None:
-    try:
-        import mpi4py
+def is_chosen(variable: str) -> bool:
+    """Whether the user has switched an environment variable on."""
+    return os.environ.get(variable, "").strip().lower() not in ("", "0", "no", "false", "off")
 
-        mpi4py.rc(initialize=False, finalize=True)
-        from mpi4py import MPI
-    except (ImportError, RuntimeError):
-        return None
+
+def _in_srun_shell() -> bool:
+    """Whether this was typed in the shell of ``srun --pty``, whose other tasks run nothing of ours.
+
+    A task that srun starts from that shell inherits the variable, but has no terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or (task := number_in("SLURM_TASK_PID")) == os.getpid():
+        return False
+    import psutil
+
+    try:
+        return task is None or psutil.Process(task).terminal() is not None
+    except psutil.Error:  # hidden by a container
+        return os.isatty(0)
+
+
+def _load() -> ModuleType:
+    import mpi4py
+
+    mpi4py.rc(initialize=False, finalize=True)
+    from mpi4py import MPI
+
     return MPI
+
+
+def _one_line(error: Exception) -> str:
+    return "mpi4py says: " + "; ".join(filter(None, map(str.strip, str(error).splitlines())))
+
+
+def _has_pmix(mpi: ModuleType) -> bool:
+    """Whether this MPICH was configured with a PMIx library, or has loaded one."""
+    return "pmix" in mpi.Get_library_version().lower() or b"/libpmix" in _mapped_files()
+
+
+def _mapped_files() -> bytes:
+    try:
+        return Path("/proc/self/maps").read_bytes()
+    except OSError:
+        return b""
 
 
 def _unname_shared_memory() -> None:
@@ -121,10 +166,9 @@ def _unname_shared_memory() -> None:
 
     Killed ranks would leave them behind, and a requeued job, finding its own name taken, fails in MPI_Init.
     """
-    with suppress(OSError):
-        for name in set(re.findall(rb"/dev/shm/mpich_\w+$", Path("/proc/self/maps").read_bytes(), re.M)):
-            with suppress(FileNotFoundError):  # a neighbour was first
-                os.unlink(name)
+    for name in set(re.findall(rb"/dev/shm/mpich_\w+$", _mapped_files(), re.M)):
+        with suppress(OSError):  # a neighbour was first
+            os.unlink(name)
 
 
 def _matching_launcher() -> str:

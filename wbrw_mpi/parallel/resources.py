@@ -4,6 +4,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,7 +29,7 @@ class Placement:
         """This rank's placement."""
         cores = _affinity(0)
         # Open MPI binds unasked, and its own process shows what there was to give.
-        unbound = len(cores | _affinity(os.getppid())) if _under_open_mpi() else os.cpu_count()
+        unbound = len(cores | _launcher_cores()) if _under_open_mpi() else os.cpu_count()
         limits = [unbound, number_in("SLURM_CPUS_ON_NODE"), *_cpu_quotas()]
         return cls(world.node, cores, min(filter(None, limits), default=1))
 
@@ -97,6 +98,17 @@ def _unbind(cores: int) -> str:
 def _under_open_mpi() -> bool:
     launcher = Launcher.find()
     return launcher is not None and launcher.name == OPEN_MPI
+
+
+def _launcher_cores() -> frozenset[int]:
+    """Those of the nearest ancestor that is no part of the rank. A wrapper script has the rank's binding."""
+    import psutil
+
+    for ancestor in psutil.Process().parents():
+        with suppress(psutil.Error):
+            if "OMPI_COMM_WORLD_SIZE" not in ancestor.environ():
+                return _affinity(ancestor.pid)
+    return frozenset(range(os.cpu_count() or 1))  # a container hides the launcher
 
 
 def _affinity(pid: int) -> frozenset[int]:

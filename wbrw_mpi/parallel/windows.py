@@ -26,16 +26,19 @@ _HEADROOM = 8 << 20  # for each rank: the MPI library's own buffers there are sp
 _PIECE = 1 << 20  # bytes that a thread clears at once
 
 
+def shared_room() -> int | None:
+    """The free bytes of this node's shared memory, or None if the MPI library has some other place for it."""
+    try:
+        return shutil.disk_usage(FOLDER).free
+    except OSError:
+        return None
+
+
 def has_room(size: int, ranks: int) -> bool:
     """Whether this node seems able to give its ``ranks`` so many more bytes of shared memory."""
     needed = size + min(size, ranks * _HEADROOM)
-    longest_file = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
-    if longest_file != resource.RLIM_INFINITY and longest_file < needed:
-        return False
-    try:
-        return shutil.disk_usage(FOLDER).free >= needed
-    except OSError:  # the library has some other place
-        return True
+    limits = shared_room(), resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+    return all(limit in (None, resource.RLIM_INFINITY) or needed <= (limit or 0) for limit in limits)
 
 
 class _Window:
@@ -51,7 +54,7 @@ class _Window:
 
     def lend(self) -> np.ndarray:
         """The bytes, from the start of a page. The window is in use while any view of them lives."""
-        memory = self._window.Shared_query(0)[0]
+        memory: Any = self._window.Shared_query(0)[0]
         array = np.frombuffer(memory, np.uint8, self.size, -memory.address % mmap.PAGESIZE)
         self._lent = weakref.ref(array)
         return array

@@ -92,7 +92,7 @@ class Histogram:
         self.dtype, self._shape = dtype, (math.prod(self._bins), 1 + deposits.by_sign, len(self.units))
         # Until `reduce`, a float histogram's memory holds integers, which are quicker to add to.
         self._integer = np.int64 if dtype is np.float64 else dtype
-        self._copies = np.empty((0, *self._shape), self._integer)
+        self._copies: np.ndarray = np.empty((0, *self._shape), self._integer)
         self.start()
 
     def start(self) -> None:

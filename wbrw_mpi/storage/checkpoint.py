@@ -38,13 +38,13 @@ def write(path: Path, snapshot: Snapshot, world: World, keep_as: Path | None = N
     with files.attempt_to_write(path):
         world.on_root(lambda: _write_outline(partial, snapshot, np.sum(lengths, axis=0)))
         populations.write(partial, _by_name(snapshot.populations), world)
-        _among_readers(world, lambda readers: seal.apply(partial, snapshot.epoch, readers))
+        _among_readers(partial, world, lambda readers: seal.apply(partial, snapshot.epoch, readers))
         world.on_root(lambda: files.commit(path, keep_as))
 
 
 def damage(path: Path, world: World) -> str | None:
     """What is wrong with the file, if anything. Collective."""
-    return _among_readers(world, lambda readers: seal.damage(path, readers))
+    return _among_readers(path, world, lambda readers: seal.damage(path, readers))
 
 
 def peek(path: Path) -> tuple[Problem, int]:
@@ -95,6 +95,6 @@ def _by_name(shards: list[Shard]) -> dict[str, Shard]:
     return {f"populations/{replica}": shard for replica, shard in enumerate(shards)}
 
 
-def _among_readers(world: World, task: Callable[[World], T]) -> T:
+def _among_readers(path: Path, world: World, task: Callable[[World], T]) -> T:
     """Carry out a collective task among the ranks that open the file, and tell all ranks its outcome."""
-    return task(world) if populations.uses_mpio(world) else world.on_root(lambda: task(World()))
+    return task(world) if populations.uses_mpio(path, world) else world.on_root(lambda: task(World()))

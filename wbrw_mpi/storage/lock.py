@@ -1,8 +1,9 @@
 """One live run in a directory, by a lock that does not outlive its holder.
 
-The kernel drops a ``flock`` when its process dies. But some cluster file systems have no locks, and some have
-locks that only one node sees. So the file also names its holder, who touches it every few seconds. On its
-host we look for the process; from another we watch for a touch, which needs no agreement between clocks.
+The kernel drops a ``flock`` when its process dies. But some cluster file systems have no locks, some have
+locks that only one node sees, and on NFSv3 a lock outlives a dead node. So the file also names its holder,
+who touches it every few seconds. On its host we look for the process; from another we watch for a touch,
+which needs no agreement between clocks.
 """
 
 import errno
@@ -49,13 +50,12 @@ class Lock:
         while True:
             stream = self._path.open("a+b", buffering=0)
             locked = _flock(stream)
-            host, pid = self._holder()
-            if host == socket.gethostname():
-                busy = not locked if locked is not None else _is_running(pid, stream)
-            else:
-                busy = locked is False or (bool(host) and self._is_beating())
+            host, pid = _holder(stream)
+            busy = self._is_busy(stream, locked, host, pid)
             if not busy and self._is_current(stream):  # its last holder may have removed it meanwhile
-                return stream
+                if locked is not False:
+                    return stream
+                self._path.unlink(missing_ok=True)  # a dead node's lock stays with the old file
             stream.close()
             if busy:
                 holder = f" (process {pid} on {host})" if host else ""
@@ -65,12 +65,14 @@ class Lock:
                     file=self._path.parent,
                 )
 
-    def _holder(self) -> tuple[str, int]:
-        try:
-            host, pid = self._path.read_text().split()
-            return host, int(pid)
-        except (FileNotFoundError, ValueError):
-            return "", 0
+    def _is_busy(self, stream: BinaryIO, locked: bool | None, host: str, pid: int) -> bool:
+        here = host == socket.gethostname()
+        if locked is False:
+            return (here and _is_running(pid, stream)) or self._is_beating()
+        if here:
+            return locked is None and _is_running(pid, stream)
+        recent = time.time() - os.fstat(stream.fileno()).st_mtime < _SURELY_DEAD
+        return bool(host) and recent and self._is_beating()
 
     def _is_current(self, stream: BinaryIO) -> bool:
         try:
@@ -81,7 +83,7 @@ class Lock:
     def _is_beating(self) -> bool:
         with suppress(FileNotFoundError):
             touched, deadline = self._last_touch(), time.monotonic() + _SILENT_BEATS * HEARTBEAT
-            while time.monotonic() < deadline and time.time() - touched < _SURELY_DEAD:
+            while time.monotonic() < deadline:
                 time.sleep(HEARTBEAT / 10)
                 if self._last_touch() != touched:
                     return True
@@ -95,6 +97,15 @@ class Lock:
         while not self._released.wait(HEARTBEAT):
             with suppress(OSError):
                 os.utime(self._stream.fileno())
+
+
+def _holder(stream: BinaryIO) -> tuple[str, int]:
+    """Who the file names. On SMB it can be read only through the descriptor that has the lock."""
+    try:
+        host, pid = os.pread(stream.fileno(), 1024, 0).decode().split()
+        return host, int(pid)
+    except (OSError, ValueError):
+        return "", 0
 
 
 def _flock(stream: BinaryIO) -> bool | None:

@@ -4,8 +4,10 @@ Both ways work in small pieces, which bounds the extra memory and keeps clear of
 leave the same bytes. Every function here is collective.
 """
 
+import ctypes
 import errno
 import os
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,30 +15,39 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from wbrw_mpi.parallel import Shard, World
+from wbrw_mpi.parallel import Shard, World, is_chosen
 from wbrw_mpi.storage import files
 
 PIECE_BYTES = 1 << 22
+SERIAL = "WBRW_SERIAL_CHECKPOINTS"
 
 
-def hdf5_library() -> tuple[str, bool]:
-    """The versions of h5py and HDF5, and whether they were built with MPI."""
-    return f"h5py {h5py.__version__}, HDF5 {h5py.version.hdf5_version}", h5py.get_config().mpi
+def hdf5_library() -> str:
+    """The versions of h5py and HDF5, and who writes with them. Not collective."""
+    writers = "parallel: all ranks write" if h5py.get_config().mpi else "serial: rank 0 writes"
+    if h5py.get_config().mpi and is_chosen(SERIAL):
+        writers = f"parallel, but {SERIAL} is set: rank 0 writes"
+    return f"h5py {h5py.__version__}, HDF5 {h5py.version.hdf5_version}; {writers} checkpoints"
 
 
-def uses_mpio(world: World) -> bool:
-    """Whether all ranks open the file. Otherwise rank 0 alone need see the file system."""
-    return world.size > 1 and h5py.get_config().mpi
+def uses_mpio(path: Path, world: World) -> bool:
+    """Whether all ranks open the file. Otherwise rank 0 alone need see the file system.
+
+    Many MPI-IO libraries take the text before a colon for a type of file system. And a launcher need not
+    pass the user's variables to every node, so one rank's objection is enough.
+    """
+    willing = h5py.get_config().mpi and not is_chosen(SERIAL) and ":" not in str(path)
+    return world.size > 1 and all(world.gather_all(willing))
 
 
 def write(path: Path, shards: Mapping[str, Shard], world: World) -> None:
     """Fill the datasets named by the keys of ``shards``."""
-    (_write_mpio if uses_mpio(world) else _write_through_root)(path, shards, world)
+    (_write_mpio if uses_mpio(path, world) else _write_through_root)(path, shards, world)
 
 
 def read(path: Path, shards: Mapping[str, Shard], world: World) -> None:
     """Fill the rows of ``shards`` from the datasets named by their keys."""
-    (_read_mpio if uses_mpio(world) else _read_through_root)(path, shards, world)
+    (_read_mpio if uses_mpio(path, world) else _read_through_root)(path, shards, world)
 
 
 def _write_through_root(path: Path, shards: Mapping[str, Shard], world: World) -> None:
@@ -112,13 +123,26 @@ def _collectively(dataset: h5py.Dataset, action: str, first: int, rows: np.ndarr
 
 
 def _reserve(path: Path) -> None:
+    """Claim the file's blocks or, on a file system that cannot, see that there is room for them."""
     with path.open("r+b") as stream:
-        try:
-            if hasattr(os, "posix_fallocate"):
-                os.posix_fallocate(stream.fileno(), 0, path.stat().st_size)
-        except OSError as error:
-            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
-                raise
+        status = os.fstat(stream.fileno())
+        code = _fallocate(stream.fileno(), status.st_size)
+    if code in (errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL):
+        disk = shutil.disk_usage(path)  # some report a total of 0, and so nothing
+        code = errno.ENOSPC if disk.total and disk.free < status.st_size - 512 * status.st_blocks else 0
+    if code:
+        raise OSError(code, os.strerror(code))
+
+
+def _fallocate(descriptor: int, size: int) -> int:
+    """The system call's error number. Where it fails, posix_fallocate would read and write each block."""
+    call = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
+    if call is None:
+        return errno.ENOSYS
+    while call(descriptor, 0, ctypes.c_int64(0), ctypes.c_int64(size)):
+        if ctypes.get_errno() != errno.EINTR:
+            return ctypes.get_errno()
+    return 0
 
 
 def _rounds(shard: Shard, world: World) -> Iterator[tuple[int, np.ndarray]]:

@@ -18,8 +18,27 @@ def _lanes_of(dtype: Any) -> Lanes:
     return FLOATS if isinstance(dtype, types.Float) else INTS
 
 
-def _at(builder: Any, array: Any, offset: Any, kind: Any) -> Any:
-    return builder.bitcast(builder.gep(array, [offset]), kind.as_pointer())
+class _Items:
+    """Memory that holds items of one ``kind``. Every access names its type, as LLVM's pointers have none."""
+
+    def __init__(self, builder: Any, start: Any, kind: Any) -> None:
+        self._builder, self._start, self._kind = builder, start, kind
+
+    def at(self, index: Any) -> Any:
+        pointer = self._builder.gep(self._start, [index], source_etype=self._kind)
+        pointer.type = ir.PointerType()  # llvmlite would pass on Numba's type, and refuse to store a vector
+        return pointer
+
+    def after(self, offset: Any) -> "_Items":
+        return _Items(self._builder, self.at(offset), self._kind)
+
+    def load(self, index: Any) -> Any:
+        return self._builder.load(self.at(index), typ=self._kind)
+
+
+def _items(context: Any, builder: Any, array: Any, value: Any) -> _Items:
+    """Of an argument whose Numba type is ``array``."""
+    return _Items(builder, value, context.get_data_type(array.dtype))
 
 
 @intrinsic
@@ -28,7 +47,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     kind = _lanes_of(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_at(builder, args[0], args[1], kind.llvm), align=4)
+        return builder.load(_items(context, builder, array, args[0]).at(args[1]), align=4, typ=kind.llvm)
 
     return kind(array, types.int64), emit
 
@@ -38,7 +57,7 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     """``array[at : at + LANES] = value``, bit for bit."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _at(builder, args[0], args[1], value.llvm), align=4)
+        builder.store(args[2], _items(context, builder, array, args[0]).at(args[1]), align=4)
 
     return types.void(array, types.int64, value), emit
 
@@ -49,12 +68,12 @@ def store_where(_: Any, array: Any, at: Any, value: Any, mask: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pack = _pack_by_permutation if "+avx2" in target_features() else _pack_one_by_one
-        pack(builder, *args)
+        pack(builder, _items(context, builder, array, args[0]), *args[1:])
 
     return types.void(array, types.int64, value, MASK), emit
 
 
-def _pack_by_permutation(builder: Any, array: Any, at: Any, value: Any, mask: Any) -> None:
+def _pack_by_permutation(builder: Any, array: _Items, at: Any, value: Any, mask: Any) -> None:
     row = ir.VectorType(_I8, 8)
     table = builder.module.globals.get("lane_orders")
     if table is None:
@@ -67,23 +86,23 @@ def _pack_by_permutation(builder: Any, array: Any, at: Any, value: Any, mask: An
     for first in range(0, LANES, 8):
         part = shuffle(builder, value, value, list(range(first, first + 8)))
         chosen = builder.and_(builder.lshr(bits, _I64(first)), _I64(255))
-        order = builder.zext(builder.load(builder.gep(table, [_I64(0), chosen])), part.type)
+        order = builder.zext(_Items(builder, table, row).load(chosen), part.type)
         packed = lanewise(builder, "llvm.x86.avx2.permd", part, order)
-        builder.store(packed, _at(builder, array, at, part.type), align=4)
+        builder.store(packed, array.at(at), align=4)
         at = builder.add(at, builder.ctpop(chosen))
 
 
-def _pack_one_by_one(builder: Any, array: Any, at: Any, value: Any, mask: Any) -> None:
+def _pack_one_by_one(builder: Any, array: _Items, at: Any, value: Any, mask: Any) -> None:
     for lane in map(I32, range(LANES)):
-        builder.store(builder.extract_element(value, lane), _at(builder, array, at, value.type.element))
+        builder.store(builder.extract_element(value, lane), array.at(at))
         at = builder.add(at, builder.zext(builder.extract_element(mask, lane), _I64))
 
 
-def _gather(builder: Any, kind: Lanes, array: Any, index: Any, stride: Any, offset: Any) -> Any:
-    result, start = ir.Constant(kind.llvm, None), builder.gep(array, [offset])
+def _gather(builder: Any, kind: Lanes, array: _Items, index: Any, stride: Any, offset: Any) -> Any:
+    result, start = ir.Constant(kind.llvm, None), array.after(offset)
     for lane in map(I32, range(LANES)):
         at = builder.mul(builder.zext(builder.extract_element(index, lane), _I64), stride)
-        value = builder.load(builder.gep(start, [at]))
+        value = start.load(at)
         if value.type == _I64:
             value = builder.trunc(value, I32)
         result = builder.insert_element(result, value, lane)
@@ -96,7 +115,7 @@ def gather(_: Any, array: Any, index: Any, stride: Any, offset: Any) -> Any:
     kind = _lanes_of(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _gather(builder, kind, *args)
+        return _gather(builder, kind, _items(context, builder, array, args[0]), *args[1:])
 
     return kind(array, INTS, types.int64, types.int64), emit
 
@@ -106,10 +125,10 @@ def scatter(_: Any, array: Any, index: Any, offset: Any, value: Any) -> Any:
     """``array[index + offset] = value``"""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        start = builder.gep(args[0], [args[2]])
+        start = _items(context, builder, array, args[0]).after(args[2])
         for lane in map(I32, range(LANES)):
             at = builder.zext(builder.extract_element(args[1], lane), _I64)
-            builder.store(builder.extract_element(args[3], lane), builder.gep(start, [at]))
+            builder.store(builder.extract_element(args[3], lane), start.at(at))
 
     return types.void(array, INTS, types.int64, value), emit
 
@@ -121,7 +140,7 @@ def pick(_: Any, table: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if isinstance(table, types.CPointer):
-            return _gather(builder, kind, args[0], args[1], _I64(1), _I64(0))
+            return _gather(builder, kind, _items(context, builder, table, args[0]), args[1], _I64(1), _I64(0))
         result, *others = (
             widen(context, builder, v, table.dtype, kind) for v in cgutils.unpack_tuple(builder, args[0])
         )
@@ -139,7 +158,8 @@ def add_atomically(_: Any, array: Any, at: Any, amount: Any) -> Any:
     """``array[at] += amount``, safe among threads. Returns the value before."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.atomic_rmw("add", builder.gep(args[0], [args[1]]), args[2], "monotonic")
+        cell = _items(context, builder, array, args[0]).at(args[1])
+        return builder.atomic_rmw("add", cell, args[2], "monotonic")
 
     return array.dtype(array, types.int64, array.dtype), emit
 
@@ -153,23 +173,24 @@ def _scatter_add(atomically: bool) -> Any:
         """
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            cells, entries = (
+                _items(context, builder, array, args[0]),
+                _items(context, builder, table, args[1]),
+            )
+
             def entry(row: int, lane: int) -> Any:
                 column = builder.add(args[2], _I64(lane))
-                return builder.load(
-                    builder.gep(args[1], [builder.add(builder.mul(args[3], _I64(row)), column)])
-                )
+                return entries.load(builder.add(builder.mul(args[3], _I64(row)), column))
 
             for first in range(0, LANES, 8):
                 indices = {lane: builder.zext(entry(0, lane), _I64) for lane in range(first, first + 8)}
                 for (lane, index), field in itertools.product(indices.items(), range(len(fields))):
-                    cell = builder.gep(
-                        args[0], [builder.add(builder.mul(index, _I64(len(fields))), _I64(field))]
-                    )
+                    cell = builder.add(builder.mul(index, _I64(len(fields))), _I64(field))
                     amount = context.cast(builder, entry(1 + field, lane), table.dtype, array.dtype)
                     if atomically:
-                        builder.atomic_rmw("add", cell, amount, "monotonic")
+                        builder.atomic_rmw("add", cells.at(cell), amount, "monotonic")
                     else:
-                        builder.store(builder.add(builder.load(cell), amount), cell)
+                        builder.store(builder.add(cells.load(cell), amount), cells.at(cell))
 
         return types.void(array, table, types.int64, types.int64, fields), emit
 
@@ -184,8 +205,8 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start to bring ``array[at]`` into the cache, for writing."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [_I8.as_pointer(), I32, I32, I32])
+        kind = ir.FunctionType(ir.VoidType(), [ir.PointerType(), I32, I32, I32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [_at(builder, args[0], args[1], _I8), I32(1), I32(3), I32(1)])
+        builder.call(function, [_items(context, builder, array, args[0]).at(args[1]), I32(1), I32(3), I32(1)])
 
     return types.void(array, types.int64), emit

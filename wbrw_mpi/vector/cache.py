@@ -3,6 +3,8 @@
 A file's name holds a digest of all that its code depends on, so it has one possible meaning. Ranks
 that compile at once rename equal files over each other, and an edit or an upgrade looks for another
 name. Numba's own cache promises neither, and takes half a second to wake.
+
+Saving code relies on Numba's internals. If those have changed, the cache turns itself off.
 """
 
 import contextlib
@@ -14,17 +16,18 @@ import re
 import sys
 import tempfile
 import uuid
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.registry import cpu_target
 
 from wbrw_mpi.version import __version__
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from wbrw_mpi\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
+_faults: list[Exception] = []
 
 
 @functools.cache
@@ -53,7 +56,41 @@ def _candidates() -> Iterator[Path]:
 def is_cold() -> bool:
     """Whether nothing has been compiled yet for this version and CPU."""
     folder = cache_folder()
-    return folder is None or not (folder / _build()).exists()
+    try:
+        return folder is None or not (folder / _build()).exists()
+    except Exception:  # the first kernel will meet the same, and turn the cache off
+        return True
+
+
+def is_on() -> bool:
+    return not _faults
+
+
+def turn_off(fault: Exception) -> None:
+    """Give up the cache for this process, and let the first rank say so."""
+    from wbrw_mpi.parallel import Launcher  # here, so that no kernel's digest takes it in
+
+    _faults.append(fault)
+    if not (launcher := Launcher.find()) or launcher.rank == 0:
+        text = (
+            f"the cache of compiled code does not work with Numba {numba.__version__} ({fault!r}), so it is "
+            "off and every start compiles. Results are not affected. Upgrade wbrw_mpi, or use an older Numba."
+        )
+        warnings.warn(text, RuntimeWarning, stacklevel=1)
+
+
+def revive(code: Any) -> Any:
+    """The library whose object code was stored."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(_context())
+    return _context().codegen().unserialize_library(code)
+
+
+def _context() -> Any:
+    from numba.core.registry import cpu_target
+
+    return cpu_target.target_context
 
 
 def path_for(function: Any, types: object) -> Path | None:
@@ -89,7 +126,7 @@ def write(path: Path, value: object) -> None:
 @functools.cache
 def _build() -> str:
     """What every kernel depends on, besides the source."""
-    machine = cpu_target.target_context.codegen().magic_tuple()
+    machine = _context().codegen().magic_tuple()
     return hashlib.sha256(repr((__version__, sys.version, numba.__version__, machine)).encode()).hexdigest()[
         :16
     ]

@@ -19,18 +19,18 @@ from typing import Any, TypeAlias
 
 import numba
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from wbrw_mpi.vector import cache
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
+_SIGNATURE = types.void(types.voidptr)
 _C_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _compiling = threading.Lock()
 _compile_times: list[float] = []
+_callbacks: list[Any] = []  # keeps their code alive
 
 Stage: TypeAlias = tuple[Any, ...]
 """A kernel, then its arguments but for the first, which is the `Work` of whichever thread runs it."""
@@ -88,7 +88,13 @@ def compile_seconds() -> float:
 
 def target_features() -> list[str]:
     """The CPU features that kernels are compiled for, such as ``+avx2``."""
-    return cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    if numba.config.CPU_FEATURES is not None:
+        return numba.config.CPU_FEATURES.split(",")
+    try:
+        features = binding.get_host_cpu_features().flatten().split(",")
+    except RuntimeError:  # LLVM cannot tell on every platform
+        return []
+    return [name for name in features if numba.config.ENABLE_AVX or not name.startswith("+avx")]
 
 
 def _flatten(value: Any, words: list[bytes]) -> Hashable:
@@ -129,28 +135,49 @@ def _unpack(_: Any, address: Any, kind: Any) -> Any:
 
 @functools.cache
 def _entry_point(function: Any, shape: Hashable) -> int:
-    """The address of the kernel's code for one set of argument types, from the cache if it is there."""
-    started, context = time.perf_counter(), cpu_target.target_context
+    """The address of the kernel's code for one set of argument types."""
+    started = time.perf_counter()
+    try:
+        address = (_through_cache if cache.is_on() else _compile_plainly)(function, shape)
+    except Exception as fault:
+        address = _compile_plainly(function, shape)  # which raises again, if the kernel is at fault
+        cache.turn_off(fault)
+    _compile_times.append(time.perf_counter() - started)
+    return address
+
+
+def _through_cache(function: Any, shape: Hashable) -> int:
     path = cache.path_for(function.py_func, shape)
     if path and (stored := cache.read(path)):
-        rtsys.initialize(context)
-        name, library = stored[0], context.codegen().unserialize_library(stored[1])
+        name, library = stored[0], cache.revive(stored[1])
     else:
         name, library = compile_entry(function, shape, path.stem if path else function.__name__)
         if path:
             cache.write(path, (name, library.serialize_using_object_code()))
-    _compile_times.append(time.perf_counter() - started)
-    return library.get_pointer_to_function(name)
+    if not (address := library.get_pointer_to_function(name)):
+        raise LookupError(f"no symbol {name}")
+    return address
+
+
+def _compile_plainly(function: Any, shape: Hashable) -> int:
+    """By Numba's documented way, whose code cannot be stored."""
+    _callbacks.append(numba.cfunc(_SIGNATURE, **_OPTIONS)(_entry(function, shape, function.__name__)))
+    return _callbacks[-1].address
 
 
 def compile_entry(function: Any, shape: Hashable, label: str) -> tuple[str, Any]:
-    """A C function that unpacks a frame of arguments and calls the kernel: its symbol, and its library."""
+    """The symbol of the kernel's entry, and its library."""
+    options = {"no_cpython_wrapper": True, **_OPTIONS}
+    (compiled,) = numba.njit(_SIGNATURE, **options)(_entry(function, shape, label)).overloads.values()
+    return compiled.fndesc.llvm_cfunc_wrapper_name, compiled.library
+
+
+def _entry(function: Any, shape: Hashable, label: str) -> Callable[[int], None]:
+    """A function that unpacks a frame of arguments and calls the kernel."""
     arguments = _numba_type(shape)
 
     def enter(frame: int) -> None:
         function(*_unpack(frame, arguments))
 
     enter.__qualname__ = label  # symbols from different processes must differ
-    options = {"no_cpython_wrapper": True, **_OPTIONS}
-    (compiled,) = numba.njit(types.void(types.voidptr), **options)(enter).overloads.values()
-    return compiled.fndesc.llvm_cfunc_wrapper_name, compiled.library
+    return enter
