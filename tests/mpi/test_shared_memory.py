@@ -12,7 +12,7 @@ import wbrw_mpi
 from wbrw_mpi.advice import memory
 from wbrw_mpi.engine.epoch import Engine
 from wbrw_mpi.parallel import Workers, World, node, reduction, windows
-from wbrw_mpi.resampling import histogram
+from wbrw_mpi.resampling import grid, histogram
 from wbrw_mpi.tabulation.frame import Frame
 
 pytestmark = pytest.mark.mpi
@@ -80,6 +80,14 @@ def test_a_run_and_its_restart_are_as_on_one_process(layout, folder, live_window
     assert_as_alone(result)
 
 
+@pytest.mark.parametrize("threads", [1, 2], ids=["in turns", "atomically"])
+def test_no_deposit_is_lost_when_all_ranks_fill_the_same_bins(world, monkeypatch, threads):
+    monkeypatch.setattr(grid, "Overflow", AssertionError)  # or a wrong total would be walked again
+    problem = tiny(time={"end": 0.5}, method={"samples": 3e6, "seed": 1})
+    problem["grid"] = {"x": {"min": -10, "max": 10, "bins": 16}, "k": {"min": -4, "max": 4, "bins": 16}}
+    assert_as_alone(wbrw_mpi.run(wbrw_mpi.Problem.from_dict(problem), comm=world.comm, threads=threads))
+
+
 def test_a_window_serves_again_only_when_no_rank_sees_it(world, live_windows):
     with Workers(world, 2) as workers:
         counts = workers.memory.zeros((5000,), np.int64)
@@ -135,7 +143,7 @@ def test_without_shared_memory_the_run_warns_once_and_goes_on(world, live_window
     if lack == "room":
         monkeypatch.setattr(windows, "has_room", lambda *_: False)
     elif world.rank == world.size - 1:
-        monkeypatch.setattr(windows, "_claim", lambda _: lack != "pages" and len(live_windows) < 3)
+        monkeypatch.setattr(windows, "_claim", lambda _: lack != "pages" and len(live_windows) < 4)
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = wbrw_mpi.run(wbrw_mpi.Problem.from_dict(tiny()), comm=world.comm)
     assert sum("--shm-size" in str(warning.message) for warning in caught) == world.is_root
@@ -153,9 +161,9 @@ def test_the_estimate_counts_a_shared_histogram_once(monkeypatch):
     def node_bytes(ranks):
         return ranks * memory.bytes_per_rank(problem, Frame(problem), 3, ranks, 1, ranks)
 
-    grid = {"x": {"min": -10, "max": 10, "bins": 100}, "k": {"min": -4, "max": 4, "bins": 100}}
+    bins = {"x": {"min": -10, "max": 10, "bins": 100}, "k": {"min": -4, "max": 4, "bins": 100}}
     initial = {"kind": "gaussian", "packets": [{"x": x, "k": 0, "width": 1} for x in (-2, 2)]}
-    problem = wbrw_mpi.Problem.from_dict(tiny(bodies={"count": 2}, initial=initial, grid=grid))
+    problem = wbrw_mpi.Problem.from_dict(tiny(bodies={"count": 2}, initial=initial, grid=bins))
     monkeypatch.setattr(memory, "has_room", lambda *_: True)
     shared = node_bytes(8) - node_bytes(7)
     monkeypatch.setattr(memory, "has_room", lambda *_: False)

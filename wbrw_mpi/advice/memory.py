@@ -24,7 +24,7 @@ def bytes_per_rank(
     weighted = method.scheme in ("wp", "sp2")
     counts = 4 * frame.size * (1 + frame.axes * (kind == "moments"))
     histogram = counts * (1 + weighted)
-    if ranks_share(histogram, on_node, threads):
+    if ranks_share(histogram, on_node, on_node * threads):
         whole = stays_whole(problem, on_node == ranks)
         common = histogram + whole * (populations + (not becomes_population(problem))) * counts
         if has_room(common, on_node):

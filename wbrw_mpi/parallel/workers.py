@@ -7,9 +7,10 @@ take signals and to talk to the other ranks, which is what makes a stop prompt h
 import threading
 import time
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from functools import partial
+from functools import cached_property, partial
 from typing import Self, TypeVar
 
 import numpy as np
@@ -46,6 +47,14 @@ class Workers:
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
         self.memory.close(failed=failure is not None)
+
+    @cached_property
+    def crowd(self) -> int:
+        """The threads of the node that has most. Collective at first."""
+        nodes: Counter[int] = Counter()
+        for node, threads in self.world.gather_all((self.world.node, self.threads)):
+            nodes[node] += threads
+        return max(nodes.values())
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """``function`` of each item, in order, on this rank's threads, of which the caller is one."""

@@ -158,7 +158,7 @@ class GridCollector(Collector):
 
     def __init__(self, grid: GridResampler, histogram: Histogram, capacity: float) -> None:
         self._grid, self.histogram, self._capacity = grid, histogram, capacity
-        self.sink = Sink(lambda thread: [histogram.stage(thread)])
+        self.sink = Sink(histogram.stages)
         self._population: Population | None = None
 
     def reduce(self, total: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from wbrw_mpi.parallel import Shard, Workers
+from wbrw_mpi.resampling.turns import TAKERS, in_turn, new_turn
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.vector.jit import Stage
 from wbrw_mpi.walk.deposits import Deposits, Normalisers
@@ -48,17 +49,15 @@ def private_copies(size: int, threads: int) -> int:
 
 
 def ranks_share(size: int, ranks: int, threads: int) -> bool:
-    """Whether the ``ranks`` of a node should have one array of ``size`` bytes between them."""
-    return ranks > 1 and size > LARGE_BYTES and (ranks * threads - 1) * size > PRIVATE_BYTES
+    """Whether a node's ranks, with so many threads in all, should have one array of ``size`` bytes."""
+    return ranks > 1 and size > LARGE_BYTES and (threads - 1) * size > PRIVATE_BYTES
 
 
 def node_zeros(workers: Workers, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray | None:
     """Zeros for each node, if they are worth sharing and there is room. Collective."""
     size, node = math.prod(shape) * np.dtype(dtype).itemsize, workers.world.neighbours
-    if node is None or size <= LARGE_BYTES:
-        return None
-    threads = max(workers.world.gather_all(workers.threads))  # ranks may differ, and must choose alike
-    return workers.memory.zeros(shape, dtype) if ranks_share(size, node.most, threads) else None
+    shared = node is not None and ranks_share(size, node.most, workers.crowd)
+    return workers.memory.zeros(shape, dtype) if shared else None
 
 
 def blank_shard(workers: Workers, bins: int, fields: int, dtype: DTypeLike) -> Shard:
@@ -109,8 +108,20 @@ class Histogram:
         self._targets = (
             np.split(self._copies, threads) if layered else [self._counts[None], *self._copies[:, None]]
         )
+        self._shared = self.on_node or threads > len(self._targets)
+        few = self._shared and (workers.crowd if self.on_node else threads) <= TAKERS
+        self._turn = new_turn(workers, self.on_node) if few else None
+
+    def stages(self, thread: int) -> list[Stage]:
+        """The quickest way to deposit. No thread may use `stage` in the same walk."""
+        if self._turn is None:
+            return [self.stage(thread)]
+        return in_turn(self._turn, self._deposit(thread, atomically=False))
 
     def stage(self, thread: int) -> Stage:
+        return self._deposit(thread, self._shared)
+
+    def _deposit(self, thread: int, atomically: bool) -> Stage:
         chosen, target = list(self._axes), self._targets[thread % len(self._targets)]
         return deposit, Cells(
             values=target,
@@ -118,7 +129,7 @@ class Histogram:
             size=len(self.values),
             by_sign=self._deposits.by_sign,
             units=self.units,
-            shared=self.on_node or self._workers.threads > len(self._targets),
+            shared=atomically,
             large=self.values.nbytes > _CACHE_BYTES,
             axes=self._axes,
             bins=self._bins,
@@ -145,7 +156,7 @@ class Histogram:
                 self.values[piece] = self._counts[piece].astype(float)
 
         workers.map(merge, range(own.start, own.stop, step))
-        del self._counts, self._targets
+        del self._counts, self._targets, self._turn
         (workers.memory if self.on_node else workers.world).sum_(self.values)
 
     def take(self) -> np.ndarray:

@@ -164,6 +164,17 @@ def add_atomically(_: Any, array: Any, at: Any, amount: Any) -> Any:
     return array.dtype(array, types.int64, array.dtype), emit
 
 
+@intrinsic
+def swap(_: Any, array: Any, at: Any, value: Any) -> Any:
+    """``array[at] = value``, as a lock needs it: no access moves past this. Returns the value before."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        cell = _items(context, builder, array, args[0]).at(args[1])
+        return builder.atomic_rmw("xchg", cell, args[2], "acq_rel")
+
+    return array.dtype(array, types.int64, array.dtype), emit
+
+
 def _scatter_add(atomically: bool) -> Any:
     def function(_: Any, array: Any, table: Any, at: Any, room: Any, fields: Any) -> Any:
         """``array[table[0, i], f] += table[1 + f, i]`` for the LANES columns i from ``at`` on.
