@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wbrw_mpi.problem import doubts
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import Packets, Thermal, members
 from wbrw_mpi.problem.off_grid import mean_and_deviation, most_off_grid
-from wbrw_mpi.problem.states import unmixed
+from wbrw_mpi.problem.states import Wavefunction, unmixed
 from wbrw_mpi.problem.terms import Expression, Harmonic, Linear, Profile
 
 
@@ -16,6 +17,9 @@ def cautions(problem: Description) -> Iterator[str]:
     """Each as "key: what is wrong. Its remedy."."""
     if (outside := most_off_grid(problem)).fraction > 1e-3:
         yield "{}: {}. {}".format(outside.key, *outside.describe(problem))
+    for key, _, state in unmixed(problem.initial):
+        if isinstance(state, Wavefunction):
+            yield from (f"{key}: {doubt}" for doubt in doubts.about_wavefunction(problem, state, key))
     yield from _positivity(problem)
     yield from _terms(problem)
     yield from _idle_keys(problem)
@@ -70,12 +74,7 @@ def _terms(problem: Description) -> Iterator[str]:
     for i, term in enumerate(problem.potential):
         lower, upper = problem.reach(term)
         if isinstance(term, Profile):
-            first, last = term.data.columns[0, [0, -1]]
-            if last <= lower or first >= upper or last - first < problem.x_axes[0].width / 100:
-                yield (
-                    f"potential.{i}: the table runs from {first:g} to {last:g}, and the grid from {lower:g} "
-                    f"to {upper:g}. Check that x is in {problem.unit_names.length} and measured from center."
-                )
+            yield from (f"potential.{i}: {doubt}" for doubt in doubts.about_potential(problem, term))
         if identical and term.between and isinstance(term, Expression | Profile | Linear):
             r = np.outer(np.linspace(0, min(upper, -lower), 101), np.ones(problem.bodies.dimension))
             if np.abs(term.value(r) - term.value(-r)).max() > 1e-3 * np.abs(term.value(r)).max():

@@ -96,7 +96,10 @@ def _initial(problem: Description) -> None:
     for key, _, state in states:
         member(problem, state, key)
     if (outside := most_off_grid(problem)).fraction > 0.5:
-        raise Flaw(*outside.describe(problem), outside.key)
+        message, remedy = outside.describe(problem)
+        if any(key == outside.key and isinstance(state, Wavefunction) for key, _, state in states):
+            remedy += f" If its x is not in {problem.unit_names.length}, say so with the key units."
+        raise Flaw(message, remedy, outside.key)
 
 
 def _state(problem: Description, state: Unmixed, key: str) -> int:

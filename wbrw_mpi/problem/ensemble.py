@@ -68,6 +68,21 @@ def member(problem: Description, state: Unmixed, key: str) -> Member:
     return _packets(state, problem.bodies.dimension, key)
 
 
+def spread(part: Member) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each coordinate's mean x, deviation of x and mean k². Of several packets, those of the fastest."""
+    if isinstance(part, Packets):
+        squares = part.k**2 + 0.25 / part.width**2
+        fastest = squares.sum(axis=1).argmax()
+        return part.x[fastest], part.width[fastest], squares[fastest]
+    if isinstance(part, Thermal):
+        return part.x, part.sigma_x, part.sigma_k**2
+    weights = np.abs(part.psi) ** 2
+    mean = np.average(part.x, weights=weights)
+    k = 2 * np.pi * np.fft.fftfreq(len(part.x), part.x[1] - part.x[0])
+    square = np.average(k**2, weights=np.abs(np.fft.fft(part.psi)) ** 2)
+    return np.array([mean]), np.sqrt([np.average((part.x - mean) ** 2, weights=weights)]), np.array([square])
+
+
 def _packets(state: GaussianState | Superposition, dimension: int, key: str) -> Packets:
     amplitudes, rows = [], []
     for _, amplitude, packets in products(state, key):
@@ -115,7 +130,10 @@ def _thermal(problem: Description, state: ThermalState) -> Thermal:
 
 
 def _sampled(state: Wavefunction, key: str) -> Sampled:
-    """Uneven rows are put on their finest spacing, but at most 8 times as many, by a cubic spline."""
+    """Uneven rows are put on their finest spacing, but at most 8 times as many, by a cubic spline.
+
+    The solvers interpolate smoothly, so straight lines between the rows take 8 times as many too.
+    """
     x, real, imaginary = state.data.columns
     psi, steps = real + 1j * imaginary, np.diff(x)
     if steps.min() <= 1e-12 * np.abs(x).max() + 1e-30:
@@ -124,7 +142,10 @@ def _sampled(state: Wavefunction, key: str) -> Sampled:
         raise Flaw("ψ is 0 everywhere", "Check the columns: x, Re ψ, Im ψ.", key)
     psi /= np.abs(psi).max()
     even = np.linspace(x[0], x[-1], len(x))
-    if np.abs(x - even).max() > 1e-6 * steps.mean():
+    if state.interpolation == "linear":
+        even = np.linspace(x[0], x[-1], 8 * len(x) - 7)
+        psi = np.interp(even, x, psi)
+    elif np.abs(x - even).max() > 1e-6 * steps.mean():
         from scipy.interpolate import CubicSpline
 
         even = np.linspace(x[0], x[-1], min(round((x[-1] - x[0]) / steps.min()) + 1, 8 * len(x)))

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable
-from typing import Annotated, Any, TypeVar, get_args
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
@@ -11,6 +12,7 @@ from pydantic import (
     ConfigDict,
     PlainSerializer,
     PlainValidator,
+    ValidationInfo,
     WithJsonSchema,
     WrapSerializer,
     model_validator,
@@ -19,8 +21,28 @@ from pydantic.fields import FieldInfo
 from pydantic.json_schema import JsonSchemaValue
 
 from wbrw_mpi.formula.formula import Formula
+from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw, choose_from, shown
 from wbrw_mpi.reading.numbers import CLOCK, LARGEST, NUMBER, parse_count, parse_duration, parse_number
+
+
+class Setting(NamedTuple):
+    """What a value must know of the whole input in order to be read: the context of validation."""
+
+    folder: Path = Path()
+    units: str = "atomic"
+    dimension: int = 1
+
+    @classmethod
+    def of(cls, data: dict[str, Any], folder: Path) -> "Setting":
+        """A faulty key is taken for anything here. It is reported before those that depend on it."""
+        bodies = data.get("bodies")
+        try:
+            dimension = parse_count(bodies.get("dimension")) if isinstance(bodies, dict) else 1
+        except Flaw:
+            dimension = 1
+        atomic = str(data.get("units")).strip().lower() == "atomic"
+        return cls(folder, "atomic" if atomic else "nm-fs-eV", dimension)
 
 
 class Section(BaseModel):
@@ -120,6 +142,19 @@ class _Parsed:
         self.__get_pydantic_json_schema__ = schema.__get_pydantic_json_schema__
 
 
+class Measured:
+    """The annotation of a number that may be written with a unit of this dimension."""
+
+    def __init__(self, dimension: units.Dimension) -> None:
+        def parse(value: object, info: ValidationInfo) -> object:
+            return units.parse_quantity(value, dimension, (info.context or Setting()).units)
+
+        self.__get_pydantic_core_schema__ = BeforeValidator(parse).__get_pydantic_core_schema__
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> JsonSchemaValue:
+        return handler(core) | {"pattern": f"^({NUMBER}|{units.QUANTITY})$"}
+
+
 class _BareOrListed:
     """The schema of a list whose single item may stand without brackets."""
 
@@ -161,6 +196,15 @@ Number = Annotated[float, _Parsed(parse_number, _number_schema())]
 Positive = Annotated[Number, AfterValidator(_positive), _number_schema(exclusiveMinimum=0)]
 NotNegative = Annotated[Number, AfterValidator(_not_negative), _number_schema(minimum=0)]
 Duration = Annotated[float, _Parsed(parse_duration, _number_schema(pattern=f"{NUMBER}|{CLOCK}", minimum=0))]
+
+Length = Annotated[Number, Measured(units.LENGTH)]
+Width = Annotated[Positive, Measured(units.LENGTH)]
+Wavevector = Annotated[Number, Measured(units.WAVEVECTOR)]
+Energy = Annotated[Number, Measured(units.ENERGY)]
+Force = Annotated[Number, Measured(units.FORCE)]
+Interval = Annotated[Positive, Measured(units.TIME)]
+Rate = Annotated[NotNegative, Measured(units.RATE)]
+Temperature = Annotated[NotNegative, Measured(units.TEMPERATURE)]
 
 Items = Annotated[tuple[T, ...], BeforeValidator(_listed), _BareOrListed()]
 """A list of at least one item. A single item needs no brackets."""

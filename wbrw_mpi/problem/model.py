@@ -12,6 +12,7 @@ from wbrw_mpi.problem.cautions import cautions
 from wbrw_mpi.problem.checks import check
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import Member, members
+from wbrw_mpi.problem.fields import Setting
 from wbrw_mpi.reading import document
 from wbrw_mpi.reading.explain import explain
 from wbrw_mpi.reading.flaws import Flaw, shown
@@ -45,7 +46,7 @@ class Problem(Description):
         source = override(data, source, overrides)
         with source.placing():
             try:
-                problem = cls.model_validate(data, context={"folder": source.folder})
+                problem = cls.model_validate(data, context=Setting.of(data, source.folder))
             except ValidationError as error:
                 raise explain(error, data) from None
             check(problem)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from wbrw_mpi.formula.formula import Formula
-from wbrw_mpi.problem.fields import InPhaseSpace, Number, Section, whole
+from wbrw_mpi.problem.fields import InPhaseSpace, Length, Number, Section, Wavevector, whole
 from wbrw_mpi.reading.flaws import Flaw
 
 STANDARD = (
@@ -32,12 +32,26 @@ class Span(Section):
         return self
 
 
+class PositionSpan(Span):
+    """A span of position."""
+
+    min: Length | None = None
+    max: Length | None = None
+
+
+class WavevectorSpan(Span):
+    """A span of wavevector."""
+
+    min: Wavevector | None = None
+    max: Wavevector | None = None
+
+
 class Region(Section):
     """The weight in a rectangle of one coordinate's phase plane."""
 
     kind: Literal["region"]
-    x: Span | None = Field(None, description="{min, max} of position; either may be absent.")
-    k: Span | None = Field(None, description="{min, max} of wavevector; either may be absent.")
+    x: PositionSpan | None = Field(None, description="{min, max} of position; either may be absent.")
+    k: WavevectorSpan | None = Field(None, description="{min, max} of wavevector; either may be absent.")
     coordinate: Coordinate = 1
 
     @cached_property

@@ -9,13 +9,20 @@ from wbrw_mpi.problem.fields import (
     AUTOMATIC,
     Duration,
     Each,
+    Interval,
+    Length,
+    Measured,
     NotNegative,
     Number,
     Positive,
+    Rate,
     Section,
+    Temperature,
+    Wavevector,
     named,
     whole,
 )
+from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw
 
 MAX_BODIES = 16
@@ -32,7 +39,9 @@ class Bodies(Section):
 
     count: Annotated[int, whole(1, MAX_BODIES)] = Field(1, description="The number of bodies.")
     dimension: Annotated[int, whole(1, 3)] = Field(1, description="The dimension of space.")
-    mass: Each[Positive] = Field((1.0,), description="In electron masses: one, or one for each body.")
+    mass: Each[Annotated[Positive, Measured(units.MASS)]] = Field(
+        (1.0,), description="In electron masses: one, or one for each body."
+    )
 
 
 class Axis(Section):
@@ -64,19 +73,33 @@ class Axis(Section):
         return self.min + (np.arange(self.bins) + 0.5) * self.width
 
 
+class PositionAxis(Axis):
+    """Equal bins of position."""
+
+    min: Length = Field(description="The lower edge of the first bin.")
+    max: Length = Field(description="The upper edge of the last bin.")
+
+
+class WavevectorAxis(Axis):
+    """Equal bins of wavevector."""
+
+    min: Wavevector = Field(description="The lower edge of the first bin.")
+    max: Wavevector = Field(description="The upper edge of the last bin.")
+
+
 class Grid(Section):
     """The part of phase space that is solved, and its bins."""
 
-    x: Each[Axis] = Field(description="Position: {min, max, bins}, or a list with one for each coordinate.")
-    k: Each[Axis] = Field(description="Wavevector: {min, max, bins}, or a list as for x.")
+    x: Each[PositionAxis] = Field(description="{min, max, bins}, or a list with one for each coordinate.")
+    k: Each[WavevectorAxis] = Field(description="{min, max, bins}, or a list as for x.")
 
 
 class Time(Section):
     """Simulated time."""
 
-    end: Positive = Field(description="The time at which the run ends.")
-    record: Positive | None = Field(None, description="The time between records; by default, an epoch.")
-    step: Positive | None = Field(None, description="The time step of sp0, sp0-i and rc.")
+    end: Interval = Field(description="The time at which the run ends.")
+    record: Interval | None = Field(None, description="The time between records; by default, an epoch.")
+    step: Interval | None = Field(None, description="The time step of sp0, sp0-i and rc.")
 
 
 class Method(Section):
@@ -85,7 +108,9 @@ class Method(Section):
     scheme: Annotated[Scheme, named(Scheme)] = Field("sp1", description="The rule for lives and births.")
     samples: Particles = Field(description="The number of particles that make a weight of 1, as in 1e6.")
     seed: Annotated[int, whole(0, 2**63 - 1)] = Field(0, description="Fixes every random number.")
-    gamma: Positive | None = Field(None, description="The auxiliary rate γ of wp and sp2.")
+    gamma: Annotated[Positive, Measured(units.RATE)] | None = Field(
+        None, description="The auxiliary rate γ of wp and sp2."
+    )
     gamma_factor: Positive | None = Field(None, description="γ in units of the largest birth rate.")
     replicas: Annotated[int, whole(1, 10**4)] = Field(1, description="Independent runs, for error bars.")
     births: Annotated[Births, named(Births)] = Field("thinning", description="How births are drawn.")
@@ -109,7 +134,7 @@ class Resampling(Section):
     """How particles of opposite sign are cancelled."""
 
     kind: Annotated[ResamplingKind, named(ResamplingKind)] = Field("histogram", description="The method.")
-    every: Annotated[Positive | None, AUTOMATIC] = Field(
+    every: Annotated[Interval | None, AUTOMATIC] = Field(
         None, description="The time between resamplings, which is the epoch; or auto, the default."
     )
     max_particles: Particles | None = Field(None, description="The particles that adaptive may keep.")
@@ -131,9 +156,11 @@ class Checkpoint(Section):
 class Environment(Section):
     """Adds friction · ∂(k f)/∂k + diffusion · ∂²f/∂k² on every coordinate (Caldeira–Leggett)."""
 
-    friction: NotNegative = Field(0.0, description="The rate at which the mean wavevector decays.")
-    diffusion: NotNegative | None = Field(None, description="A wavevector squared per time.")
-    temperature: NotNegative | None = Field(
+    friction: Rate = Field(0.0, description="The rate at which the mean wavevector decays.")
+    diffusion: Annotated[NotNegative, Measured(units.DIFFUSION)] | None = Field(
+        None, description="A wavevector squared per time."
+    )
+    temperature: Temperature | None = Field(
         None, description="Instead of diffusion: in kelvin, or k_B T in hartree in atomic units."
     )
 

@@ -2,13 +2,30 @@
 
 import cmath
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from wbrw_mpi.problem.fields import ORIGIN, Each, Items, NotNegative, Number, Positive, Section, named
+from wbrw_mpi.problem.fields import (
+    ORIGIN,
+    Each,
+    Items,
+    Length,
+    Measured,
+    NotNegative,
+    Number,
+    Positive,
+    Section,
+    Setting,
+    Temperature,
+    Wavevector,
+    Width,
+    named,
+)
 from wbrw_mpi.problem.tabulated import Tabulated
+from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw
+from wbrw_mpi.reading.headings import WAVEFUNCTION, Roles
 
 Exchange = Literal["none", "symmetric", "antisymmetric"]
 Symmetry = Annotated[Exchange, named(Exchange), Field(description="Symmetry under exchange of bodies.")]
@@ -17,9 +34,9 @@ Symmetry = Annotated[Exchange, named(Exchange), Field(description="Symmetry unde
 class Packet(Section):
     """One body's ψ ∝ exp(−(r − x)² / (4 width²) + i k·r)."""
 
-    x: Each[Number] = Field(description="The mean position.")
-    k: Each[Number] = Field(ORIGIN, description="The mean wavevector.")
-    width: Each[Positive] = Field(description="The standard deviation of position: one, or one an axis.")
+    x: Each[Length] = Field(description="The mean position.")
+    k: Each[Wavevector] = Field(ORIGIN, description="The mean wavevector.")
+    width: Each[Width] = Field(description="The standard deviation of position: one, or one an axis.")
 
 
 class GaussianState(Section):
@@ -34,7 +51,7 @@ class Branch(Section):
     """One product of packets in a superposition."""
 
     amplitude: Number = Field(1.0, description="The factor of the normalised product.")
-    phase: Number = Field(0.0, description="In radians.")
+    phase: Annotated[Number, Measured(units.ANGLE)] = Field(0.0, description="In radians.")
     packets: Items[Packet] = Field(description="One {x, k, width} for each body.")
 
 
@@ -47,20 +64,24 @@ class Superposition(Section):
 
 
 class Wavefunction(Tabulated):
-    """One body in one dimension, from a table of x, Re ψ and Im ψ."""
-
-    HEADINGS = ("x", "Re", "Im")
+    """One body in one dimension, from a table of x and ψ, or of x, Re ψ and Im ψ."""
 
     kind: Literal["wavefunction"]
+
+    @classmethod
+    def roles(cls, keys: dict[str, Any], setting: Setting) -> Roles:
+        return WAVEFUNCTION
 
 
 class ThermalState(Section):
     """Independent bodies in equilibrium in an isotropic harmonic trap."""
 
     kind: Literal["thermal"]
-    temperature: NotNegative = Field(description="In kelvin, or k_B T in hartree in atomic units.")
-    stiffness: Positive = Field(description="The trap's stiffness, as in a harmonic term.")
-    center: Each[Number] = Field(ORIGIN, description="The trap's centre.")
+    temperature: Temperature = Field(description="In kelvin, or k_B T in hartree in atomic units.")
+    stiffness: Annotated[Positive, Measured(units.STIFFNESS)] = Field(
+        description="The trap's stiffness, as in a harmonic term."
+    )
+    center: Each[Length] = Field(ORIGIN, description="The trap's centre.")
 
 
 class Share(Section):

@@ -1,7 +1,7 @@
 """The terms of the potential: their keys, their values and their Fourier transforms."""
 
 from itertools import combinations
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -9,15 +9,24 @@ from pydantic import Field
 from wbrw_mpi.problem.fields import (
     ORIGIN,
     Each,
+    Energy,
+    Force,
     InPosition,
     InTime,
+    Length,
+    Measured,
     NotNegative,
     Number,
     Positive,
     Section,
+    Setting,
+    Width,
     named,
 )
+from wbrw_mpi.problem.interpolation import interpolant
 from wbrw_mpi.problem.tabulated import Tabulated
+from wbrw_mpi.reading import units
+from wbrw_mpi.reading.headings import PROFILE, Roles
 
 Between = Literal["pairs"]
 
@@ -30,7 +39,7 @@ class BaseTerm(Section):
     one_dimensional: ClassVar[bool] = False
 
     kind: str
-    center: Each[Number] = Field(ORIGIN, description="The position from which r is measured.")
+    center: Each[Length] = Field(ORIGIN, description="The position from which r is measured.")
     between: Annotated[Between, named(Between)] | None = Field(
         None, description="With 'pairs', the term acts on each pair of bodies."
     )
@@ -59,8 +68,8 @@ class Gaussian(BaseTerm):
     """V = height · exp(−r² / (2 width²))."""
 
     kind: Literal["gaussian"]
-    height: Number = Field(description="The energy at the centre; negative for a well.")
-    width: Positive = Field(description="The standard deviation, a length.")
+    height: Energy = Field(description="The energy at the centre; negative for a well.")
+    width: Width = Field(description="The standard deviation, a length.")
 
     def value(self, r: np.ndarray) -> np.ndarray:
         return self.height * np.exp(-_square(r) / (2 * self.width**2))
@@ -76,8 +85,10 @@ class Yukawa(BaseTerm):
     one_dimensional = True
 
     kind: Literal["yukawa"]
-    strength: Number = Field(description="An energy per length; negative attracts.")
-    screening: Positive = Field(description="The inverse of the range.")
+    strength: Force = Field(description="An energy per length; negative attracts.")
+    screening: Annotated[Positive, Measured(units.WAVEVECTOR)] = Field(
+        description="The inverse of the range."
+    )
 
     def value(self, r: np.ndarray) -> np.ndarray:
         return self.strength * np.exp(-self.screening * np.abs(_line(r))) / (2 * self.screening)
@@ -90,9 +101,15 @@ class Coulomb(BaseTerm):
     """V = strength · exp(−screening s) / s, with s = √(r² + softening²)."""
 
     kind: Literal["coulomb"]
-    strength: Number = Field(description="An energy times a length; negative attracts.")
-    screening: NotNegative = Field(0.0, description="The inverse of the range.")
-    softening: NotNegative = Field(0.0, description="A length; it may be 0 only in three dimensions.")
+    strength: Annotated[Number, Measured(units.ENERGY_LENGTH)] = Field(
+        description="An energy times a length; negative attracts."
+    )
+    screening: Annotated[NotNegative, Measured(units.WAVEVECTOR)] = Field(
+        0.0, description="The inverse of the range."
+    )
+    softening: Annotated[NotNegative, Measured(units.LENGTH)] = Field(
+        0.0, description="A length; it may be 0 only in three dimensions."
+    )
 
     def value(self, r: np.ndarray) -> np.ndarray:
         s = np.sqrt(_square(r) + self.softening**2)
@@ -121,8 +138,8 @@ class Rectangular(BaseTerm):
     one_dimensional = True
 
     kind: Literal["rectangular"]
-    height: Number = Field(description="The energy inside; negative for a well.")
-    width: Positive = Field(description="The whole width, a length.")
+    height: Energy = Field(description="The energy inside; negative for a well.")
+    width: Width = Field(description="The whole width, a length.")
 
     def value(self, r: np.ndarray) -> np.ndarray:
         return np.where(np.abs(_line(r)) < self.width / 2, self.height, 0.0)
@@ -144,16 +161,18 @@ class Expression(BaseTerm):
 
 
 class Profile(Tabulated, BaseTerm):
-    """V is interpolated linearly in a table of r and V, and keeps its end values beyond the ends."""
+    """V is interpolated in a table of r and V, and keeps its end values beyond the ends."""
 
-    HEADINGS = ("x", "V")
     one_dimensional = True
 
     kind: Literal["table"]
 
+    @classmethod
+    def roles(cls, keys: dict[str, Any], setting: Setting) -> Roles:
+        return PROFILE
+
     def value(self, r: np.ndarray) -> np.ndarray:
-        x, v = self.data.columns
-        return np.interp(_line(r), x, v)
+        return interpolant(self.data, 3 if self.interpolation == "cubic" else 1)(np.asarray(r))
 
 
 class Linear(BaseTerm):
@@ -162,7 +181,7 @@ class Linear(BaseTerm):
     classical = True
 
     kind: Literal["linear"]
-    force: Each[Number] = Field(description="An energy per length, one number an axis.")
+    force: Each[Force] = Field(description="An energy per length, one number an axis.")
 
     def value(self, r: np.ndarray) -> np.ndarray:
         return -(np.asarray(r) * self.force).sum(axis=-1)
@@ -174,7 +193,9 @@ class Harmonic(BaseTerm):
     classical = True
 
     kind: Literal["harmonic"]
-    stiffness: Number = Field(description="An energy per length squared: mass times frequency squared.")
+    stiffness: Annotated[Number, Measured(units.STIFFNESS)] = Field(
+        description="An energy per length squared: mass times frequency squared."
+    )
 
     def value(self, r: np.ndarray) -> np.ndarray:
         return self.stiffness * _square(r) / 2

@@ -69,4 +69,4 @@ def _exact(value: object) -> Decimal:
 def _how_to_write(value: object) -> str:
     if isinstance(value, str) and re.fullmatch(r"[-+0-9.eE]+([, '][-+0-9.eE]+)+", value):
         return "Use a point for decimals and no thousands separator. A vector is written [1, 2, 3]."
-    return "Write a plain number such as 0.3 or 1e7, with no unit or arithmetic."
+    return "Write a plain number such as 0.3 or 1e7, with no arithmetic. Only a dimension takes a unit."

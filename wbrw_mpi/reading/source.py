@@ -13,10 +13,17 @@ from pydantic import BaseModel
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.reading.document import MAX_DEPTH, MAX_VALUES, join, parse
 from wbrw_mpi.reading.flaws import Flaw, shown
+from wbrw_mpi.reading.tables import Table
 
 Overrides = Sequence[str] | Mapping[str, Any]
 
-_ALTERNATIVES = ({"gamma", "gamma_factor"}, {"diffusion", "temperature"}, {"file", "data"})
+_ALTERNATIVES = (
+    {"gamma", "gamma_factor"},
+    {"diffusion", "temperature"},
+    {"occupation", "temperature"},
+    {"file", "data"},
+)
+_TABLE_KEYS = ("file", "data", "columns", "units")
 _LISTS = ("potential", "packets", "components")
 
 
@@ -124,6 +131,8 @@ def _assign(data: Any, path: tuple[str, ...], value: Any, changed: Mapping[str, 
         elif isinstance(data[slot], dict) and slot in _LISTS and path[depth + 1].isdecimal():
             data[slot] = [data[slot]]  # a single item, written without its brackets
         data = data[slot]
+    if path[-1] in _TABLE_KEYS and isinstance(data, dict) and isinstance(data.get("data"), Table):
+        data.update(tidy(data["data"].keys))  # so that it is read again, by the keys that still hold
     slot = _slot(data, path, len(path) - 1)
     data[slot] = value
     if value is None and (isinstance(data, list) or path[:-1] == ("observables",)):

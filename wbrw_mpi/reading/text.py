@@ -24,18 +24,23 @@ def read_text(path: Path) -> str:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"cannot be read: {cause}", remedy="Check the path.", file=path) from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(
-            f"is larger than {MAX_BYTES >> 20} MiB",
-            remedy="Check that this is the right file. If it is a table, keep fewer rows.",
-            file=path,
-        )
+    check_size(path, len(raw))
     text = _decode(raw)
     if "\0" in text:
         raise InputError("is not a text file", remedy="Save it as plain text or CSV, in UTF-8.", file=path)
     text = re.sub("[\ufeff\u200b\x1a]", "", text)  # byte-order mark, zero-width space, DOS end of file
     text = re.sub("[\xa0\u2009\u202f]", " ", text)
     return re.sub("\r*\n|\r", "\n", text)
+
+
+def check_size(path: Path, size: int | None = None) -> None:
+    """Refuse a file that is too large, by the bytes read from it or else by the size that it states."""
+    if (path.stat().st_size if size is None else size) > MAX_BYTES:
+        raise InputError(
+            f"is larger than {MAX_BYTES >> 20} MiB",
+            remedy="Check that this is the right file. If it is a table, keep fewer rows.",
+            file=path,
+        )
 
 
 def _decode(raw: bytes) -> str:
