@@ -38,18 +38,18 @@ def test_a_shell_of_srun_and_a_choice_to_work_alone_have_no_launcher(monkeypatch
     assert size or World.detect().size == 1
 
 
-@pytest.mark.parametrize("terminal", [True, False], ids=["the shell", "a script that srun started from it"])
-def test_the_task_that_has_the_terminal_is_the_shell(terminal):
+@pytest.mark.parametrize(("terminal", "job_control"), [(True, True), (True, False), (False, True)])
+def test_only_a_task_with_a_terminal_and_job_control_is_that_shell(terminal, job_control):
     program = "from wbrw_mpi.parallel import Launcher; print(Launcher.find() is None)"
     master, slave = pty.openpty()
-    attach = f"exec 3<>{os.ttyname(slave)}; " * terminal
+    attach = f"exec 3<>{os.ttyname(slave)}; " * terminal + "set -m; " * job_control
     words = ["bash", "-c", f'{attach}SLURM_TASK_PID=$$ "$@"; true', "-", sys.executable, "-c", program]
     try:
         found = subprocess.check_output(words, env=os.environ | SHELL, start_new_session=True, text=True)
     finally:
         os.close(master)
         os.close(slave)
-    assert found == f"{terminal}\n"
+    assert found == f"{terminal and job_control}\n"
 
 
 @pytest.mark.parametrize(

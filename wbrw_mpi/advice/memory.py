@@ -22,8 +22,9 @@ def bytes_per_rank(
         return fixed + particles * (populations + 1 + (0 if kind == "none" else 2.6 * growth))
 
     weighted = method.scheme in ("wp", "sp2")
-    counts = 4 * frame.size * (1 + frame.axes * (kind == "moments"))
-    histogram = counts * (1 + weighted)
+    fields = 1 + frame.axes * (kind == "moments")
+    counts = 4 * frame.size * (fields + (kind == "moments"))  # a population has a count of pairs too
+    histogram = 4 * frame.size * fields * (1 + weighted)
     if ranks_share(histogram, on_node, on_node * threads):
         whole = stays_whole(problem, on_node == ranks)
         common = histogram + whole * (populations + (not becomes_population(problem))) * counts

@@ -124,15 +124,18 @@ def is_chosen(variable: str) -> bool:
 def _in_srun_shell() -> bool:
     """Whether this was typed in the shell of ``srun --pty``, whose other tasks run nothing of ours.
 
-    A task that srun starts from that shell inherits the variable, but has no terminal.
+    A task that srun starts from there inherits the variable, but has no terminal. And a script, unlike
+    an interactive shell, keeps its commands in its own process group.
     """
-    if "SLURM_PTY_PORT" not in os.environ or (task := number_in("SLURM_TASK_PID")) == os.getpid():
+    if "SLURM_PTY_PORT" not in os.environ:
         return False
+    if (task := number_in("SLURM_TASK_PID")) is None:
+        return True
     import psutil
 
     try:
-        return task is None or psutil.Process(task).terminal() is not None
-    except psutil.Error:  # hidden by a container
+        return os.getpgid(task) != os.getpgrp() and psutil.Process(task).terminal() is not None
+    except (OSError, psutil.Error):  # hidden by a container
         return os.isatty(0)
 
 

@@ -37,24 +37,29 @@ def stays_whole(problem: Problem, one_node: bool) -> bool:
 
 @kernel
 def _count_blocks(
-    rows: np.ndarray, fields: tuple[int, ...], bins: int, counts: np.ndarray, found: np.ndarray
+    rows: np.ndarray, fields: tuple[int, ...], paired: bool, bins: int, counts: np.ndarray, found: np.ndarray
 ) -> None:
     weight = peak = 0
     for block in range((bins + BLOCK - 1) // BLOCK):
         particles = 0
         for row in range(block * BLOCK, min((block + 1) * BLOCK, bins)):
             signed = int(rows[row * len(fields)])
-            particles, weight, peak = particles + abs(signed), weight + signed, max(peak, abs(signed))
+            count = abs(signed) + (2 * int(rows[(row + 1) * len(fields) - 1]) if paired else 0)
+            particles, weight, peak = particles + count, weight + signed, max(peak, count)
         counts[block] = particles
     found[0], found[1] = weight, peak
 
 
-def _survey(workers: Workers, rows: np.ndarray, counts: np.ndarray) -> tuple[int, int]:
-    """The sum of the rows' first field and its largest size, over all ranks. Fills in each block's count."""
+def _survey(workers: Workers, rows: np.ndarray, counts: np.ndarray, paired: bool = False) -> tuple[int, int]:
+    """The sum of the rows' first field and the fullest row's count, over all ranks. Fills in each block's.
+
+    If the rows are ``paired``, their last field counts further pairs of opposite sign.
+    """
+    fields = tuple(range(rows.shape[1]))
 
     def survey(row: int) -> np.ndarray:
         piece, found = rows[row : row + PIECE], np.zeros(2, np.int64)
-        Bound(_count_blocks, piece, tuple(range(rows.shape[1])), len(piece), counts[row // BLOCK :], found)()
+        Bound(_count_blocks, piece, fields, paired, len(piece), counts[row // BLOCK :], found)()
         return found
 
     found = np.array(workers.map(survey, range(0, len(rows), PIECE)), np.int64).reshape(-1, 2)
@@ -97,14 +102,15 @@ class GridResampler(Resampler):
         elif self.stays_whole:
             shard = self._gathered(shard)
         starts = np.zeros(-(-self.frame.size // BLOCK) + 1, np.int64)
-        weight, peak = _survey(self.workers, shard.rows, starts[1 + shard.first // BLOCK :])
+        paired = shard.rows.shape[1] > self.fields
+        weight, peak = _survey(self.workers, shard.rows, starts[1 + shard.first // BLOCK :], paired)
         self.workers.world.sum_(starts)
         np.cumsum(starts, out=starts)
         return Population(shard, int(starts[-1]), weight, starts, peak)
 
     def _gathered(self, shard: Shard) -> Shard:
         """The same rows as a part of the whole in each node's memory, if that is large and there is room."""
-        whole = node_zeros(self.workers, (self.frame.size, self.fields), shard.rows.dtype)
+        whole = node_zeros(self.workers, (self.frame.size, shard.rows.shape[1]), shard.rows.dtype)
         if whole is None:
             return shard
         rows = whole[shard.first : shard.first + len(shard.rows)]
@@ -121,7 +127,7 @@ class GridResampler(Resampler):
         rows = self.workers.world.fetch(population.shard, low * BLOCK, min(high * BLOCK, frame.size))
         bins = Bins(
             rows=rows,
-            fields=tuple(range(self.fields)),
+            fields=tuple(range(rows.shape[1])),
             first=low * BLOCK,
             size=len(rows),
             starts=starts[low : high + 1],

@@ -75,6 +75,8 @@ def read(path: Path, problem: Problem, world: World, align: int = 1) -> Snapshot
 
 def _write_outline(path: Path, snapshot: Snapshot, lengths: np.ndarray) -> None:
     """All but the populations' rows, for which space is set apart: filling it then changes no metadata."""
+    for litter in path.parent.glob(f"{path.name}-*.lock"):  # of Open MPI, if it was killed while writing
+        litter.unlink(missing_ok=True)
     unfilled = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     unfilled.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     unfilled.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
