@@ -18,6 +18,7 @@ PARTS = {
     "gridless": choices.without_a_grid,
     "samples": resources.more_samples,
     "memory": resources.large_runs,
+    "node": resources.ranks_on_a_node,
     "start": resources.start_up,
     "kernels": kernels.vector_code_and_limit,
     "scaling": scaling.model,

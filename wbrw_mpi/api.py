@@ -10,6 +10,7 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.reporting import Console, PythonWarnings
 from wbrw_mpi.simulation import simulate
 from wbrw_mpi.storage import Result
+from wbrw_mpi.storage.results import HEALTH
 
 
 def run(
@@ -52,7 +53,12 @@ def run(
     parts = world.broadcast(
         None
         if result is None
-        else ({name: result[name] for name in result.names}, result.timing, result.attributes)
+        else (
+            {name: result[name] for name in result.names}
+            | {HEALTH + name: result.health[name] for name in result.health},
+            result.timing,
+            result.attributes,
+        )
     )
     if parts is None:
         raise WbrwError(f"the run was stopped ({outcome.stopped}) before its first record")

@@ -11,6 +11,14 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.vector import cache
 
 
+def described(problem: Problem) -> str:
+    """The method, once the solver has made its choices."""
+    method, kind = problem.method, problem.resampling.kind
+    every = f" every {problem.epoch:g}" * (kind != "none")
+    samples = number(method.samples)
+    return f"{method.scheme}, {method.kernel} kernel, {samples} samples, resampling {kind}{every}"
+
+
 class Reporter:
     """Says nothing. Subclasses say more; each kind of warning is given once."""
 
@@ -54,10 +62,8 @@ class Console(Reporter):
         self._bar: Any = None
 
     def start(self, problem: Problem, ranks: int, threads: int, done: int, cautions: Sequence[str]) -> None:
-        method = problem.method
         print(
-            f"{method.scheme}, {number(method.samples)} samples, resampling {problem.resampling.kind}, "
-            f"on {counted(ranks, 'rank')} × {counted(threads, 'thread')}"
+            f"{described(problem)}, on {counted(ranks, 'rank')} × {counted(threads, 'thread')}"
             + (f"; resuming at t = {done * problem.epoch:g}" if done else ""),
             flush=True,
         )
@@ -81,7 +87,7 @@ class Console(Reporter):
         self, done: int, seconds: float, replicas: Sequence[Replica], symptoms: Mapping[str, str]
     ) -> None:
         problem, self._done = self._problem, done
-        state = f"t = {done * problem.epoch:g}"
+        state = f"t = {min(done * problem.epoch, problem.time.end):g}"
         if problem.resampling.kind != "none":
             mass = sum(replica.population.weight / replica.samples for replica in replicas) / len(replicas)
             particles = sum(replica.population.count for replica in replicas)

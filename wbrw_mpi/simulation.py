@@ -1,25 +1,30 @@
 """The epoch loop: sample → walk → reduce → record → checkpoint."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from os import PathLike
 
-from wbrw_mpi.advice import assess
+from wbrw_mpi.advice import Plan, assess
 from wbrw_mpi.engine.checkpointer import Checkpointer
-from wbrw_mpi.engine.epoch import Engine
+from wbrw_mpi.engine.epoch import Engine, Record, Replica
 from wbrw_mpi.engine.health import symptoms
-from wbrw_mpi.engine.journal import Journal
+from wbrw_mpi.engine.journal import Journal, merged
 from wbrw_mpi.errors import Stopped
 from wbrw_mpi.parallel import StopRequest, Workers, World, default_threads, thread_cautions
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.description import ROUNDING
 from wbrw_mpi.reporting import Reporter
-from wbrw_mpi.storage import Result, RunDirectory
+from wbrw_mpi.resampling.kinds import alignment
+from wbrw_mpi.storage import Result, RunDirectory, Snapshot
+from wbrw_mpi.storage.choices import Choices
 
 
 @dataclass(frozen=True)
 class Outcome:
     result: Result | None  # on rank 0, once there is a record
     stopped: str | None  # why, if the run ended early
+    reached: float  # the time of the checkpoint
 
 
 def simulate(
@@ -40,36 +45,84 @@ def simulate(
         plan = assess(problem, world, threads)
     place = nullcontext() if output is None else RunDirectory(output, world, problem, resume, overwrite)
     with place as directory, Workers(world, threads, stop) as workers:
-        engine, journal = (
-            Engine(problem, plan.frame, plan.scheme, workers),
-            Journal(problem, keeps=world.is_root),
-        )
-        checkpointer = Checkpointer(problem, directory, workers, journal)
-        done, replicas = checkpointer.restore(engine)
+        workers.warn = reporter.symptom
+        snapshot = directory.restore(alignment(problem, plan.frame)) if directory else None
+        if snapshot and (kept := Choices.of_state(snapshot.state, problem)) != plan.choices:
+            with world.together():
+                plan = assess(kept.settle(problem), world, threads)
+        run = _Run(problem, plan, workers, directory, reporter)
+        if snapshot:
+            run.restore(snapshot)
         cautions = plan.cautions + thread_cautions(world, threads) + (directory.cautions if directory else [])
-        reporter.start(problem, world.size, threads, done, cautions)
-        workers.tick = lambda: reporter.tick(engine.progress())
+        reporter.start(plan.problem, world.size, threads, run.done, cautions)
         stopped = None
         try:
-            if not replicas:
-                replicas, first_record = engine.start()
-                journal.add_record(first_record)
-            while done < problem.epochs:
-                checkpointer.save(done, replicas)
-                if reason := workers.stop.agreed(world):
-                    raise Stopped(reason)
-                replicas, records = engine.advance(replicas, done)
-                done, spent = done + 1, engine.stopwatch.take()
-                seconds = sum(spent.values()) - spent.get("setup", 0)
-                for record in records:
-                    journal.add_record(record)
-                journal.add_timing(spent, world.size, threads)
-                reporter.epoch(done, seconds, replicas, dict(symptoms(problem, replicas, journal.latest)))
-                workers.stop.foresee(seconds)
+            run.finish()
         except Stopped as reason:
             stopped = str(reason)
         finally:
             reporter.close()
-        if replicas:
-            checkpointer.save(done, replicas, final=True)
-    return Outcome(journal.result() if replicas and world.is_root else None, stopped)
+        return Outcome(run.close(), stopped, run.done * plan.choices.epoch)
+
+
+class _Run:
+    """A run in progress. Every method is collective."""
+
+    def __init__(
+        self, given: Problem, plan: Plan, workers: Workers, directory: RunDirectory | None, reporter: Reporter
+    ) -> None:
+        self._problem, self._workers, self._world, self._reporter = (
+            plan.problem,
+            workers,
+            workers.world,
+            reporter,
+        )
+        self._engine = engine = Engine(plan.problem, plan.frame, plan.scheme, workers)
+        self._journal = Journal(given, plan.choices, keeps=workers.world.is_root)
+        self._checkpointer = Checkpointer(directory, workers, self._journal)
+        self._replicas: list[Replica] = []
+        self._latest: Record = {}
+        self.done = 0  # epochs
+        workers.tick = lambda: reporter.tick(engine.progress())
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.done, self._replicas = (
+            snapshot.epoch,
+            self._checkpointer.restore(snapshot, self._engine.resampler),
+        )
+
+    def finish(self) -> None:
+        if not self._replicas:
+            self._replicas, first = self._engine.start()
+            self._record(first)
+        for epoch in range(self.done, self._problem.epochs):
+            if self._journal.time < self._problem.time.end * (1 - ROUNDING):
+                self._advance(epoch)
+
+    def close(self) -> Result | None:
+        """Write all that there is, and return rank 0's result."""
+        if not self._replicas:
+            return None
+        self._checkpointer.save(self.done, self._replicas, final=True)
+        return self._journal.result() if self._world.is_root else None
+
+    def _advance(self, epoch: int) -> None:
+        self._checkpointer.save(epoch, self._replicas)
+        if reason := self._workers.stop.agreed(self._world):
+            raise Stopped(reason)
+        self._replicas, records = self._engine.advance(self._replicas, epoch, self._journal.time)
+        self.done += self._engine.completes(epoch)
+        for record in records:
+            self._record(record)
+        spent = self._engine.stopwatch.take()
+        seconds = sum(spent.values()) - spent.get("setup", 0)
+        self._journal.add_timing(spent, self._world.size, self._workers.threads)
+        self._reporter.epoch(
+            epoch + 1, seconds, self._replicas, dict(symptoms(self._problem, self._replicas, self._latest))
+        )
+        self._workers.stop.foresee(seconds)
+
+    def _record(self, replicas: Sequence[Record]) -> None:
+        self._latest = record = merged(replicas)
+        record.pop("health.distances", None)
+        self._journal.add_record(record)

@@ -78,8 +78,8 @@ def test_an_unknown_name_lists_the_known_ones(result):
 def test_a_newer_format_is_refused(result, tmp_path):
     result.save(tmp_path)
     with h5py.File(tmp_path / "result.h5", "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match=r"(?s)has format 2.*Upgrade"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(InputError, match=r"(?s)has format 99.*Upgrade"):
         Result.open(tmp_path)
 
 

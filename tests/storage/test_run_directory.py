@@ -97,10 +97,10 @@ def test_two_damaged_checkpoints_are_an_error_that_changes_nothing(run):
 @pytest.mark.parametrize("name", ["checkpoint.h5", "result.h5"])
 def test_a_newer_format_is_refused_and_not_taken_for_damage(run, name):
     with h5py.File(run / name, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     seal.apply(run / "checkpoint.h5", 3, ALONE)
     before = contents(run)
-    with pytest.raises(InputError, match="has format 2"):
+    with pytest.raises(InputError, match="has format 99"):
         restore(run, ALONE)
     assert contents(run) == before
 

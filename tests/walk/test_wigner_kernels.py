@@ -7,7 +7,7 @@ from conftest import ROOT, tiny
 from wbrw_mpi import Problem, load
 from wbrw_mpi.tabulation import modulation
 from wbrw_mpi.tabulation.frame import Frame
-from wbrw_mpi.walk.schemes import Scheme
+from wbrw_mpi.walk.schemes import ExactScheme
 
 WIDE = {"x": {"min": -10, "max": 10, "bins": 40}, "k": {"min": -20, "max": 20, "bins": 32}}
 TERMS = {
@@ -24,7 +24,7 @@ STEPS = {
 
 
 def scheme_of(problem):
-    return Scheme(problem, Frame(problem))
+    return ExactScheme(problem, Frame(problem))
 
 
 def spectrum_of(term):

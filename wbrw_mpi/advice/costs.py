@@ -6,6 +6,7 @@ from typing import NamedTuple
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.resampling.kinds import uses_grid
 from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.walk.schemes import Scheme
 
 
 class RunTime(NamedTuple):
@@ -15,7 +16,10 @@ class RunTime(NamedTuple):
     noisy: float  # if noise raises it to its ceiling
 
 
-def run_time(problem: Problem, frame: Frame, growth: float, hops: float, cores: int) -> RunTime:
+def run_time(problem: Problem, frame: Frame, scheme: Scheme, births: float, cores: int) -> RunTime:
+    growth = math.exp(min(2 * births / (1 if problem.resampling.kind == "none" else problem.epochs), 300))
+    linear = scheme.flight.linear
+    hops = 0 if linear.free else max(linear.hops(0, problem.time.end) / problem.epochs, 1)
     method, kind = problem.method, problem.resampling.kind
     walks = problem.epochs + (problem.records / 2 if problem.records > problem.epochs else 0)
     if kind == "none":  # a geometric series, as each record is a walk from t = 0

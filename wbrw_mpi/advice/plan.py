@@ -7,16 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from wbrw_mpi.advice import costs, memory
-from wbrw_mpi.errors import InputError
+from wbrw_mpi.advice.choices import choose_epoch, choose_scheme
+from wbrw_mpi.fitting.pilot import horizon
 from wbrw_mpi.parallel import World, available_memory
 from wbrw_mpi.phrases import counted, duration, number, size
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.checks import MAX_INTERVALS
 from wbrw_mpi.resampling.curve import MOST_AXES
 from wbrw_mpi.resampling.grid import MOST_BINS
 from wbrw_mpi.resampling.kinds import uses_grid
+from wbrw_mpi.storage.choices import Choices
 from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.tabulation.transition import LinearMotion
 from wbrw_mpi.walk.births.branching import MOST_REPLICAS
-from wbrw_mpi.walk.schemes import Scheme
+from wbrw_mpi.walk.schemes import ExactScheme, Scheme
 
 _LONGEST_RUN = 365.25 * 86400
 _MOST_HOPS, _MOST_SAMPLES = 1e4, 1e12
@@ -27,9 +31,11 @@ _NO_GRID = "Use fewer bins, or resampling.kind: adaptive (with max_particles), w
 class Plan:
     """Estimates for a run. Times are good to a factor of two or so."""
 
+    problem: Problem  # with the choices filled in
+    choices: Choices
     frame: Frame
     scheme: Scheme
-    majorants: np.ndarray  # of ξ, for each channel
+    births: float  # for each particle, in the whole run
     growth: float  # of the particle count, in the longest walk
     epoch_advice: str  # names an epoch in which the particles about triple
     memory: float  # bytes for each rank
@@ -38,47 +44,57 @@ class Plan:
 
 
 def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Plan:
-    """Estimate a run, or raise InputError if it cannot work."""
+    """Choose what the input leaves open and estimate the run, or raise InputError if it cannot work."""
     world, frame = world or World(), Frame(problem)
     _check_sizes(problem, frame)
-    try:
-        scheme = Scheme(problem, frame)
-    except InputError as error:
-        raise problem.refusal(error.key or "grid", error.message, error.remedy or "") from None
-    hops = _count_hops(problem, scheme)
-    majorants, _ = scheme.majorants(0, problem.time.end)
-    _check_rates(problem, scheme, majorants)
+    _check_hops(problem, frame)
+    scheme = choose_scheme(problem, frame)
+    choices = Choices(scheme.kernel, choose_epoch(problem, frame, scheme))
+    cautions, problem = problem.cautions(), choices.settle(problem)
+    _check_epochs(problem)
+    if isinstance(scheme, ExactScheme):
+        _check_rates(problem, scheme)
 
-    rate = scheme.growth_rate(0, problem.time.end)
+    lengths, rates = np.array(list(scheme.birth_rates(problem.time.end))).T
+    births = float((lengths * rates).sum())
     growth = math.exp(
-        min(rate * (problem.time.end if problem.resampling.kind == "none" else problem.epoch), 300)
+        min(2 * (births if problem.resampling.kind == "none" else rates.max() * problem.epoch), 300)
     )
     plan = Plan(
+        problem,
+        choices,
         frame,
         scheme,
-        majorants,
+        births,
         growth,
-        f"Resample about every {1 / (rate or 1):.1g} {problem.unit_names.time}.",
-        memory.bytes_per_rank(problem, frame, growth, world.size, threads),
-        costs.run_time(problem, frame, growth, hops, world.size * threads),
-        [*problem.cautions(), *_cautions(problem, frame, growth)],
+        f"Resample about every {0.5 / (rates.max() or 1):.1g} {problem.unit_names.time}, or leave that out.",
+        memory.bytes_per_rank(problem, frame, growth, world.size, threads, world.ranks_on_node),
+        costs.run_time(problem, frame, scheme, births, world.size * threads),
+        [*cautions, *_cautions(problem, frame, growth)],
     )
     _check_time(problem, plan, world.size * threads)
     _check_memory(problem, plan, world)
     return plan
 
 
-def _count_hops(problem: Problem, scheme: Scheme) -> float:
-    """The transitions in the longest flight, if it is not free."""
-    flight, resampled = scheme.flight.linear, problem.resampling.kind != "none"
-    hops = flight.hops(0, problem.time.end) / (problem.epochs if resampled else 1)
+def _check_hops(problem: Problem, frame: Frame) -> None:
+    resampled = problem.resampling.kind != "none"
+    if resampled and not problem.resampling.every:
+        hops = LinearMotion(problem, frame).hops(0, min(problem.time.end, horizon(problem, frame) / 8))
+    else:
+        hops = LinearMotion(problem, frame).hops(0, problem.time.end) / (problem.epochs if resampled else 1)
     if hops > _MOST_HOPS:
         message = f"friction or a trap acts so fast that one flight would take {number(hops)} transitions"
         remedy = (
             f"At most {number(_MOST_HOPS)} fit: shorten this, or check the friction's and stiffness's units."
         )
         raise problem.refusal("resampling.every" if resampled else "time.end", message, remedy)
-    return 0 if flight.free else max(hops, 1)
+
+
+def _check_epochs(problem: Problem) -> None:
+    if problem.epochs > MAX_INTERVALS:
+        message = f"births come so fast that the run would need {number(problem.epochs)} epochs"
+        raise problem.refusal("time.end", message, "End earlier, or check the potential's units.")
 
 
 def _check_sizes(problem: Problem, frame: Frame) -> None:
@@ -95,7 +111,8 @@ def _check_sizes(problem: Problem, frame: Frame) -> None:
         raise problem.refusal("resampling.kind", message, "Use fewer bodies, or kind none for a short time.")
 
 
-def _check_rates(problem: Problem, scheme: Scheme, majorants: np.ndarray) -> None:
+def _check_rates(problem: Problem, scheme: ExactScheme) -> None:
+    majorants, _ = scheme.majorants(0, problem.time.end)
     method, total = problem.method, majorants.sum()
     if scheme.name == "rc" and (chance := total * (problem.time.step or 0)) > 1:
         message = f"rc would give births with a probability of {chance:.3g} in each step"

@@ -66,8 +66,8 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
     if result is None:
         return f"Stopped ({outcome.stopped}) before the first record. Start again with --resume."
     if outcome.stopped:
-        reached = len(result.timing.get("walk", ())) * result.problem.epoch
-        return f"Stopped ({outcome.stopped}) with a checkpoint at t = {reached:g}. Continue with --resume."
+        reached = f"t = {outcome.reached:g}"
+        return f"Stopped ({outcome.stopped}) with a checkpoint at {reached}. Continue with --resume."
     phases = ", ".join(
         f"{name} {duration(result.timing[name].sum())}"
         for name in ("setup", "sample", "walk", "reduce", "record")

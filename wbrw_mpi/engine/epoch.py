@@ -6,7 +6,6 @@ that costs little more than tallying stored particles would.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
@@ -17,6 +16,7 @@ from wbrw_mpi.engine.stopwatch import Stopwatch
 from wbrw_mpi.engine.walkers import Walk, Walkers
 from wbrw_mpi.parallel import Workers
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.description import ROUNDING
 from wbrw_mpi.resampling.kinds import resampler_for
 from wbrw_mpi.resampling.population import Collector, Overflow, Population
 from wbrw_mpi.tabulation.frame import Frame
@@ -53,9 +53,9 @@ class Engine:
     def __init__(self, problem: Problem, frame: Frame, scheme: Scheme, workers: Workers) -> None:
         self._problem, self._frame, self._scheme, self._workers = problem, frame, scheme, workers
         self.resampler, self.stopwatch = resampler_for(problem, frame, workers), Stopwatch()
-        self._tally = Tally(problem, frame)
+        self._tally = Tally(problem, frame, None if scheme.kernel == "exact" else scheme.channels)
         self._walkers = Walkers(frame, scheme, workers, self.resampler.partition, self._tally.size)
-        self._replicas_done = 0
+        self._record_times, self._replicas_done = problem.record_times, 0
 
     def start(self) -> tuple[list[Replica], list[Record]]:
         """The replicas at t = 0, and their first records."""
@@ -63,10 +63,22 @@ class Engine:
         self.stopwatch.end_setup()
         return list(replicas), list(records)
 
-    def advance(self, replicas: list[Replica], epoch: int) -> tuple[list[Replica], list[tuple[Record, ...]]]:
-        """The replicas at the end of an epoch, and their records for each record time in it."""
-        advanced, records = zip(*(self._advance(replica, epoch) for replica in replicas), strict=True)
+    def advance(
+        self, replicas: list[Replica], epoch: int, recorded: float
+    ) -> tuple[list[Replica], list[tuple[Record, ...]]]:
+        """The replicas at the end of an epoch, and their records in it after the time ``recorded``.
+
+        If the run ends before the epoch does, the replicas stay at its start.
+        """
+        times = self._record_times
+        start, end = np.array([epoch, epoch + 1]) * self._problem.epoch * (1 + ROUNDING)
+        due = times[slice(*np.searchsorted(times, [max(start, recorded * (1 + ROUNDING)), end], "right"))]
+        advanced, records = zip(*(self._advance(replica, epoch, due) for replica in replicas), strict=True)
         return list(advanced), list(zip(*records, strict=True))
+
+    def completes(self, epoch: int) -> bool:
+        """Whether the run lasts to the end of this epoch."""
+        return (epoch + 1) * self._problem.epoch <= self._problem.time.end * (1 + ROUNDING)
 
     def progress(self) -> float:
         """Roughly how much of the epoch in hand is done."""
@@ -77,29 +89,24 @@ class Engine:
             replica = Replica(
                 number, *self.resampler.initial(stream(self._problem.method.seed, number, "initial"))
             )
-        return replica, self._record_only(replica, self._sample(replica, 0)._replace(duration=0.0))
+        return replica, self._record_only(replica, self._sample(replica, 0), 0.0)
 
-    def _advance(self, replica: Replica, epoch: int) -> tuple[Replica, list[Record]]:
+    def _advance(self, replica: Replica, epoch: int, times: np.ndarray) -> tuple[Replica, list[Record]]:
         self._replicas_done = replica.number
         walk = self._sample(replica, epoch)
-        records = [
-            self._record_only(replica, walk._replace(duration=time - walk.start))
-            for time in self._records_within(epoch)
-        ]
-        recorded = (epoch + 1) * self._problem.records % self._problem.epochs == 0
+        within = times < (walk.start + walk.duration) * (1 - ROUNDING)
+        records = [self._record_only(replica, walk, time) for time in times[within]]
+        if not self.completes(epoch):
+            return replica, records
         try:
-            collector, recorder, deposited = self._walk_and_reduce(replica, walk, recorded, wide=False)
+            collector, recorder, deposited = self._walk_and_reduce(
+                replica, walk, not within.all(), wide=False
+            )
         except Overflow:
-            collector, recorder, deposited = self._walk_and_reduce(replica, walk, recorded, wide=True)
-        record = self._record(replica, walk, recorder, deposited) if recorder else None
+            collector, recorder, deposited = self._walk_and_reduce(replica, walk, not within.all(), wide=True)
+        record = self._record(replica, times[-1], recorder, deposited) if recorder else None
         replica = self._resample(replica, walk, collector, deposited)
         return replica, [*records, record | self._counts(replica, deposited)] if record else records
-
-    def _records_within(self, epoch: int) -> Iterator[float]:
-        """The record times that fall between an epoch's start and its end."""
-        records, epochs = self._problem.records, self._problem.epochs
-        for j in range(epoch * records // epochs + 1, -(-(epoch + 1) * records // epochs)):
-            yield j * self._problem.record_interval
 
     def _sample(self, replica: Replica, epoch: int) -> Walk:
         with self.stopwatch("sample"):
@@ -111,7 +118,7 @@ class Engine:
     def _walk_and_reduce(
         self, replica: Replica, walk: Walk, recorded: bool, wide: bool
     ) -> tuple[Collector, Recorder | None, Deposited]:
-        growth = math.exp(min(self._scheme.growth_rate(walk.start, walk.duration) * walk.duration, 50))
+        growth = math.exp(min(2 * self._scheme.birth_rate(walk.start, walk.duration) * walk.duration, 50))
         with self.stopwatch("reduce"):
             collector = self.resampler.collector(replica.population, growth, wide)
         recorder = (
@@ -128,23 +135,24 @@ class Engine:
             return self._walkers.walk(walk, [], bins)
         return self._walkers.walk(walk, [self._tally.sink, recorder.formulas], [recorder.densities, *bins])
 
-    def _record(self, replica: Replica, walk: Walk, recorder: Recorder, deposited: Deposited) -> Record:
+    def _record(self, replica: Replica, time: float, recorder: Recorder, deposited: Deposited) -> Record:
         mass = deposited.sums[sinks.WEIGHT_ON_GRID] / self._scheme.deposits.weight_unit / replica.samples
         lost = self._lost(replica, deposited)
         with self.stopwatch("record"):
             return {
+                "time": time,
                 "mass": mass,
                 "lost_x": lost.x,
                 "lost_k": lost.k,
-                **self._tally.read(deposited.sums, replica.samples, mass, walk.start + walk.duration),
+                **self._tally.read(deposited.sums, replica.samples, mass, time),
                 **recorder.read(deposited.normalisers, replica.samples),
             }
 
-    def _record_only(self, replica: Replica, walk: Walk) -> Record:
+    def _record_only(self, replica: Replica, walk: Walk, time: float) -> Record:
         recorder = Recorder(self._problem, self._frame, self._workers, None)
         with self.stopwatch("record"):
-            deposited = self._walk(walk, recorder)
-        return self._record(replica, walk, recorder, deposited) | self._counts(replica, deposited)
+            deposited = self._walk(walk._replace(duration=time - walk.start), recorder)
+        return self._record(replica, time, recorder, deposited) | self._counts(replica, deposited)
 
     def _resample(self, replica: Replica, walk: Walk, collector: Collector, deposited: Deposited) -> Replica:
         with self.stopwatch("sample"):

@@ -1,5 +1,6 @@
 """The records and timings of a run so far."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -8,37 +9,52 @@ import numpy as np
 from wbrw_mpi.engine.epoch import Record
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import Result
+from wbrw_mpi.storage.choices import Choices
+from wbrw_mpi.walk.tally import DISTANCES
 
 PHASES = ("setup", "sample", "walk", "reduce", "record", "checkpoint")
 _SUMMED = ("particles", "frozen")
-_WITHOUT_ERROR = ("lost_x", "lost_k", "cancellation_cell")
+_WITHOUT_ERROR = ("lost_x", "lost_k", "cancellation_cell", DISTANCES)
+
+
+def merged(replicas: Sequence[Record]) -> Record:
+    """The replicas' mean, with its standard error if there are several."""
+    record: Record = {"time": replicas[0]["time"]}
+    for name in [name for name in replicas[0] if name != "time"]:
+        values = np.array([one[name] for one in replicas])
+        record[name] = values.sum(axis=0) if name in _SUMMED else values.mean(axis=0)
+        if len(replicas) > 1 and name not in _SUMMED + _WITHOUT_ERROR:
+            record[f"{name}_stderr"] = values.std(axis=0, ddof=1) / np.sqrt(len(replicas))
+    return record
 
 
 class Journal:
-    """Only rank 0 ``keeps`` the history. Every rank has the ``latest`` record."""
+    """Only rank 0 ``keeps`` the history."""
 
-    def __init__(self, problem: Problem, keeps: bool) -> None:
-        self._problem, self._keeps = problem, keeps
+    def __init__(self, problem: Problem, choices: Choices, keeps: bool) -> None:
+        """``problem`` is the input as it was given."""
+        self.problem, self.choices, self._keeps = problem, choices, keeps
         self._data: defaultdict[str, list] = defaultdict(list)
         self._timing: defaultdict[str, list] = defaultdict(list)
-        self.latest: Record = {}
+        self.time = -math.inf  # of the latest record
+        self.warnings: list[str] = []
 
-    def restore(self, data: Mapping[str, np.ndarray], timing: Mapping[str, np.ndarray]) -> None:
+    def restore(self, data: Mapping[str, np.ndarray], timing: Mapping[str, np.ndarray], time: float) -> None:
         self._data.update({name: list(values) for name, values in data.items()})
         self._timing.update({name: list(values) for name, values in timing.items()})
+        self.time = time
 
-    def add_record(self, replicas: Sequence[Record]) -> None:
-        """Add the next record: the replicas' mean, with its standard error if there are several."""
-        self.latest = {}
-        for name in replicas[0]:
-            values = np.array([record[name] for record in replicas])
-            self.latest[name] = values.sum(axis=0) if name in _SUMMED else values.mean(axis=0)
-            if len(replicas) > 1 and name not in _SUMMED + _WITHOUT_ERROR:
-                self.latest[f"{name}_stderr"] = values.std(axis=0, ddof=1) / np.sqrt(len(replicas))
-        if self._keeps:
-            self._data["time"].append(self._problem.record_times[len(self._data["time"])])
-            for name, value in self.latest.items():
-                self._data[name].append(value)
+    def add_record(self, record: Record) -> None:
+        """A name that an earlier release did not record is NaN until now."""
+        self.time, earlier = float(record["time"]), len(self._data["time"])
+        for name, value in record.items() if self._keeps else ():
+            self._data[name] += [np.full(np.shape(value), np.nan)] * (earlier - len(self._data[name])) + [
+                value
+            ]
+
+    def history(self) -> Mapping[str, Sequence]:
+        """On rank 0, each name's values so far."""
+        return self._data
 
     def add_timing(self, seconds: Mapping[str, float], ranks: int, threads: int) -> None:
         for name, value in (
@@ -58,4 +74,5 @@ class Journal:
         return {name: np.array(values) for name, values in self._data.items()}
 
     def result(self) -> Result:
-        return Result(self._problem, self.data(), self.timing(), {"solver": "wbrw"})
+        attributes = {"solver": "wbrw", **self.choices._asdict(), "warnings": "\n".join(self.warnings)}
+        return Result(self.problem, self.data(), self.timing(), attributes)

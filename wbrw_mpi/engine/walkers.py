@@ -42,13 +42,13 @@ class Walkers:
         """Walk the roots: their weights go into ``tallies``, and their deposits into ``bins``. Collective."""
         scheme = self._scheme
         rules = scheme.rules(walk.start, walk.duration)
-        motion = packed([rules.life, *scheme.flight.stages(walk.start, walk.duration), *rules.births])
+        motion = packed([rules.life, *rules.flight, *rules.births])
         return scheme.deposits.collect(partial(self._run, walk, motion, rules.most_pairs), tallies, bins)
 
     def _run(self, walk: Walk, motion: list[Stage], most_pairs: int, into: Sequence[Sink]) -> np.ndarray:
         """One pass over the roots. Returns the tallies, summed over all threads and ranks."""
         roots = self._partition.roots(walk.source.edges, walk.seed)
-        (placing,) = packed([(walk.source.kernel, roots, *walk.source.arguments)])
+        (placing,) = packed([(walk.source.kernel, roots, *walk.source.arguments, self._scheme.strata)])
         receivers = [sink.receive for sink in into if sink.receive]
         into = [self._clip, *into, *([Sink.of((sinks.hand_over, self._axes))] if receivers else [])]
 

@@ -9,7 +9,7 @@ class NoResampler(Resampler):
     """The kind ``none``. Its roots are held as another kind would hold them."""
 
     def __init__(self, holder: Resampler) -> None:
-        self._holder, self.partition, self.alignment = holder, holder.partition, holder.alignment
+        self._holder, self.partition = holder, holder.partition
 
     def initial(self, seed: int) -> tuple[Population, int]:
         return self._holder.initial(seed)

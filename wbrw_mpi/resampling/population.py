@@ -55,8 +55,6 @@ class Resampler(ABC):
     """One kind of resampling. Making one is collective, and so is every method that handles a population."""
 
     partition: Partition
-    alignment = 1
-    """A rank's rows start at a multiple of this."""
 
     @abstractmethod
     def initial(self, seed: int) -> tuple[Population, int]:

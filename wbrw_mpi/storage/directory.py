@@ -10,6 +10,7 @@ from wbrw_mpi.parallel import World
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import checkpoint, files
 from wbrw_mpi.storage.checkpoint import Snapshot
+from wbrw_mpi.storage.choices import Choices
 from wbrw_mpi.storage.lock import Lock
 from wbrw_mpi.storage.results import RESULT_NAME, Result
 
@@ -36,7 +37,7 @@ class RunDirectory:
         self._result = self.path / RESULT_NAME
         self._latest, self._previous = self.path / "checkpoint.h5", self.path / "checkpoint.previous.h5"
         self._lock: Lock | None = None
-        self._published = 0
+        self._published = 0.0  # the time that the result there has reached
 
     def __enter__(self) -> Self:
         try:
@@ -64,7 +65,7 @@ class RunDirectory:
     def publish(self, result: Result | None) -> None:
         """Write rank 0's result, unless the run is still catching up with the one that is there."""
         with self._world.together():
-            if self._world.is_root and result is not None and len(result["time"]) >= self._published:
+            if self._world.is_root and result is not None and result["time"][-1] >= self._published:
                 result.save(self._result)
 
     def _claim(self) -> None:
@@ -113,7 +114,10 @@ class RunDirectory:
             )
         if source is not None:
             earlier, epoch = checkpoint.peek(source)
-            self._check_continues(earlier, epoch * earlier.epoch)
+            with files.open_to_read(source) as file:
+                choices = Choices.of_state(files.read_arrays(file["state"]), earlier)
+                times = files.read_arrays(file["data"]).get("time", ())
+            self._check_continues(earlier, choices, max([epoch * choices.epoch, *times]))
         cautions = self._check_result(source)
         for path, finding in zip(faults, findings, strict=True):
             path.replace(_damaged(path))  # or the next checkpoint would rotate it over the good one
@@ -136,14 +140,19 @@ class RunDirectory:
                 remedy="Choose another -o, or replace it with --overwrite.",
                 file=self._result,
             )
-        self._check_continues(result.problem, result["time"][-1])
-        self._published = len(result["time"])
-        if source is None and self._published > 1:
+        choices = Choices.of_attributes(result.attributes, result.problem)
+        self._check_continues(result.problem, choices, result["time"][-1])
+        self._published = result["time"][-1]
+        if source is None and self._published > 0:
             return [f"{self.path} holds a result but no checkpoint, so the run starts again from t = 0."]
         return []
 
-    def _check_continues(self, earlier: Problem, reached: float) -> None:
-        problem, run = self._problem, f"the run in {self.path}"
+    def _check_continues(self, earlier: Problem, choices: Choices, reached: float) -> None:
+        problem, earlier, run = (
+            choices.settle(self._problem),
+            choices.settle(earlier),
+            f"the run in {self.path}",
+        )
         if key := problem.first_difference(earlier):
             raise problem.refusal(
                 key,

@@ -21,7 +21,7 @@ from wbrw_mpi.errors import InputError, WbrwError
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 OLDEST_HDF5 = ("earliest", "v110")  # a cluster's HDF5 is often years older than a laptop's
 
 

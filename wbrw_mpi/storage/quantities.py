@@ -14,6 +14,17 @@ _TALLIES = {
     "cancellation_cell": "size of the cells in which particles cancelled",
 }
 
+HEALTH_NAMES = {
+    "error": "estimated relative L2 error of the Wigner function",
+    "noise": "the part of that error which is sampling noise",
+    "blur": "the part which is the blur of resampling",
+    "fit_bound": "bound on the error of the fitted or classical kernel",
+    "fit_excess": "the fit's error on the run's own state, over that foreseen",
+    "births": "pairs that a particle has borne so far, at most",
+    "purity": "2π ∫ W² of the first coordinate, without the noise",
+    "peak": "greatest |W|, in units of its bound 1/π",
+}
+
 
 @dataclass(frozen=True)
 class Quantity:

@@ -11,12 +11,15 @@ import numpy as np
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import files
-from wbrw_mpi.storage.quantities import describe
+from wbrw_mpi.storage.quantities import HEALTH_NAMES, describe
 
 if TYPE_CHECKING:
     import xarray
 
 RESULT_NAME = "result.h5"
+HEALTH = "health."
+"""Starts a record's names that go into `Result.health`. No observable's name can have a point."""
+HEALTH_GROUP = "run-health"
 _HEADER = ("format", "format_version", "input")
 
 
@@ -24,7 +27,8 @@ class Result:
     """Arrays by name, with time first: ``result["wigner1"][-1]`` is the last Wigner function.
 
     ``problem`` is what was solved, ``timing`` holds one value an epoch for each phase of a run, and
-    ``attributes`` say which solver and software gave it.
+    ``attributes`` say which solver and software gave it. ``health`` holds, for each record, what a run
+    measured of its own error.
     """
 
     def __init__(
@@ -40,7 +44,10 @@ class Result:
         self._arrays = {"time": np.asarray(data["time"])}
         for d, (x, k) in enumerate(zip(problem.x_axes, problem.k_axes, strict=True), start=1):
             self._arrays |= {f"x{d}": x.centres, f"k{d}": k.centres}
-        self._arrays |= {name: np.asarray(values) for name, values in data.items()}
+        self._arrays |= {name: np.asarray(data[name]) for name in data if not name.startswith(HEALTH)}
+        self.health = {
+            name.removeprefix(HEALTH): np.asarray(data[name]) for name in data if name.startswith(HEALTH)
+        }
 
     @classmethod
     def open(cls, path: str | PathLike[str]) -> "Result":
@@ -56,7 +63,9 @@ class Result:
                 timing = files.read_arrays(file["timing"])
                 del timing["epoch"]
                 attributes = {key: _plain(value) for key, value in file.attrs.items() if key not in _HEADER}
-                return cls(problem, files.read_arrays(file), timing, attributes)
+                health = files.read_arrays(file[HEALTH_GROUP]) if HEALTH_GROUP in file else {}
+                data = files.read_arrays(file) | {HEALTH + name: health[name] for name in health}
+                return cls(problem, data, timing, attributes)
         except (OSError, KeyError, RuntimeError) as error:
             raise InputError(
                 f"this cannot be read as a result: {error}",
@@ -75,6 +84,7 @@ class Result:
                 file.attrs.update(self.attributes)
                 self._write_datasets(file)
                 self._write_timing(file)
+                self._write_health(file)
             files.commit(path)
 
     @property
@@ -129,6 +139,12 @@ class Result:
         for name in self.timing:
             group[name].attrs["units"] = "1" if name in ("ranks", "threads") else "s"
             group[name].dims[0].attach_scale(group["epoch"])
+
+    def _write_health(self, file: h5py.File) -> None:
+        if self.health:
+            for name, dataset in files.write_arrays(file, HEALTH_GROUP, self.health).items():
+                dataset.attrs.update(long_name=HEALTH_NAMES.get(name, name), units="1")
+                dataset.dims[0].attach_scale(file["time"])
 
 
 def _plain(value: Any) -> Any:

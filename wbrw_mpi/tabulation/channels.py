@@ -15,7 +15,7 @@ import numpy as np
 
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.tabulation.frame import Frame
-from wbrw_mpi.tabulation.tables import Column, Geometry, Profile, column
+from wbrw_mpi.tabulation.tables import Column, Couplings, Geometry, Profile, column
 
 
 class Channels:
@@ -37,6 +37,8 @@ class Channels:
 
         origins = np.array([terms[t].origin(self.dimension) for t in self.term]).reshape(-1, self.dimension)
         self.centre = origins - combined(self.coupling, frame.origin)
+        k_ranges = (frame.upper - frame.lower)[1::2].reshape(-1, self.dimension)
+        self.longest_jump = float(np.linalg.norm(k_ranges, axis=1).max())  # that can keep a child on the grid
         self._half_range = combined(np.abs(self.coupling), frame.upper)
 
     def __len__(self) -> int:
@@ -56,6 +58,9 @@ class Channels:
     def geometry(self) -> Geometry:
         coupling, centre = tuple(map(column, self.coupling.T)), tuple(map(column, self.centre.T))
         return Geometry(len(self), column(self.term, np.int32), coupling, centre)
+
+    def couplings(self) -> Couplings:
+        return Couplings(self.geometry(), tuple(self.frame.lower[1::2]), tuple(self.frame.upper[1::2]))
 
     def profile(
         self, function: Callable[[int, np.ndarray], np.ndarray], cells: int, margin: float

@@ -18,15 +18,13 @@ def tabulate_jumps(channels: Channels, spectra: Sequence[Spectrum]) -> Jumps:
             aliases[t] = alias_table(spectrum.rates, bits)
             phases[t, : len(spectrum.phases)] = spectrum.phases
     return Jumps(
-        channels.geometry(),
+        channels.couplings(),
         bits,
         aliases,
         channels.per_channel([spectrum.spacing for spectrum in spectra]),
         channels.per_channel(phases[:, 0]),
         any(len(np.unique(spectrum.phases)) > 1 for spectrum in spectra),
         phases,
-        tuple(channels.frame.lower[1::2]),
-        tuple(channels.frame.upper[1::2]),
     )
 
 

@@ -39,17 +39,63 @@ class Rates(NamedTuple):
     modulation: np.ndarray  # [term, cell], divided by its bound
 
 
-class Jumps(NamedTuple):
+class Couplings(NamedTuple):
+    """What a jump does to a particle."""
+
     geometry: Geometry
+    lower: tuple[float, ...]  # the k domain, for each coordinate
+    upper: tuple[float, ...]
+
+
+class Jumps(NamedTuple):
+    """The exact kernel."""
+
+    couplings: Couplings
     bits: int  # each term's tables have 2**bits cells
     aliases: np.ndarray
     spacing: Column
     phase: Column  # serves for every cell, unless `phased`
     phased: bool
     phases: np.ndarray
-    lower: tuple[float, ...]  # the k domain, for each coordinate
-    upper: tuple[float, ...]
 
+
+class FittedJumps(NamedTuple):
+    """The fitted kernel: an alias table of signed jumps at each node of r, where 0 is no jump."""
+
+    bits: int  # each node has 2**bits cells
+    aliases: np.ndarray
+    sizes: np.ndarray  # [node, cell]
+    start: Column
+    nodes_per_length: Column
+    last: Column  # the number of a channel's last node, among its own
+    first: Column  # the number of its first, among all
+
+
+class Forces(NamedTuple):
+    """Channel m has r = coupling[m] x − centre[m], and gives dk/dt = −g(r) · coupling[m].
+
+    Beyond one dimension g is a function of |r|, times r. A modulated channel has a ``curve`` that is not
+    negative: the integral of its modulation over the epoch's cells of time, as in `Drive`.
+    """
+
+    channels: int
+    dimension: int
+    coordinates: int
+    coupling: np.ndarray  # [channel, component, coordinate]
+    centre: np.ndarray  # [channel, component]
+    start: np.ndarray
+    nodes_per_length: np.ndarray
+    nodes: np.ndarray
+    first: np.ndarray  # each channel's first node, among all
+    values: np.ndarray  # [node]: g, and its rise to the next
+    curve: np.ndarray
+    cells: int
+    density: float
+    curves: np.ndarray
+
+
+_REAL, _WHOLE, _SINGLE = np.zeros(1), np.zeros(1, np.int64), np.zeros(1, np.float32)
+NO_FORCES = Forces(0, 1, 0, _REAL, _REAL, _REAL, _REAL, _WHOLE, _WHOLE, _SINGLE, _WHOLE, 0, 0.0, _SINGLE)
 
 TERMS = 7
 """Coefficients in each entry's polynomial."""

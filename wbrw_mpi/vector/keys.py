@@ -1,9 +1,13 @@
 """Keyed random numbers.
 
-A particle carries a 64-bit key, as two 32-bit words. A root's key is a hash of its stream (seed,
-replica, epoch) and of its ordinal in the population; after an event, parent and children take keys
+A particle carries a 64-bit key, as two 32-bit words. A root's key follows from its stream (seed,
+replica, epoch) and from its ordinal in the population; after an event, parent and children take keys
 hashed from the parent's. Every draw is a hash of the key and of a small number that names its
 purpose. So a family's fate depends on nothing but its root, whichever thread walks it and when.
+
+Neighbouring roots have consecutive ordinals. Their keys and places come from a Kronecker sequence,
+frac(shift + ordinal · α), which covers the choices more evenly than independent draws would. The
+shifts are random, so each root by itself is still drawn fairly.
 """
 
 import hashlib
@@ -17,12 +21,23 @@ from wbrw_mpi.vector.lanes import Floats, Ints, as_float, lane_numbers, spread
 Key: TypeAlias = tuple[Ints, Ints]
 
 # What the draws of one key are for. The key's own words serve as two more: its first sets the
-# life-length, its second decides an acceptance.
-ROOT, SURVIVOR, JUMP, DIRECTION, CHANNEL, BOOTSTRAP = range(6)
+# life-length, its second decides an acceptance, or a jump of the fitted kernel.
+ROOT, SURVIVOR, JUMP, DIRECTION, CHANNEL, BOOTSTRAP, ACCEPTANCE = range(7)
 PLACE, CHILDREN, REPLICAS, NOISE, TRIAL = 1 << 10, 1 << 12, 1 << 23, 1 << 24, 1 << 28  # each starts a range
 
 RUN = 1 << 13
 """Roots are keyed in runs of this many ordinals, which no batch straddles."""
+
+
+# α · 2³², for x1, k1, the key's two words, x2, k2, … The first eight were chosen in turn, for the least
+# discrepancy of 6 to 4,096 consecutive points. Any later ones are the powers of a multiplier.
+_STEPS = (0x4B858ACF, 0xC87313DF, 0x74A599D9, 0x9411F379, 0x0D2E8E99, 0x6490D6A7, 0xE3334C37, 0xEE2A4F79)
+_LIFE_STEP, _JUMP_STEP = _STEPS[2:4]
+
+
+def place_steps(axes: int) -> tuple[int, ...]:
+    """The Kronecker sequence's step along each axis."""
+    return (*_STEPS[:2], *_STEPS[4:], *(pow(0x915F77F5, n, 1 << 32) for n in range(1, axes)))[:axes]
 
 
 def stream(*labels: int | str) -> int:
@@ -62,8 +77,15 @@ def run_key(seed: int, ordinal: int) -> Key:
 
 @kernel
 def root_keys(run: Key, ordinal: int) -> Key:
-    """The keys of the run's roots from ``ordinal`` on."""
+    """The keys of the run's roots from ``ordinal`` on, independent of each other."""
     return heir((run[0] + (lane_numbers() + ordinal) * 0x9E3779B9, run[1]), ROOT)
+
+
+@kernel
+def stratified_keys(run: Key, ordinal: int) -> Key:
+    """The same, from the Kronecker sequence."""
+    ordinals = lane_numbers() + ordinal
+    return run[0] + ordinals * _LIFE_STEP, run[1] + ordinals * _JUMP_STEP
 
 
 @kernel

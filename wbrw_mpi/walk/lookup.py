@@ -19,8 +19,8 @@ def separation(geometry: Geometry, channel: Ints, queue: Queue, at: int, axis: i
 
 
 @kernel
-def look_up(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
-    """The profile at each particle's r; beyond the table, its last value."""
+def distance(geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
+    """r on a line, and |r| beyond."""
     r = separation(geometry, channel, queue, at, 0)
     if len(geometry.centre) > 1:
         r *= r
@@ -28,6 +28,13 @@ def look_up(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, a
             component = separation(geometry, channel, queue, at, axis)
             r = fma(component, component, r)
         r = sqrt(r)
+    return r
+
+
+@kernel
+def look_up(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
+    """The profile at each particle's r; beyond the table, its last value."""
+    r = distance(geometry, channel, queue, at)
     cell = clamp(
         (r - pick(profile.start, channel)) * pick(profile.density, channel), 0.0, profile.cells - 1.0
     )

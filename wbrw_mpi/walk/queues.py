@@ -6,7 +6,7 @@ import numpy as np
 
 from wbrw_mpi.vector.access import load, store, store_where
 from wbrw_mpi.vector.jit import kernel
-from wbrw_mpi.vector.keys import Key
+from wbrw_mpi.vector.keys import RUN, Key
 from wbrw_mpi.vector.lanes import LANES, Floats, Ints, Mask, as_int, lane_numbers
 
 BATCH = 2048
@@ -15,6 +15,8 @@ BATCH = 2048
 # The rows. AGE counts from the epoch's start, LIFE is the time to the next event, and NOTE is
 # for a scheme's own use. Phase space follows from row AXES on, in the order x1, k1, x2, k2, …
 AGE, LIFE, NOTE, KEY, WEIGHT, AXES = 0, 1, 2, 3, 5, 6
+
+_OUTBOX = 1 << 15
 
 NEXT_ROOT, CLAIM_END, CLAIM_START = range(3)
 """The ordinals in ``Work.claim``."""
@@ -43,6 +45,24 @@ class Work(NamedTuple):
     slots: np.ndarray  # int32, the source's notes on the claim
     sums: np.ndarray  # int64 tallies
     horizon: float
+
+
+def new_work(axes: int, tallies: int) -> Work:
+    frozen = new_queue(axes, 2 * BATCH)
+    return Work(
+        live=new_queue(axes, 8 * BATCH),
+        frozen=frozen,
+        outbox=new_queue(axes, _OUTBOX),
+        drafts=new_queue(axes // 2, BATCH),
+        rejected=new_queue(min(axes // 2, 3), BATCH),
+        marks=aligned(2 * BATCH // LANES, np.int64),
+        batch=aligned(1, np.int64),
+        claim=aligned(3, np.int64),
+        scratch=aligned((2 + axes) * frozen.room, np.int32),
+        slots=aligned(RUN + 2 * LANES, np.int32),
+        sums=aligned(tallies, np.int64),
+        horizon=0.0,
+    )
 
 
 def new_queue(axes: int, room: int, keep: Queue | None = None) -> Queue:

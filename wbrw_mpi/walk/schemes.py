@@ -13,6 +13,8 @@ rc       whole steps                      thinning
 
 import functools
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +25,14 @@ from wbrw_mpi.tabulation.channels import Channels
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.jumps import tabulate_jumps
 from wbrw_mpi.tabulation.spectrum import Spectrum
-from wbrw_mpi.tabulation.tables import Profile, Rates
+from wbrw_mpi.tabulation.tables import Jumps, Profile, Rates, column
 from wbrw_mpi.vector.jit import Stage
+from wbrw_mpi.vector.keys import place_steps
 from wbrw_mpi.walk import life
 from wbrw_mpi.walk.births import branching, thinning
 from wbrw_mpi.walk.deposits import Deposits
 from wbrw_mpi.walk.flight.motion import Flight
+from wbrw_mpi.walk.sources import Strata
 
 _QUICK_TRIALS = 3  # for wp and sp2: one pair in eight then falls back, which adds 3% to the births' variance
 _MOST_RATIO = 64  # of the majorant to sp0-i's rate: without a floor it would miss a term that switches on
@@ -38,29 +42,74 @@ class Rules(NamedTuple):
     """A scheme's stages for one epoch."""
 
     life: Stage
+    flight: list[Stage]
     births: list[Stage]
     most_pairs: int  # that one event can bear
 
 
-class Scheme:
-    """The problem's scheme, with the tables of the terms that cause births."""
+class Scheme(ABC):
+    """The problem's scheme, with one of the kernels for the terms that are not linear or harmonic."""
+
+    kernel: str
 
     def __init__(self, problem: Problem, frame: Frame) -> None:
-        method = problem.method
-        self.problem, self.name = problem, method.scheme
-        self.weighted = self.name in ("wp", "sp2")
-        self.reads_gamma = self.weighted or (self.name == "sp1" and method.births == "algorithm1")
-        self._fallback = self.weighted and method.births != "algorithm1"
+        self.problem, self.name = problem, problem.method.scheme
         self.channels = Channels(problem, frame, [term for term in problem.potential if not term.classical])
-        dimension = problem.bodies.dimension
-        longest = np.linalg.norm((frame.upper - frame.lower)[1::2].reshape(-1, dimension), axis=1).max()
-        self.spectra = [
-            Spectrum(term, dimension, self.channels.span(t), longest, problem.hbar)
-            for t, term in enumerate(self.channels.terms)
-        ]
-        self.jumps = tabulate_jumps(self.channels, self.spectra)
+        self.couplings = self.channels.couplings()
+        self.strata = Strata(problem.method.births != "algorithm1", place_steps(frame.axes))
         self.deposits = Deposits.of(self.name)
         self.flight = Flight(problem, frame, notes=self.name.startswith("sp0"), keys=self.deposits.by_sign)
+
+    @abstractmethod
+    def rules(self, start: float, duration: float) -> Rules: ...
+
+    @abstractmethod
+    def unmodulated_majorants(self, start: float, duration: float) -> np.ndarray:
+        """The rate at which each channel proposes jumps."""
+
+    @abstractmethod
+    def birth_rate(self, start: float, duration: float) -> float:
+        """About how many pairs a particle bears in unit time. The particles multiply at twice this rate."""
+
+    def birth_rates(self, end: float) -> Iterator[tuple[float, float]]:
+        """The time from 0 to ``end`` in pieces: each one's length, and its `birth_rate`."""
+        yield end, self.birth_rate(0, end)
+
+    def majorants(self, start: float, duration: float) -> tuple[np.ndarray, Rates]:
+        """Each channel's majorant of ξ over an interval, and the same as kernels take it."""
+        terms = self.channels.terms
+        means = modulation.tabulate([term.modulation for term in terms], start, duration)
+        bounds = np.abs(means).max(axis=1)
+        majorants = bounds[self.channels.term] * self.unmodulated_majorants(start, duration)
+        shares = (np.cumsum(majorants) / (majorants.sum() or 1)).astype(np.float32)
+        cells = means.shape[1] if any(term.modulation for term in terms) else 0
+        scaled = (means / np.where(bounds > 0, bounds, 1)[:, None]).astype(np.float32)
+        return majorants, Rates(column(majorants), shares, cells, cells / (duration or 1), scaled)
+
+    @staticmethod
+    def without_births(flight: list[Stage]) -> Rules:
+        return Rules((life.constant_rate, life.NEVER), flight, [], 0)
+
+
+class ExactScheme(Scheme):
+    """With the paper's kernel."""
+
+    kernel = "exact"
+
+    def __init__(self, problem: Problem, frame: Frame) -> None:
+        super().__init__(problem, frame)
+        method, channels = problem.method, self.channels
+        self.weighted = not self.deposits.whole
+        self.reads_gamma = self.weighted or (self.name == "sp1" and method.births == "algorithm1")
+        self._fallback = self.weighted and method.births != "algorithm1"
+        self.spectra = [
+            Spectrum(term, channels.dimension, channels.span(t), channels.longest_jump, problem.hbar)
+            for t, term in enumerate(channels.terms)
+        ]
+
+    @functools.cached_property
+    def jumps(self) -> Jumps:
+        return tabulate_jumps(self.channels, self.spectra)
 
     @functools.cached_property
     def profile(self) -> Profile:
@@ -72,17 +121,8 @@ class Scheme:
 
         return self.channels.profile(share, 8192, Channels.MARGIN)
 
-    def majorants(self, start: float, duration: float) -> tuple[np.ndarray, Rates]:
-        """Each channel's majorant of ξ over an interval, and the same as kernels take it."""
-        means = modulation.tabulate([term.modulation for term in self.channels.terms], start, duration)
-        bounds = np.abs(means).max(axis=1)
-        per_term = bounds * [spectrum.rate for spectrum in self.spectra]
-        majorants = per_term[self.channels.term]
-        shares = (np.cumsum(majorants) / (majorants.sum() or 1)).astype(np.float32)
-        cells = means.shape[1] if any(term.modulation for term in self.channels.terms) else 0
-        scaled = (means / np.where(bounds > 0, bounds, 1)[:, None]).astype(np.float32)
-        rates = Rates(self.channels.per_channel(per_term), shares, cells, cells / (duration or 1), scaled)
-        return majorants, rates
+    def unmodulated_majorants(self, start: float, duration: float) -> np.ndarray:
+        return np.array([self.spectra[t].rate for t in self.channels.term])
 
     def greatest_xi(self, majorants: np.ndarray) -> np.ndarray:
         """Each channel's sup ξ; the paper's ξ̌ is the largest of them."""
@@ -95,38 +135,39 @@ class Scheme:
         method = self.problem.method
         return float(method.gamma or (method.gamma_factor or 0) * self.greatest_xi(majorants).max(initial=0))
 
-    def growth_rate(self, start: float, duration: float) -> float:
-        """About the greatest rate at which the logarithm of the particle count can grow."""
+    def birth_rate(self, start: float, duration: float) -> float:
+        """At its greatest."""
         majorants, _ = self.majorants(start, duration)
         if self.weighted:
-            return 2 * len(majorants) * self.gamma(majorants)
-        return 4 / np.pi * float(majorants.sum())  # far from a term, |sin| has the mean 2/π
+            return len(majorants) * self.gamma(majorants)
+        return 2 / np.pi * float(majorants.sum())  # far from a term, |sin| has the mean 2/π
 
     def rules(self, start: float, duration: float) -> Rules:
         majorants, rates = self.majorants(start, duration)
         total, step = float(majorants.sum()), float(self.problem.time.step or 0)
+        flight = self.flight.stages(start, duration)
         if total * duration < 1e-12:
-            return Rules((life.constant_rate, life.NEVER), [], 0)
+            return self.without_births(flight)
 
         thin = [(thinning.thin, self.jumps, rates)]
         if self.name == "rc":
             mean_steps = -1 / math.log1p(-total * step) if total * step < 1 else 0.0
-            return Rules((life.whole_steps, step, mean_steps), thin, 1)
+            return Rules((life.whole_steps, step, mean_steps), flight, thin, 1)
         if self.name == "sp1" and not self.reads_gamma:
-            return Rules((life.constant_rate, 1 / total), thin, 1)
+            return Rules((life.constant_rate, 1 / total), flight, thin, 1)
 
         def branch(reading: int, mean_life: float = 0.0) -> Stage:
             trials = _QUICK_TRIALS if self._fallback else branching.MOST_TRIALS
             how = branching.Branching(reading, mean_life, trials, self._fallback)
             return branching.branch, how, self.jumps, rates, self.profile
 
-        xi, channels = (rates, self.profile, self.jumps.geometry), len(self.channels)
+        xi, channels = (rates, self.profile, self.couplings.geometry), len(self.channels)
         if self.name == "sp0":
             lives = life.local_rate, step, life.NEVER, *xi
-            return Rules(lives, [(life.rate_at_event, *xi), branch(branching.AS_SHARE)], 2)
+            return Rules(lives, flight, [(life.rate_at_event, *xi), branch(branching.AS_SHARE)], 2)
         if self.name == "sp0-i":
             lives = life.local_rate, step, _MOST_RATIO / total, *xi
-            return Rules(lives, [branch(branching.AS_REPLICAS)], channels + _MOST_RATIO)
+            return Rules(lives, flight, [branch(branching.AS_REPLICAS)], channels + _MOST_RATIO)
         mean_life = 1 / self.gamma(majorants)
         rule = branch(branching.AS_WEIGHT if self.weighted else branching.AS_REPLICAS, mean_life)
-        return Rules((life.constant_rate, mean_life), [rule], channels + math.ceil(total * mean_life))
+        return Rules((life.constant_rate, mean_life), flight, [rule], channels + math.ceil(total * mean_life))

@@ -10,7 +10,7 @@ import numpy as np
 
 from wbrw_mpi.vector.access import add_atomically, gather, load, store
 from wbrw_mpi.vector.jit import kernel
-from wbrw_mpi.vector.keys import PLACE, RUN, draw, root_keys, run_key
+from wbrw_mpi.vector.keys import PLACE, RUN, Key, draw, root_keys, run_key, stratified_keys
 from wbrw_mpi.vector.lanes import (
     LANES,
     Floats,
@@ -44,9 +44,10 @@ BLOCK = 512
 """Bins are counted, dealt to ranks and skipped when empty in blocks of this many."""
 
 OFFSET_UNIT = 1 << 15
-"""A bin's mean offset, in [−1, 1], is stored in units of one over this."""
+"""A mean offset, in [−1, 1], is stored in units of one over this."""
 
-_PLACES = 1 << 12  # within a bin, along each axis: few enough that float32 keeps each inside it
+_PLACE_BITS = 12
+_PLACES = 1 << _PLACE_BITS  # within a bin, along each axis: few enough that float32 keeps each inside it
 
 
 class Span(NamedTuple):
@@ -67,10 +68,17 @@ class Roots(NamedTuple):
     claimed: np.ndarray  # how many this rank has got
 
 
+class Strata(NamedTuple):
+    """The Kronecker sequence from which roots take their keys and places, if it is ``used``."""
+
+    used: bool
+    steps: tuple[int, ...]  # for each axis
+
+
 class Bins(NamedTuple):
     """Whole blocks of a histogram that hold this rank's roots."""
 
-    rows: np.ndarray  # [bin, field]: the signed count, then the mean offsets if they are kept
+    rows: np.ndarray  # [bin, field], as `resampling.rounding` describes them
     fields: tuple[int, ...]
     first: int  # the first bin's index in the whole histogram
     size: int
@@ -111,15 +119,26 @@ def _claim(work: Work, roots: Roots) -> bool:
 
 
 @kernel
-def _next_batch(work: Work, roots: Roots) -> tuple[int, int, int]:
-    """Push the claim's next roots, with age and key. Returns their place, first ordinal and number."""
+def _next_batch(work: Work, roots: Roots, stratified: bool) -> tuple[int, int, int, Key]:
+    """Push the claim's next roots, with age and key. Returns their place, first ordinal, number and run."""
     live, top, first = work.live, work.live.size[0], work.claim[NEXT_ROOT]
     length, run = min(BATCH, work.claim[CLAIM_END] - first, RUN - first % RUN), run_key(roots.seed, first)
     for i in range(0, length, LANES):
         put(live, AGE, top + i, spread(0.0))
-        put_key(live, top + i, root_keys(run, first + i))
+        put_key(live, top + i, stratified_keys(run, first + i) if stratified else root_keys(run, first + i))
     live.size[0], work.claim[NEXT_ROOT] = top + length, first + length
-    return top, first, length
+    return top, first, length, run
+
+
+@kernel
+def _fill_slots(work: Work, filled: int, roots: int, length: int, code: int) -> int:
+    at, codes = max(filled, 0), spread(code)
+    filled += roots
+    store(work.slots, at, codes)  # needless for an empty bin, but quicker than asking
+    while at + LANES < min(filled, length):
+        at += LANES
+        store(work.slots, at, codes)
+    return filled
 
 
 @kernel
@@ -131,17 +150,15 @@ def _list_bins(work: Work, source: Bins) -> None:
         middle = (block + beyond) // 2
         block, beyond = (middle, beyond) if source.starts[middle] <= first else (block, middle)
 
-    filled = source.starts[block] - first
+    filled, fields = source.starts[block] - first, len(source.fields)
     while filled < length:
         if source.starts[block + 1] > source.starts[block]:
             for row in range(block * BLOCK, min((block + 1) * BLOCK, source.size)):
-                signed = np.int64(source.rows[row * len(source.fields)])
-                at, code = max(filled, 0), spread(row ^ (signed >> 63))
-                filled += abs(signed)
-                store(work.slots, at, code)  # needless for an empty bin, but quicker than asking
-                while at + LANES < min(filled, length):
-                    at += LANES
-                    store(work.slots, at, code)
+                signed = np.int64(source.rows[row * fields])
+                pairs = np.int64(source.rows[row * fields + fields - 1]) if fields > 1 else 0
+                filled = _fill_slots(work, filled, abs(signed) + pairs, length, row ^ (signed >> 63))
+                if pairs and filled < length:
+                    filled = _fill_slots(work, filled, pairs, length, ~row ^ (signed >> 63))
                 if filled >= length:
                     return
         block += 1
@@ -161,40 +178,46 @@ def _tilt(u: Floats, mean: Floats) -> Floats:
 
 
 @kernel
-def _place_in_bin(source: Bins, row: Ints, axis: int, bits: Ints) -> Floats:
-    u = fma(to_float(bits & (_PLACES - 1)), 1 / _PLACES, 0.5 / _PLACES)
+def _place_in_bin(source: Bins, row: Ints, sign: Floats, axis: int, bits: Ints) -> Floats:
+    u = fma(to_float(bits >> (32 - _PLACE_BITS)), 1 / _PLACES, 0.5 / _PLACES)
     if len(source.fields) == 1:
         return u
-    return _tilt(u, to_float(gather(source.rows, row, len(source.fields), 1 + axis)) * (1 / OFFSET_UNIT))
+    dipole = to_float(gather(source.rows, row, len(source.fields), 1 + axis))
+    return _tilt(u, dipole * sign * (1 / OFFSET_UNIT))
 
 
 @kernel
-def from_bins(work: Work, roots: Roots, source: Bins) -> None:
+def from_bins(work: Work, roots: Roots, source: Bins, strata: Strata) -> None:
     """The paper's importance sampling: a bin's count of ±1 particles, at random places in it."""
     if _claim(work, roots):
         _list_bins(work, source)
     live, axes = work.live, len(source.bins)
-    top, first, length = _next_batch(work, roots)
-    done = first - work.claim[CLAIM_START]
+    top, first, length, run = _next_batch(work, roots, strata.used)
+    done, shifts = first - work.claim[CLAIM_START], work.scratch
+    for axis in range(axes):
+        store(shifts, axis * LANES, draw(run, PLACE + axis) + (lane_numbers() + first) * strata.steps[axis])
     for i in range(0, length, LANES):
-        code, key = where(before(length, i), load(work.slots, done + i), 0), get_key(live, top + i)
-        put(live, WEIGHT, top + i, where(code < 0, -1.0, 1.0))
-        row = where(code < 0, code ^ -1, code)
+        code = where(before(length, i), load(work.slots, done + i), 0)
+        sign, row = where(code < 0, -1.0, 1.0), where(code < 0, code ^ -1, code)
+        put(live, WEIGHT, top + i, sign)
         rest = row + source.first
         for back in range(axes):
             axis = axes - 1 - back
             outer = multiply_shift(rest, *source.reciprocals[axis]) if axis else spread(0)
-            bits = draw(key, PLACE + axis // 2) >> (16 * (axis % 2))
-            place = to_float(rest - outer * source.bins[axis]) + _place_in_bin(source, row, axis, bits)
+            if strata.used:
+                bits = load(shifts, axis * LANES) + i * strata.steps[axis]
+            else:
+                bits = draw(get_key(live, top + i), PLACE + axis)
+            place = to_float(rest - outer * source.bins[axis]) + _place_in_bin(source, row, sign, axis, bits)
             put(live, AXES + axis, top + i, fma(place, source.width[axis], source.lower[axis]))
             rest = outer
 
 
 @kernel
-def from_list(work: Work, roots: Roots, particles: np.ndarray, fields: int) -> None:
+def from_list(work: Work, roots: Roots, particles: np.ndarray, fields: int, strata: Strata) -> None:
     """This rank's particles as they are, each a row of its sign and its place in phase space."""
     _claim(work, roots)
-    top, first, length = _next_batch(work, roots)
+    top, first, length, _ = _next_batch(work, roots, strata.used)
     for i in range(0, length, LANES):
         row, start = where(before(length, i), lane_numbers(), 0), (first + i - roots.own.first) * fields
         for field in range(fields):

@@ -6,12 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from wbrw_mpi.vector.jit import Bound, Packed, Stage, call, kernel
-from wbrw_mpi.vector.keys import RUN
 from wbrw_mpi.vector.lanes import LANES
-from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, new_queue
+from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, new_queue, new_work
 
 _STEP_SECONDS = 0.02  # between returns to Python, where a stop can be noticed
-_OUTBOX = 1 << 15
 _PAUSED, _FINISHED, _CRAMPED = range(3)
 _ENDING, _BATCHES = range(2)  # of the status: how the last step ended, and the batches in the next
 
@@ -54,21 +52,7 @@ class Walker:
 
     def __init__(self, axes: int, tallies: int) -> None:
         self._axes = axes
-        frozen = new_queue(axes, 2 * BATCH)
-        self._work = Work(
-            live=new_queue(axes, 8 * BATCH),
-            frozen=frozen,
-            outbox=new_queue(axes, _OUTBOX),
-            drafts=new_queue(axes // 2, BATCH),
-            rejected=new_queue(min(axes // 2, 3), BATCH),
-            marks=aligned(2 * BATCH // LANES, np.int64),
-            batch=aligned(1, np.int64),
-            claim=aligned(3, np.int64),
-            scratch=aligned((2 + axes) * frozen.room, np.int32),
-            slots=aligned(RUN + 2 * LANES, np.int32),
-            sums=aligned(tallies, np.int64),
-            horizon=0.0,
-        )
+        self._work = new_work(axes, tallies)
         self._status = aligned(2, np.int64)
         self.sums = self._work.sums
 

@@ -31,5 +31,7 @@ def measure(result: Result, reference: Result | None) -> Measures:
         measures["particles_per_bin"] = per_replica / bins
     measures["frozen"] = result["frozen"]
     elapsed = np.cumsum([0, *np.sum([result.timing[phase] for phase in PHASES], axis=0)])
-    measures["seconds"] = np.interp(time, np.arange(len(elapsed)) * problem.epoch, elapsed)
+    measures["seconds"] = np.interp(
+        time, np.arange(len(elapsed)) * result.attributes.get("epoch", problem.epoch), elapsed
+    )
     return measures | {name: result[name] for name in result.names if result.dims(name) == ("time",)}

@@ -72,7 +72,7 @@ def _reject(
     work: Work, how: Branching, jumps: Jumps, rates: Rates, length: int, channel: int, replica: int
 ) -> bool:
     """Draft a pair for each event that bears more than ``replica``. Returns whether any bears more yet."""
-    geometry, live, drafts, more = jumps.geometry, work.live, work.drafts, 0
+    geometry, live, drafts, more = jumps.couplings.geometry, work.live, work.drafts, 0
     for i in range(0, length, LANES):
         pairs = get(drafts, _PAIRS, i)
         more += count(pairs > replica + 1.0)
@@ -88,7 +88,7 @@ def _reject(
             weight = get(live, WEIGHT, at) * majorant * how.mean_life * verdict
         weight = where(absolute(verdict) == ACCEPTED, signed(get(drafts, _WANTED, i), verdict), weight)
         q = get_vector(drafts, i, len(geometry.centre))
-        draft(work, jumps, i, lanes, q, nearest(weight * (1 / QUANTUM)) * QUANTUM)
+        draft(work, jumps.couplings, i, lanes, q, nearest(weight * (1 / QUANTUM)) * QUANTUM)
     return more > 0
 
 
@@ -96,10 +96,10 @@ def _reject(
 def branch(work: Work, how: Branching, jumps: Jumps, rates: Rates, profile: Profile) -> None:
     """Every channel has its turn at each event, and bears by ξ/γ."""
     length = renew_keys(work)
-    for channel in range(jumps.geometry.channels):
-        _count_pairs(work, how, rates, profile, jumps.geometry, length, channel)
+    for channel in range(jumps.couplings.geometry.channels):
+        _count_pairs(work, how, rates, profile, jumps.couplings.geometry, length, channel)
         replica, more = 0, True
         while more:
             more = _reject(work, how, jumps, rates, length, channel, replica)
-            bear(work, jumps, length, channel * MOST_REPLICAS + replica)
+            bear(work, jumps.couplings, length, channel * MOST_REPLICAS + replica)
             replica += 1

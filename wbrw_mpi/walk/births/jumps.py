@@ -4,10 +4,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from wbrw_mpi.tabulation.tables import Geometry, Jumps
+from wbrw_mpi.tabulation.tables import Geometry, Jumps, Rates
 from wbrw_mpi.vector.access import pick
 from wbrw_mpi.vector.jit import kernel
-from wbrw_mpi.vector.keys import DIRECTION, Key, draw, uniform
+from wbrw_mpi.vector.keys import CHANNEL, DIRECTION, Key, draw, uniform
 from wbrw_mpi.vector.lanes import Floats, Ints, fma, spread, sqrt, to_float, where
 from wbrw_mpi.vector.maths import sin_pi
 from wbrw_mpi.walk.lookup import separation
@@ -48,12 +48,26 @@ def direction(key: Key, dimension: int) -> Vector:
 
 
 @kernel
+def choose_channel(rates: Rates, geometry: Geometry, key: Key) -> Ints:
+    channel = spread(0)
+    for earlier in range(geometry.channels - 1):
+        channel += where(uniform(draw(key, CHANNEL)) >= rates.shares[earlier], 1, 0)
+    return channel
+
+
+@kernel
+def alias_cell(aliases: np.ndarray, cell_bits: int, table: Ints, bits: Ints) -> Ints:
+    """The cell that 32 random ``bits`` draw from the alias table that starts at ``table``."""
+    low_bits = 32 - cell_bits
+    entry, low = pick(aliases, table + (bits >> low_bits)), (1 << low_bits) - 1
+    return where((bits & low) < (entry & low), bits, entry) >> low_bits
+
+
+@kernel
 def draw_size(jumps: Jumps, channel: Ints, bits: Ints) -> tuple[Floats, Floats]:
     """|q|, drawn from |F(2q)|, and arg F / π there."""
-    low_bits = 32 - jumps.bits
-    table, low = pick(jumps.geometry.term, channel) << jumps.bits, (1 << low_bits) - 1
-    entry = pick(jumps.aliases, table + (bits >> low_bits))
-    cell = where((bits & low) < (entry & low), bits, entry) >> low_bits
+    table = pick(jumps.couplings.geometry.term, channel) << jumps.bits
+    cell = alias_cell(jumps.aliases, jumps.bits, table, bits)
     phase = pick(jumps.phases, table + cell) if jumps.phased else pick(jumps.phase, channel)
     return (to_float(cell) + 0.5) * pick(jumps.spacing, channel), phase
 

@@ -1,6 +1,6 @@
 """Drafting a batch's pairs of children, and pushing them on the stack."""
 
-from wbrw_mpi.tabulation.tables import Jumps
+from wbrw_mpi.tabulation.tables import Couplings
 from wbrw_mpi.vector.access import pick
 from wbrw_mpi.vector.jit import kernel
 from wbrw_mpi.vector.keys import CHILDREN, SURVIVOR, heir
@@ -20,18 +20,21 @@ def renew_keys(work: Work) -> int:
 
 
 @kernel
-def draft(work: Work, jumps: Jumps, i: int, channel: Ints, q: Vector, weight: Floats) -> None:
+def draft(work: Work, couplings: Couplings, i: int, channel: Ints, q: Vector, weight: Floats) -> None:
     """Note the pairs of the batch's events from the i-th on; a weight of 0 means none.
 
     The drafts' rows from WEIGHT on hold that, and then each coordinate's change of k. A child
     outside the k domain is not born, but its sibling is.
     """
-    coupling, dimension = jumps.geometry.coupling, len(jumps.geometry.centre)
+    coupling, dimension = couplings.geometry.coupling, len(couplings.geometry.centre)
     first_room = second_room = absolute(weight)
-    for d in range(len(jumps.lower)):
+    for d in range(len(couplings.lower)):
         k = get(work.live, AXES + 2 * d + 1, work.batch[0] + i)
         change = pick(coupling[d // dimension], channel) * q[d % dimension]
-        middle, half = (jumps.upper[d] + jumps.lower[d]) / 2, (jumps.upper[d] - jumps.lower[d]) / 2
+        middle, half = (
+            (couplings.upper[d] + couplings.lower[d]) / 2,
+            (couplings.upper[d] - couplings.lower[d]) / 2,
+        )
         first_room = least(half - absolute(k - middle + change), first_room)
         second_room = least(half - absolute(k - middle - change), second_room)
         put(work.drafts, AXES + d, i, change)
@@ -41,14 +44,14 @@ def draft(work: Work, jumps: Jumps, i: int, channel: Ints, q: Vector, weight: Fl
 
 
 @kernel
-def bear(work: Work, jumps: Jumps, length: int, pair: int) -> None:
+def bear(work: Work, couplings: Couplings, length: int, pair: int) -> None:
     """Push (x, k + q, +w) and (x, k − q, −w) for each draft; ``pair`` tells an event's pairs apart."""
     live, first, top = work.live, work.batch[0], work.live.size[0]
     for child, side in enumerate((1.0, -1.0)):
         for i in range(0, length, LANES):
             at, born = first + i, from_bits(work.marks[2 * (i // LANES) + child])
             age, weight, key = get(live, AGE, at), get(work.drafts, WEIGHT, i), get_key(live, at)
-            for d in range(len(jumps.lower)):
+            for d in range(len(couplings.lower)):
                 x, k = get(live, AXES + 2 * d, at), get(live, AXES + 2 * d + 1, at)
                 k = fma(get(work.drafts, AXES + d, i), side, k)
                 put_where(live, AXES + 2 * d, top, x, born)

@@ -52,8 +52,8 @@ ACCEPTED = 2.0
 @kernel
 def _trial(jumps: Jumps, channel: int, key: Key, r: Vector, forced: bool) -> tuple[Vector, Floats]:
     size, phase = draw_size(jumps, spread(channel), draw(key, JUMP))
-    unit = direction(key, len(jumps.geometry.centre))
-    verdict = share(jumps.geometry, size, unit, phase, r)
+    unit = direction(key, len(jumps.couplings.geometry.centre))
+    verdict = share(jumps.couplings.geometry, size, unit, phase, r)
     if not forced:
         verdict = where(uniform(key[1]) < absolute(verdict), signed(spread(ACCEPTED), verdict), 0.0)
     return scaled(unit, size), verdict
@@ -77,11 +77,16 @@ def draw_by_rejection(
     WEIGHT is then the verdict: ±ACCEPTED, with the kernel's sign, or 0 if all the trials failed. With
     ``force`` the last trial cannot fail, and its verdict is its signed share of the majorant.
     """
-    live, drafts, rejected, dimension = work.live, work.drafts, work.rejected, len(jumps.geometry.centre)
+    live, drafts, rejected, dimension = (
+        work.live,
+        work.drafts,
+        work.rejected,
+        len(jumps.couplings.geometry.centre),
+    )
     left = 0
     for i in range(0, length, LANES):
         at, seeking = work.batch[0] + i, get(drafts, WEIGHT, i) != 0.0
-        key, r = get_key(live, at), separations(jumps.geometry, spread(channel), live, at)
+        key, r = get_key(live, at), separations(jumps.couplings.geometry, spread(channel), live, at)
         q, verdict = _trial(jumps, channel, heir(key, purpose), r, False)
         put(drafts, WEIGHT, i, where(seeking, verdict, 0.0))
         for axis in range(dimension):

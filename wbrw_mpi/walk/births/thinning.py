@@ -1,10 +1,18 @@
 """The quick form of the signed walk: propose at the majorant's rate, and accept with chance |sin|."""
 
-from wbrw_mpi.tabulation.tables import Geometry, Jumps, Rates
+from wbrw_mpi.tabulation.tables import Jumps, Rates
 from wbrw_mpi.vector.jit import kernel
-from wbrw_mpi.vector.keys import CHANNEL, JUMP, Key, draw, uniform
-from wbrw_mpi.vector.lanes import LANES, Ints, absolute, as_int, spread, where
-from wbrw_mpi.walk.births.jumps import direction, draw_size, scaled, separations, share, signed
+from wbrw_mpi.vector.keys import JUMP, draw, uniform
+from wbrw_mpi.vector.lanes import LANES, absolute, as_int, where
+from wbrw_mpi.walk.births.jumps import (
+    choose_channel,
+    direction,
+    draw_size,
+    scaled,
+    separations,
+    share,
+    signed,
+)
 from wbrw_mpi.walk.births.pairs import bear, draft, renew_keys
 from wbrw_mpi.walk.lookup import strength
 from wbrw_mpi.walk.queues import WEIGHT, Work, before, get, get_key, put
@@ -13,21 +21,13 @@ _CHANNEL, _SIZE, _PHASE = range(3)  # rows of the drafts, which hand work from o
 
 
 @kernel
-def _choose_channel(rates: Rates, geometry: Geometry, key: Key) -> Ints:
-    channel = spread(0)
-    for earlier in range(geometry.channels - 1):
-        channel += where(uniform(draw(key, CHANNEL)) >= rates.shares[earlier], 1, 0)
-    return channel
-
-
-@kernel
 def thin(work: Work, jumps: Jumps, rates: Rates) -> None:
     """Events come at the majorant's rate. Each proposes one jump, and bears its pair with chance |sin|."""
-    geometry, live, drafts, first = jumps.geometry, work.live, work.drafts, work.batch[0]
+    geometry, live, drafts, first = jumps.couplings.geometry, work.live, work.drafts, work.batch[0]
     length = renew_keys(work)
     for i in range(0, length, LANES):
         key = get_key(live, first + i)
-        channel = _choose_channel(rates, geometry, key)
+        channel = choose_channel(rates, geometry, key)
         size, phase = draw_size(jumps, channel, draw(key, JUMP))
         put(drafts, _CHANNEL, i, channel)
         put(drafts, _SIZE, i, size)
@@ -41,5 +41,5 @@ def thin(work: Work, jumps: Jumps, rates: Rates) -> None:
         chance *= strength(rates, geometry, channel, live, at)
         weight = where(before(length, i), signed(get(live, WEIGHT, at), chance), 0.0)
         weight = where(uniform(key[1]) < absolute(chance), weight, 0.0)
-        draft(work, jumps, i, channel, scaled(unit, size), weight)
-    bear(work, jumps, length, 0)
+        draft(work, jumps.couplings, i, channel, scaled(unit, size), weight)
+    bear(work, jumps.couplings, length, 0)

@@ -5,21 +5,14 @@ its entries as polynomials in τ, good to rounding for τ up to one hop. A longe
 which is exact too, as the process is Markov.
 """
 
-from wbrw_mpi.tabulation.tables import TERMS, Drive, Transition
-from wbrw_mpi.vector.access import gather, load, store
+from wbrw_mpi.tabulation.tables import TERMS, Drive, Forces, Transition
+from wbrw_mpi.vector.access import load, store
 from wbrw_mpi.vector.jit import kernel
 from wbrw_mpi.vector.keys import NOISE, draw
-from wbrw_mpi.vector.lanes import LANES, Floats, as_float, count, floor, fma, spread, sqrt, to_int, where
+from wbrw_mpi.vector.lanes import LANES, Floats, as_float, count, fma, spread, sqrt, where
 from wbrw_mpi.vector.maths import clamp, least, normal_pair
+from wbrw_mpi.walk.flight.forces import KICK_END, KICK_START, curve_at, kick
 from wbrw_mpi.walk.queues import AGE, AXES, LIFE, Work, before, get, get_key, put
-
-
-@kernel
-def _curve(drive: Drive, curve: int, time: Floats) -> Floats:
-    place = time * drive.density
-    cell, first = floor(clamp(place, 0.0, drive.cells - 1.0)), curve * (drive.cells + 1)
-    low, high = gather(drive.curves, to_int(cell), 1, first), gather(drive.curves, to_int(cell), 1, first + 1)
-    return fma(high - low, place - cell, low)
 
 
 @kernel
@@ -33,22 +26,31 @@ def _write(work: Work, slot: int, value: Floats) -> None:
 
 
 @kernel
-def _kick(work: Work, drive: Drive, start: Floats, end: Floats) -> None:
+def _spring(work: Work, drive: Drive, start: Floats, end: Floats) -> None:
     for j in range(drive.kicks):
         axis, source, curve = drive.outputs[j], drive.inputs[j], drive.kick_curves[j]
-        impulse = (_curve(drive, curve, end) - _curve(drive, curve, start)) * drive.gains[j]
+        impulse = (curve_at(drive, curve, end) - curve_at(drive, curve, start)) * drive.gains[j]
         _write(work, axis, fma(impulse, _read(work, source), _read(work, axis)))
 
 
 @kernel
 def _add_response(work: Work, drive: Drive, axes: int, time: Floats, sign: float) -> None:
     for axis in range(axes if drive.forced else 0):
-        _write(work, axis, fma(_curve(drive, axis, time), sign, _read(work, axis)))
+        _write(work, axis, fma(curve_at(drive, axis, time), sign, _read(work, axis)))
 
 
 @kernel
-def bend(work: Work, transition: Transition, drive: Drive) -> None:
-    """Move the batch to its next events, or to the horizon. `fly`, at no speed, then sorts it."""
+def _kick_between(work: Work, forces: Forces, at: int, start: Floats, end: Floats) -> None:
+    if forces.channels:
+        i = at - work.batch[0]
+        put(work.drafts, KICK_START, i, start)
+        put(work.drafts, KICK_END, i, end)
+        kick(work, forces, i, i + LANES)
+
+
+@kernel
+def bend(work: Work, transition: Transition, drive: Drive, forces: Forces) -> None:
+    """Move the batch to its next events, or to the horizon. Any ``forces`` kick it between the hops."""
     live, n = work.live, transition.axes
     one, inputs = n, n + 1  # slots of the scratch, after those of z
     noise = inputs + n + 1
@@ -56,12 +58,15 @@ def bend(work: Work, transition: Transition, drive: Drive) -> None:
     for at in range(work.batch[0], live.size[0], LANES):
         age, key, draws = get(live, AGE, at), get_key(live, at), NOISE
         left = where(before(live.size[0], at), least(get(live, LIFE, at), work.horizon - age), 0.0)
+        kicked = age  # the time up to which the forces have acted
         while count(left > 0.0):
             time = clamp(left, 0.0, transition.hop)
             s, middle = time * (1 / transition.hop), fma(time, 0.5, age)
+            _kick_between(work, forces, at, kicked, middle)
+            kicked = middle
             for axis in range(n):
                 _write(work, axis, get(live, AXES + axis, at))
-            _kick(work, drive, age, middle)
+            _spring(work, drive, age, middle)
             _add_response(work, drive, n, age, -1.0)
 
             for slot in range(n + 1):
@@ -80,7 +85,8 @@ def bend(work: Work, transition: Transition, drive: Drive) -> None:
 
             age += time
             _add_response(work, drive, n, age, 1.0)
-            _kick(work, drive, middle, age)
+            _spring(work, drive, middle, age)
             for axis in range(n):
                 put(live, AXES + axis, at, where(left > 0.0, _read(work, axis), get(live, AXES + axis, at)))
             left -= time
+        _kick_between(work, forces, at, kicked, age)

@@ -1,10 +1,14 @@
 """Choose the stages that take a batch to its next events."""
 
+import math
+
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.tabulation.tables import NO_FORCES, Forces
 from wbrw_mpi.tabulation.transition import LinearMotion
 from wbrw_mpi.vector.jit import Stage
 from wbrw_mpi.walk.flight.affine import bend
+from wbrw_mpi.walk.flight.forces import leap
 from wbrw_mpi.walk.flight.free import fly
 
 
@@ -15,11 +19,22 @@ class Flight:
         self.linear, self._notes, self._keys = LinearMotion(problem, frame), notes, keys
 
     def stages(self, start: float, duration: float) -> list[Stage]:
-        linear = self.linear
-        if linear.free or not duration:
-            return [(fly, tuple(linear.speeds), self._notes, self._keys)]
-        hop = duration * (1 + 1e-6) / max(linear.hops(start, duration), 1)
-        return [
-            (bend, linear.transition(hop), linear.drive(start, duration)),
-            (fly, tuple(0 * linear.speeds), self._notes, self._keys),
-        ]
+        """Under the linear motion alone."""
+        if self.linear.free or not duration:
+            return [(fly, tuple(self.linear.speeds), self._notes, self._keys)]
+        return self.sorted(self.under(NO_FORCES, start, duration, duration, True))
+
+    def under(self, forces: Forces, start: float, duration: float, step: float, noisy: bool) -> Stage:
+        """The stage that moves particles under these forces too, in steps no longer than ``step``."""
+        linear, steps = self.linear, math.ceil(duration / step * (1 - 1e-9))
+        if linear.free and not forces.cells:
+            return leap, forces, tuple(linear.speeds), steps
+        transition = linear.transition(duration * (1 + 1e-6) / max(linear.hops(start, duration), steps))
+        if not noisy:
+            kept = (transition.inputs <= transition.axes)[:, None]
+            transition = transition._replace(polynomials=transition.polynomials * kept)
+        return bend, transition, linear.drive(start, duration), forces
+
+    def sorted(self, motion: Stage) -> list[Stage]:
+        """After a stage that only moves the particles, `fly` at no speed sorts the frozen from the rest."""
+        return [motion, (fly, tuple(0 * self.linear.speeds), self._notes, self._keys)]

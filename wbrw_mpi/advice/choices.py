@@ -1,0 +1,75 @@
+"""The kernel and the epoch, where the input leaves them to the solver.
+
+Neither may depend on ``time.end``, as a run can be extended. They are judged over the *horizon*
+instead: about the time in which the state could cross the grid.
+"""
+
+import math
+
+import numpy as np
+
+from wbrw_mpi.errors import InputError
+from wbrw_mpi.fitting.pilot import horizon
+from wbrw_mpi.fitting.scheme import FittedScheme
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.walk.schemes import ExactScheme, Scheme
+
+_GAIN = 4.5  # in births, that makes a fit worth its bias and its slower flight
+_FEW_BIRTHS = 12  # within the horizon: the exact kernel is then cheap, and no fit is tried
+
+_GROWTH_EXPONENTS = {"histogram": 1.0, "moments": 0.5, "adaptive": 0.5}
+"""Of the particles in an epoch. A shorter epoch breeds less noise; the histogram pays for each with blur."""
+
+_MOST_RECORDS = 4  # in an epoch: each is another walk
+_ROUND_LENGTHS = (1, 2, 2.5, 5)
+
+
+def choose_scheme(problem: Problem, frame: Frame) -> Scheme:
+    method, kernel = problem.method, problem.method.kernel
+    can_fit = method.scheme == "sp1" and method.births == "thinning"
+    if kernel == "fitted" and not can_fit:
+        key, given = (
+            ("method.births", method.births) if method.scheme == "sp1" else ("method.scheme", method.scheme)
+        )
+        raise problem.refusal(
+            key, f"the fitted kernel has no form for {given}", "Remove this key, or use method.kernel: exact."
+        )
+    if all(term.classical for term in problem.potential):
+        return ExactScheme(problem, frame)
+    if kernel in ("fitted", "classical"):
+        return FittedScheme(problem, frame, kernel)
+    try:
+        exact = ExactScheme(problem, frame)
+    except InputError as error:
+        raise problem.refusal(error.key or "grid", error.message, error.remedy or "") from None
+    return (kernel is None and can_fit and _better_fit(exact, frame)) or exact
+
+
+def _better_fit(exact: ExactScheme, frame: Frame) -> FittedScheme | None:
+    """A fit that cuts the births by the gain, even when it needs the most."""
+    ahead = horizon(exact.problem, frame)
+    rate = exact.birth_rate(0, ahead)
+    if rate * ahead < _FEW_BIRTHS:
+        return None
+    fitted = FittedScheme(exact.problem, frame, "fitted")
+    return fitted if all(_GAIN * births <= rate for _, births in fitted.birth_rates(ahead)) else None
+
+
+def choose_epoch(problem: Problem, frame: Frame, scheme: Scheme) -> float:
+    """It divides ``time.record`` or is a multiple of it. Without that key, it is a round number."""
+    if problem.resampling.every or problem.resampling.kind == "none":
+        return problem.epoch
+    ahead, record = horizon(problem, frame), problem.time.record
+    rate = max(births for _, births in scheme.birth_rates(ahead))
+    if any(term.modulation for term in scheme.channels.terms):  # a term may come on later
+        rate = max(rate, *(births for _, births in scheme.birth_rates(4 * ahead)))
+    best = min(_GROWTH_EXPONENTS[problem.resampling.kind] / (2 * rate or 1e-300), ahead / 8)
+    if record:
+        return (
+            record / round(record / best)
+            if best < record
+            else record * min(int(best / record), _MOST_RECORDS)
+        )
+    lengths = np.outer(10.0 ** (math.floor(math.log10(best)) + np.arange(2)), _ROUND_LENGTHS).ravel()
+    return float(f"{lengths[np.abs(np.log(lengths / best)).argmin()]:.2g}")

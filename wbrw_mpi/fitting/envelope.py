@@ -1,0 +1,66 @@
+"""Where a channel's density matrix can have weight: |ρ(s, s′)|² ≤ n(s) n(s′), with n the density of r."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+_CELLS = 96, 384
+_ANGLES = 24
+_BANDWIDTH = 0.3  # of the state's finest length
+
+
+class Envelope(NamedTuple):
+    """``pairs[s, s′]`` is n(s) n(s′), averaged over some times. Beyond one dimension, s is |r|."""
+
+    points: np.ndarray  # the middles of equal cells
+    pairs: np.ndarray
+    finest: float  # the width of a minimal packet that has the state's spread of wavevector
+    cosines: np.ndarray  # quantiles of the angle between two draws of r
+
+    @classmethod
+    def of_particles(
+        cls, r: np.ndarray, weights: np.ndarray, span: tuple[float, float], finest: float
+    ) -> Self | None:
+        """From ``r[time, component, particle]``; None if all are beyond ``span``."""
+        s = r[:, 0] if r.shape[1] == 1 else np.sqrt(np.square(r).sum(axis=1))
+        inside = s[(s >= span[0]) & (s <= span[1])]
+        if not inside.size:
+            return None
+        width = np.maximum(_BANDWIDTH * finest, 0.04 * np.minimum(s.std(axis=1), span[1] - span[0]))
+        low, high = max(inside.min() - 3 * width.max(), span[0]), min(inside.max() + 3 * width.max(), span[1])
+        cells = int(np.clip((high - low) / width.min(), *_CELLS))
+        spacing = (high - low) / cells
+        points = low + (np.arange(cells) + 0.5) * spacing
+        densities = [
+            _smoothed(np.histogram(at, cells, (low, high), weights=weights)[0], deviation / spacing) / spacing
+            for at, deviation in zip(s, width, strict=True)
+        ]
+        pairs = np.einsum("ts,tu->su", densities, densities) / len(s)
+        units = r / np.maximum(np.abs(s), 1e-30)[:, None]
+        cosines = (units * np.roll(units, 1, axis=2)).sum(axis=1)
+        return cls(points, pairs, finest, np.quantile(cosines[:, ::4], (np.arange(_ANGLES) + 0.5) / _ANGLES))
+
+    @property
+    def spacing(self) -> float:
+        return float(self.points[1] - self.points[0])
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.points[0] - self.spacing / 2, self.points[-1] + self.spacing / 2
+
+    def at(self, s: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """``pairs``, interpolated, and 0 beyond the ends."""
+        padded, last = np.pad(self.pairs, (1, 2)), len(self.points) + 1
+        u, v = (np.clip((value - self.points[0]) / self.spacing + 1, 0, last) for value in (s, other))
+        i, j = u.astype(int), v.astype(int)
+        lower, upper = (
+            padded[row, j] + (padded[row, j + 1] - padded[row, j]) * (v - j) for row in (i, i + 1)
+        )
+        return lower + (upper - lower) * (u - i)
+
+
+def _smoothed(counts: np.ndarray, deviation: float) -> np.ndarray:
+    reach = int(5 * deviation) + 1
+    window = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(deviation, 0.6)) ** 2)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(counts, reach), len(window))
+    return np.einsum("sw,w->s", windows, window / window.sum())

@@ -1,0 +1,189 @@
+"""The fewest births that come within a given error, by least-angle regression.
+
+Each node's problem is
+
+    minimise Σ_{j ≥ 1} |a_j|   such that   Σ_y weight_y (target_y − Σ_j basis_yj a_j)² ≤ allowed,
+
+where column 0, the force, is free. The solution is followed from no births at all, along straight
+pieces between which one column joins or leaves (Efron, Hastie, Johnstone and Tibshirani, Ann.
+Statist. 32, 2004). It is compiled here, and not left to a library, as a run needs thousands of them,
+with the same bits whatever the threads of the machine's BLAS.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.vector.jit import Bound, kernel
+
+MOST_JUMPS = 127
+"""At one node."""
+
+_ROOM = MOST_JUMPS + 1
+_RIDGE = 1e-9  # neighbouring columns are nearly the same
+
+
+class _Path(NamedTuple):
+    """The basis, and the room in which one node's solution is followed."""
+
+    rows: int
+    columns: int
+    basis: np.ndarray  # [row, column]
+    chosen: np.ndarray  # the columns in use
+    signs: np.ndarray  # for each column: 0 unless it is chosen
+    gram: np.ndarray  # [chosen, column]
+    factor: np.ndarray  # [chosen, chosen]: Cholesky's
+    direction: np.ndarray  # [chosen]
+    correlations: np.ndarray  # of each column with the residual
+    changes: np.ndarray  # of those, along the direction
+
+
+@kernel
+def _correlate(path: _Path, weights: np.ndarray, first: int, values: np.ndarray, start: int, stride: int,
+               out: np.ndarray, at: int) -> None:  # fmt: skip
+    """Every column's weighted product with ``values[start::stride]``."""
+    for j in range(path.columns):
+        out[at + j] = 0.0
+    for y in range(path.rows):
+        factor = weights[first + y] * values[start + y * stride]
+        if factor:
+            for j in range(path.columns):
+                out[at + j] += factor * path.basis[y * path.columns + j]
+
+
+@kernel
+def _factorise(path: _Path, first: int, count: int) -> None:
+    """Bring Cholesky's factor up to date, from row ``first`` on."""
+    for i in range(first, count):
+        for j in range(i + 1):
+            entry = rest = path.gram[i * path.columns + path.chosen[j]]
+            for k in range(j):
+                rest -= path.factor[i * _ROOM + k] * path.factor[j * _ROOM + k]
+            if j < i:
+                path.factor[i * _ROOM + j] = rest / path.factor[j * _ROOM + j]
+            else:
+                path.factor[i * _ROOM + i] = np.sqrt(max(rest, 1e-3 * _RIDGE * entry, 1e-300))
+
+
+@kernel
+def _steer(path: _Path, count: int) -> float:
+    """The direction that lowers the chosen columns' correlations alike. Returns how fast Σ|a| grows."""
+    direction, growth = path.direction, 0.0
+    for i in range(count):
+        rest = path.signs[path.chosen[i]]
+        for k in range(i):
+            rest -= path.factor[i * _ROOM + k] * direction[k]
+        direction[i] = rest / path.factor[i * _ROOM + i]
+        growth += direction[i] ** 2
+    for j in range(path.columns):
+        path.changes[j] = 0.0
+    for i in range(count - 1, -1, -1):
+        direction[i] = part = direction[i] / path.factor[i * _ROOM + i]
+        for k in range(i):
+            direction[k] -= path.factor[i * _ROOM + k] * part
+        for j in range(path.columns):
+            path.changes[j] += part * path.gram[i * path.columns + j]
+    return growth
+
+
+@kernel
+def _next_turn(
+    path: _Path, count: int, level: float, length: float, left: int, solution: np.ndarray, at: int
+) -> tuple[float, int]:
+    """How far, up to ``length``, until a column joins or leaves; and which, or 0. ``left`` has just left."""
+    turning = 0
+    for j in range(1, path.columns):
+        for side in (1.0, -1.0):
+            closing, gap = 1 - side * path.changes[j], max(level - side * path.correlations[j], 0.0)
+            if not path.signs[j] and gap < length * closing and (j != left or gap > 1e-6 * level):
+                length, turning = gap / closing, j
+    for i in range(1, count):
+        j = path.chosen[i]
+        shrinking, size = -path.direction[i] * path.signs[j], abs(solution[at + j])
+        if size < length * shrinking:
+            length, turning = size / shrinking, j
+    return length, turning
+
+
+@kernel
+def _drop(path: _Path, count: int, column: int) -> None:
+    place = 1
+    while path.chosen[place] != column:
+        place += 1
+    for i in range(place, count - 1):
+        path.chosen[i] = path.chosen[i + 1]
+        for j in range(path.columns):
+            path.gram[i * path.columns + j] = path.gram[(i + 1) * path.columns + j]
+    path.signs[column] = 0.0
+    _factorise(path, place, count - 1)
+
+
+@kernel
+def _follow(path: _Path, nodes: int, weights: np.ndarray, targets: np.ndarray, allowed: np.ndarray,
+            most: float, solution: np.ndarray) -> None:  # fmt: skip
+    columns, correlations = path.columns, path.correlations
+    for node in range(nodes):
+        first, at, error = node * path.rows, node * columns, 0.0
+        _correlate(path, weights, first, targets, first, 1, correlations, 0)
+        _correlate(path, weights, first, path.basis, 0, columns, path.gram, 0)
+        if path.gram[0] <= 0:
+            continue
+        solution[at] = force = correlations[0] / path.gram[0]
+        for y in range(path.rows):
+            error += weights[first + y] * (targets[first + y] - force * path.basis[y * columns]) ** 2
+        level = total = 0.0
+        count, turning = 1, 0
+        for j in range(columns):
+            correlations[j] -= force * path.gram[j]
+            path.signs[j] = 0.0
+            if j and abs(correlations[j]) > level:
+                level, turning = abs(correlations[j]), j
+        _factorise(path, 0, 1)
+
+        for _ in range(8 * _ROOM):
+            if not turning or error <= allowed[node] or (count == _ROOM and not path.signs[turning]):
+                break
+            left = turning if path.signs[turning] else 0
+            if left:
+                _drop(path, count, left)
+                solution[at + left], count = 0.0, count - 1
+            else:
+                path.chosen[count], path.signs[turning] = turning, np.sign(correlations[turning])
+                _correlate(path, weights, first, path.basis, turning, columns, path.gram, count * columns)
+                path.gram[count * columns + turning] *= 1 + _RIDGE
+                _factorise(path, count, count + 1)
+                count += 1
+            growth = _steer(path, count)
+            enough = level - np.sqrt(max(level**2 - (error - allowed[node]) / growth, 0.0))
+            length, turning = _next_turn(
+                path, count, level, min(enough, (most - total) / growth), left, solution, at
+            )
+            for i in range(count):
+                solution[at + path.chosen[i]] += length * path.direction[i]
+            for j in range(columns):
+                correlations[j] -= length * path.changes[j]
+            error -= length * growth * (2 * level - length)
+            level, total = level - length, total + length * growth
+
+
+def lasso(
+    basis: np.ndarray, weights: np.ndarray, targets: np.ndarray, allowed: np.ndarray, most: float
+) -> np.ndarray:
+    """``a[node, column]``, from ``weights[node, row]`` and ``targets[node, row]``. Σ|a| stops at ``most``."""
+    rows, columns = basis.shape
+    path = _Path(
+        rows=rows,
+        columns=columns,
+        basis=np.ascontiguousarray(basis),
+        chosen=np.zeros(_ROOM, np.int64),
+        signs=np.zeros(columns),
+        gram=np.zeros((_ROOM, columns)),
+        factor=np.zeros((_ROOM, _ROOM)),
+        direction=np.zeros(_ROOM),
+        correlations=np.zeros(columns),
+        changes=np.zeros(columns),
+    )
+    solution = np.zeros((len(weights), columns))
+    weights, targets = np.ascontiguousarray(weights), np.ascontiguousarray(targets)
+    Bound(_follow, path, len(weights), weights, targets, allowed, float(most), solution)()
+    return solution

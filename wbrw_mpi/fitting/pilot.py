@@ -1,0 +1,142 @@
+"""A few thousand classical particles, which show where the state will go and how long a step may be.
+
+They depend on the physics alone: not on the seed, the samples or ``time.end``. The run is cut into
+*periods*, each half as long as all those before it, and the pilot is seen at many times in each.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from wbrw_mpi.initial import InitialState
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.vector.jit import Bound, Stage
+from wbrw_mpi.walk.life import NEVER
+from wbrw_mpi.walk.queues import AXES, BATCH, KEY, LIFE, new_work
+
+Motion: TypeAlias = Callable[[float, float, float, bool], Stage]
+"""The stage of flight, from the start, the duration, the longest step, and whether they diffuse."""
+
+_GROWTH = 1.5
+_SNAPSHOTS = 24
+_HOT_SHARE, _HOT_KICK = (
+    0.02,
+    1.2,
+)  # half of the particles stand for the tails, with this weight and extra spread
+_MOST_STEPS = 2048  # in the first period's length
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Period(NamedTuple):
+    start: float
+    end: float
+    places: np.ndarray  # [time, axis, particle]
+    step: float  # with which they were moved
+
+
+def horizon(problem: Problem, frame: Frame) -> float:
+    """The time in which the initial state's speed would take it across the grid."""
+    k = _initial(problem, frame, np.random.default_rng(0))[:, 1::2]
+    speeds = problem.hbar / problem.masses * np.sqrt(np.square(k).mean(axis=0))
+    return float(((frame.upper - frame.lower)[::2] / speeds).min())
+
+
+def _initial(problem: Problem, frame: Frame, rng: np.random.Generator) -> np.ndarray:
+    """``[particle, axis]``, drawn from |W|."""
+    state, points = InitialState(problem), np.empty((0, frame.axes))
+    while len(points) < 2 * BATCH:
+        points = np.concatenate([points, state.sample(rng, 2 * BATCH)[0]])
+    return rng.permutation(points)[: 2 * BATCH] - frame.origin
+
+
+def _with_tails(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """``[axis, particle]``, with the second half spread by more than a minimal packet's widths."""
+    deviations = points.std(axis=0).reshape(-1, 2)
+    minimal = np.sqrt(deviations / deviations[:, ::-1] / 2).ravel()
+    points[BATCH:] += _HOT_KICK * minimal * rng.standard_normal(points[BATCH:].shape)
+    return points.T.astype(np.float32)
+
+
+class Pilot:
+    """``allowed`` is the error of W that the flight's steps may add in a period."""
+
+    def __init__(self, problem: Problem, frame: Frame, motion: Motion, allowed: float) -> None:
+        self._frame, self._motion, self._allowed = frame, motion, allowed
+        self._work, self._rng = new_work(frame.axes, 0), np.random.default_rng(0)
+        self._now = _with_tails(_initial(problem, frame, self._rng), self._rng)
+        self.weights = np.repeat([1 - _HOT_SHARE, _HOT_SHARE], BATCH) / BATCH
+        self._periods: list[Period] = []
+
+        deviations = self._now[:, :BATCH].std(axis=1)
+        instant = 1e-3 * float((deviations[::2] / deviations[1::2] / (problem.hbar / problem.masses)).min())
+        moved = (self._moved(self._now, motion(0, instant, instant, False), instant) - self._now)[:, :BATCH]
+        self.first = 2 * instant / float((np.sqrt(np.square(moved).mean(axis=1)) / deviations).max())
+        """The first period's length: the time in which the state moves by twice its own size."""
+
+    def index(self, time: float) -> int:
+        """Of the period that holds this time."""
+        return 0 if time < self.first else 1 + int(math.log(time / self.first, _GROWTH))
+
+    def period(self, index: int) -> Period:
+        while len(self._periods) <= index:
+            self._periods.append(self._next_period())
+        return self._periods[index]
+
+    def _next_period(self) -> Period:
+        """A step that proves too long for the places reached is shortened, and the period flown again."""
+        start, step = (
+            (self._periods[-1].end, self._periods[-1].step) if self._periods else (0, self.first / 4)
+        )
+        end, counts = self.first * _GROWTH ** len(self._periods), np.arange(_SNAPSHOTS)
+        times = [start, *(start + (end - start) * (counts + (counts + 1) * _GOLDEN % 1) / _SNAPSHOTS), end]
+        while True:
+            places = [self._now]
+            for time, duration in zip(times, np.diff(times), strict=False):
+                places.append(
+                    self._moved(places[-1], self._motion(time, duration, step, True), duration, noisy=True)
+                )
+            period = Period(start, end, np.array(places[1:-1]), step)
+            tried, step = step, self.longest_step(period, self._motion)
+            if step > 0.4 * tried:
+                self._now = places[-1]
+                return period._replace(step=step)
+
+    def longest_step(self, period: Period, motion: Motion) -> float:
+        """The longest step whose error, measured against half of it, is within what is allowed."""
+        particles = np.arange(0, 2 * BATCH, 2)
+        places = period.places[particles // 2 % len(period.places), :, particles].T
+        weights, length = 2 * self.weights[particles], period.end - period.start
+        weights = weights * ((self._frame.lower <= places.T) & (self._frame.upper >= places.T)).all(axis=1)
+        # W changes by its own size over a distance of about one over the deviation of the conjugate axis.
+        deviations = np.minimum(
+            period.places[:, :, :BATCH].std(axis=2).mean(axis=0), self._frame.upper - self._frame.lower
+        )
+        scales, window = 2**0.5 * deviations.reshape(-1, 2)[:, ::-1].reshape(-1, 1), min(length, self.first)
+
+        def error(steps: int) -> float:
+            coarse, fine = (
+                self._moved(places, motion(period.start, window, window / n, False), window)
+                for n in (steps, 2 * steps)
+            )
+            squares = np.square((coarse - fine) * scales).reshape(-1, 2, BATCH).sum(axis=1)
+            return math.sqrt((np.fmin(squares, 1) * weights).sum(axis=1).max() * length / window)
+
+        steps = max(round(window / period.step / 4), 1)
+        while steps < _MOST_STEPS and error(steps) > self._allowed:
+            steps = math.ceil(1.3 * steps)
+        return window / steps
+
+    def _moved(self, places: np.ndarray, stage: Stage, duration: float, noisy: bool = False) -> np.ndarray:
+        work, moved = self._work._replace(horizon=float(duration)), np.empty_like(places)
+        rows, move = work.live.rows[:, :BATCH], Bound(stage[0], work, *stage[1:])
+        work.live.size[0], rows[LIFE] = BATCH, NEVER
+        for first in range(0, places.shape[1], BATCH):
+            rows[AXES:] = places[:, first : first + BATCH]
+            if noisy:
+                rows[KEY : KEY + 2] = self._rng.integers(0, 1 << 32, (2, BATCH), np.uint32).view(np.float32)
+            move()
+            moved[:, first : first + BATCH] = rows[AXES:]
+        return np.clip(np.nan_to_num(moved, nan=1e15), -1e15, 1e15)

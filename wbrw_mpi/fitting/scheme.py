@@ -1,0 +1,149 @@
+"""The signed walk with the fitted kernel, or with the classical one, which has no births."""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.fitting.envelope import Envelope
+from wbrw_mpi.fitting.fit import Fit
+from wbrw_mpi.fitting.pilot import Period, Pilot
+from wbrw_mpi.fitting.profile import Potential
+from wbrw_mpi.fitting.tables import tabulate_forces, tabulate_jumps
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.tabulation.modulation import tabulate
+from wbrw_mpi.tabulation.tables import FittedJumps, Forces
+from wbrw_mpi.vector.jit import Stage
+from wbrw_mpi.walk import life
+from wbrw_mpi.walk.births.fitted import thin_fitted
+from wbrw_mpi.walk.queues import BATCH
+from wbrw_mpi.walk.schemes import Rules, Scheme
+
+DEFAULT_TOLERANCE = 0.02
+_PERIODS_AHEAD = 12
+_STEP_SHARES = {"fitted": 0.5, "classical": 0.1}  # of the tolerance, for the flight's steps
+
+
+class Fitted(NamedTuple):
+    """The kernel for some periods of the run."""
+
+    fits: list[Fit]
+    forces: Forces
+    step: float
+    majorants: np.ndarray  # for each channel, unmodulated
+    jumps: FittedJumps
+
+
+class FittedScheme(Scheme):
+    """Each period's fit may add ``tolerance`` to the bound on the error, in each channel."""
+
+    def __init__(self, problem: Problem, frame: Frame, kernel: str) -> None:
+        super().__init__(problem, frame)
+        self.kernel, self.tolerance = kernel, problem.method.tolerance or DEFAULT_TOLERANCE
+        channels = self.channels
+        self.potentials = [
+            Potential(term, channels.dimension, channels.span(t), channels.longest_jump, problem)
+            for t, term in enumerate(channels.terms)
+        ]
+        classical = [Fit.classical(potential) for potential in self.potentials]
+        self._classical = [classical[t] for t in channels.term]
+        self._classical_forces = tabulate_forces(channels, self._classical)
+        motion = functools.partial(self._motion, self._classical_forces)
+        self.pilot = Pilot(problem, frame, motion, _STEP_SHARES[kernel] * self.tolerance)
+        self.fitted = functools.lru_cache(64)(self._fitted)
+
+    def during(self, start: float, duration: float) -> Fitted:
+        """The kernel for a walk. One that only just overhangs a period needs no other."""
+        return self.fitted(self.pilot.index(start + duration / 8), self.pilot.index(start + duration * 7 / 8))
+
+    def unmodulated_majorants(self, start: float, duration: float) -> np.ndarray:
+        return self.during(start, duration).majorants
+
+    def birth_rate(self, start: float, duration: float) -> float:
+        """Their mean over the state."""
+        return float(
+            (
+                self.mean_strengths(start, duration) * [f.births for f in self.during(start, duration).fits]
+            ).sum()
+        )
+
+    def birth_rates(self, end: float) -> Iterator[tuple[float, float]]:
+        """Period by period. Beyond the first twelve, the last of those stands for the rest."""
+        last = min(self.pilot.index(end), _PERIODS_AHEAD - 1)
+        for index in range(last + 1):
+            period = self.pilot.period(index)
+            yield (
+                (end if index == last else period.end) - period.start,
+                self.birth_rate(period.start, period.end - period.start),
+            )
+
+    def error_rates(self, start: float, duration: float) -> np.ndarray:
+        """For each channel, a bound on the rate at which the fit's error grows."""
+        return self.mean_strengths(start, duration) * [fit.error for fit in self.during(start, duration).fits]
+
+    def mean_strengths(self, start: float, duration: float) -> np.ndarray:
+        """The mean size of each channel's modulation."""
+        means = tabulate([term.modulation for term in self.channels.terms], start, duration)
+        return np.abs(means).mean(axis=1)[self.channels.term]
+
+    def rules(self, start: float, duration: float) -> Rules:
+        if not duration:
+            return self.without_births(self.flight.stages(start, duration))
+        fitted = self.during(start, duration)
+        flight = self.flight.sorted(self._motion(fitted.forces, start, duration, fitted.step, True))
+        majorants, rates = self.majorants(start, duration)
+        if (total := float(majorants.sum())) * duration < 1e-12:
+            return self.without_births(flight)
+        return Rules(
+            (life.constant_rate, 1 / total), flight, [(thin_fitted, self.couplings, fitted.jumps, rates)], 1
+        )
+
+    def _motion(self, forces: Forces, start: float, duration: float, step: float, noisy: bool) -> Stage:
+        if any(modulated := [term.modulation is not None for term in self.channels.terms]):
+            means = tabulate([term.modulation for term in self.channels.terms], start, duration)
+            cells = means.shape[1]
+            forces = forces._replace(
+                curve=np.where(modulated, np.arange(len(modulated)), -1)[self.channels.term],
+                cells=cells,
+                density=cells / duration,
+                curves=(np.pad(np.cumsum(means, axis=1), ((0, 0), (1, 0))) * duration / cells).astype(
+                    np.float32
+                ),
+            )
+        return self.flight.under(forces, start, duration, step, noisy)
+
+    def _fitted(self, first: int, last: int) -> Fitted:
+        periods = [self.pilot.period(index) for index in range(first, last + 1)]
+        places, step = np.concatenate([period.places for period in periods]), min(p.step for p in periods)
+        whole = Period(periods[0].start, periods[-1].end, places, step)
+        length = whole.end - whole.start
+        allowed = (
+            self.tolerance
+            * len(periods)
+            / length
+            / np.maximum(self.mean_strengths(whole.start, length), 1e-30)
+        )
+        fits = [self._fit(m, self._envelope(m, places), allowed[m]) for m in range(len(self.channels))]
+        forces = tabulate_forces(self.channels, fits)
+        if self.kernel == "fitted":
+            step = self.pilot.longest_step(whole, functools.partial(self._motion, forces))
+        return Fitted(fits, forces, step, *tabulate_jumps(fits))
+
+    def _fit(self, m: int, envelope: Envelope | None, allowed: float) -> Fit:
+        classical, potential = self._classical[m], self.potentials[self.channels.term[m]]
+        if envelope is None:
+            return classical
+        if self.kernel == "fitted":
+            return Fit.within(allowed, potential, envelope)
+        return classical._replace(error=classical.error_for(potential, envelope, allowed))
+
+    def _envelope(self, m: int, places: np.ndarray) -> Envelope | None:
+        coupling, channels = self._classical_forces.coupling[m], self.channels
+        r = np.einsum("ac,tcp->tap", coupling, places[:, ::2]) - channels.centre[m][:, None]
+        k = np.einsum("ac,tcp->tap", coupling, places[:, 1::2, :BATCH]) / np.square(coupling[0]).sum()
+        deviation = min(float(np.sqrt(k.var(axis=2).mean())), channels.longest_jump / 4)
+        return Envelope.of_particles(
+            r, self.pilot.weights, channels.span(channels.term[m], 0), 0.5 / deviation
+        )

@@ -1,0 +1,78 @@
+"""The channels' fits, as the tables that kernels read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wbrw_mpi.fitting.fit import Fit
+from wbrw_mpi.tabulation.channels import Channels
+from wbrw_mpi.tabulation.tables import FittedJumps, Forces, column
+
+
+def tabulate_forces(channels: Channels, fits: Sequence[Fit]) -> Forces:
+    """As if nothing were modulated."""
+    dimension, lengths = channels.dimension, np.array([len(fit.force) for fit in fits], np.int64)
+    return Forces(
+        channels=len(fits),
+        dimension=dimension,
+        coordinates=channels.frame.axes // 2,
+        coupling=np.array([np.kron(coupling, np.eye(dimension)) for coupling in channels.coupling]),
+        centre=np.ascontiguousarray(channels.centre),
+        start=np.array([fit.force_nodes[0] for fit in fits]),
+        nodes_per_length=np.array([1 / (fit.force_nodes[1] - fit.force_nodes[0]) for fit in fits]),
+        nodes=lengths,
+        first=np.cumsum(lengths) - lengths,
+        values=np.concatenate(
+            [np.zeros((0, 2)), *(np.column_stack([f.force, np.diff(f.force, append=0)]) for f in fits)],
+            dtype=np.float32,
+        ),
+        curve=np.full(len(fits), -1),
+        cells=0,
+        density=0.0,
+        curves=np.zeros(1, np.float32),
+    )
+
+
+def tabulate_jumps(fits: Sequence[Fit]) -> tuple[np.ndarray, FittedJumps]:
+    """Each channel's greatest rate, and the tables. A node that bears nothing guards each end."""
+    rates = [np.pad(fit.rates, ((1, 1), (0, 0))) for fit in fits]
+    majorants = np.array([np.abs(table).sum(axis=1).max() for table in rates])
+    bits = max(int(np.count_nonzero(table, axis=1).max()) for table in rates).bit_length() or 1
+    chances, sizes = [], []
+    for fit, table, majorant in zip(fits, rates, majorants, strict=True):
+        table = np.pad(table, ((0, 0), (0, 1 << bits)))
+        order = np.argsort(table == 0, axis=1, kind="stable")[:, : 1 << bits]
+        kept = np.take_along_axis(table, order, axis=1)
+        shares = np.abs(kept) / (majorant or 1)
+        shares[:, -1] = np.maximum(1 - shares.sum(axis=1), 0)  # no jump
+        chances.append(shares)
+        sizes.append(np.sign(kept) * np.pad(fit.sizes, (0, 1 << bits))[order])
+    spacings, lengths = (
+        np.array([fit.nodes[1] - fit.nodes[0] for fit in fits]),
+        np.array(list(map(len, rates))),
+    )
+    return majorants, FittedJumps(
+        bits=bits,
+        aliases=alias_tables(np.concatenate(chances), bits),
+        sizes=np.concatenate(sizes, dtype=np.float32),
+        start=column([fit.nodes[0] for fit in fits] - spacings),
+        nodes_per_length=column(1 / spacings),
+        last=column(lengths - 1),
+        first=column(np.cumsum(lengths) - lengths, np.int32),
+    )
+
+
+def alias_tables(chances: np.ndarray, bits: int) -> np.ndarray:
+    """`tabulation.jumps.alias_table` for every row at once: the poorest cell is filled from the richest."""
+    full, rows = 1 << (32 - bits), np.arange(len(chances))
+    cumulative = np.cumsum(chances, axis=1)
+    mass = np.diff(np.rint(cumulative / cumulative[:, -1:] * 2**32), prepend=0).astype(np.int64)
+    entries = np.tile(np.arange(1 << bits) * full, (len(rows), 1))
+    for _ in range((1 << bits) - 1):
+        cell, donor = mass.argmin(axis=1), mass.argmax(axis=1)
+        short = mass[rows, cell] < full
+        row, cell, donor = rows[short], cell[short], donor[short]
+        entries[row, cell] = donor * full + mass[row, cell]
+        mass[row, donor] -= full - mass[row, cell]
+        mass[row, cell] = full
+    return entries.astype(np.uint32).view(np.int32)
