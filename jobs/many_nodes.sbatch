@@ -30,9 +30,13 @@ epochs_done() {
 terminated=false
 trap terminated=true TERM
 
+# A job that has been shrunk, after a node's failure, still has its first SLURM_NTASKS.
+ranks=$((SLURM_JOB_NUM_NODES * ${SLURM_NTASKS_PER_NODE:-$SLURM_NTASKS}))
+[[ $ranks -le ${SLURM_NTASKS:-$ranks} ]] || ranks=$SLURM_NTASKS
+
 before=$(epochs_done)
 status=0
-srun --mpi="${SLURM_MPI_TYPE:-pmix}" --kill-on-bad-exit --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+srun --mpi="${SLURM_MPI_TYPE:-pmix}" --kill-on-bad-exit --ntasks="$ranks" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
     wbrw run "$input" -o "$directory" --resume --threads "$SLURM_CPUS_PER_TASK" "$@" || status=$?
 after=$(epochs_done)
 

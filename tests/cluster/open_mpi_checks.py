@@ -91,6 +91,43 @@ def test_binding_is_noticed_and_the_advice_mends_it(wbrw):
     assert subprocess.run(words, capture_output=True, check=True).stderr == b""
 
 
+def test_a_wrapper_script_does_not_hide_the_binding():
+    words = ["mpiexec", "-n", "1", "sh", "-c", "wbrw doctor --threads 1; true"]
+    assert "bound to 1 of the" in subprocess.run(words, capture_output=True, text=True, check=True).stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "variables"),
+    [
+        ("12:00:00", {"OMPI_MCA_io": "romio321"}),
+        ("run", {"OMPI_MCA_io": "^ompio,romio321", "WBRW_SERIAL_CHECKPOINTS": "1"}),
+    ],
+    ids=["ROMIO and a colon", "no MPI-IO at all"],
+)
+def test_rank_0_writes_where_mpio_cannot(tmp_path, name, variables):
+    source = write_input(tmp_path)
+    for end in (1, 2):
+        done = run(source, tmp_path / name, "--set", f"time.end={end}", ranks=2, **variables)
+        assert done.returncode == 0, done.stderr
+    assert_same_result(tmp_path / name, wbrw_mpi.run(wbrw_mpi.load(source)))
+
+
+def test_shared_memory_that_fills_after_the_check_gives_no_bus_error():
+    program = """if True:
+        from wbrw_mpi.parallel import Workers, World, windows
+        windows.has_room = lambda *_: True
+        with Workers(World.detect(), 1) as workers:
+            assert workers.memory.zeros((100 << 20,), "uint8") is None
+            assert not workers.memory.zeros((1 << 20,), "uint8").any()
+    """
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=64m", "tmpfs", "/dev/shm"], check=True)
+    try:
+        done = python("-c", program, ranks=2, **LAPTOP)
+    finally:
+        subprocess.run(["umount", "/dev/shm"], check=True)
+    assert (done.returncode, done.stderr.count("has no room")) == (0, 1), done.stderr
+
+
 def test_the_local_launcher_knows_open_mpi(tmp_path):
     subprocess.run([ROOT / "jobs/local.sh", "2", write_input(tmp_path), tmp_path / "run"], check=True)
     assert set(wbrw_mpi.Result.open(tmp_path / "run").timing["ranks"]) == {2}

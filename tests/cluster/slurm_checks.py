@@ -1,7 +1,10 @@
-"""The shipped job scripts under a real SLURM. Start these with run.sh."""
+"""The shipped job scripts under a real SLURM of three nodes. Start these with run.sh."""
 
 import os
+import pty
 import re
+import select
+import subprocess
 
 import pytest
 import yaml
@@ -14,6 +17,7 @@ import wbrw_mpi
 from wbrw_mpi.storage import Result
 
 TWO_RANKS = "--nodes=1 --ntasks-per-node=2 --cpus-per-task=1"
+SIX_RANKS = "--nodes=3 --ntasks-per-node=2 --cpus-per-task=1"
 WHEEL = {"PATH": f"{ROOT / '.venv/bin'}:{os.environ['PATH']}", "SLURM_MPI_TYPE": "pmi2"}
 EPOCHS = 40
 
@@ -41,7 +45,7 @@ def uninterrupted(source):
 
 
 def test_the_warning_signal_and_a_requeue_lead_to_the_right_result(slurm, source, uninterrupted, tmp_path):
-    job = slurm.submit("many_nodes.sbatch", TWO_RANKS, source, tmp_path)
+    job = slurm.submit("many_nodes.sbatch", SIX_RANKS, source, tmp_path)
     wait_until(lambda: epochs_done(tmp_path))
     # SLURM looks at the clock twice a minute. Hold the ranks until it has seen that time is short.
     slurm("scancel", "--signal=STOP", job)
@@ -83,8 +87,9 @@ def test_with_the_wheel_a_killed_rank_ends_the_job_and_a_requeue_finishes_it(
 ):
     job = slurm.submit("many_nodes.sbatch", TWO_RANKS, source, tmp_path, **WHEEL)
     wait_until(lambda: epochs_done(tmp_path))
-    tasks = slurm("scontrol", "listpids", f"{job}.0").stdout
-    os.kill(int(re.search(rf"^(\d+) +{job} +0 +1 ", tasks, re.M)[1]), 9)
+    node = slurm.show(job)["NodeList"]
+    tasks = slurm(slurm.nodes.enter, node, "scontrol", "listpids", f"{job}.0").stdout
+    slurm.nodes.run(node, "kill -9 " + re.search(rf"^(\d+) +{job} +0 +1 ", tasks, re.M)[1])
     assert slurm.outcome(job)[::2] == ("FAILED", 0)
     slurm("scontrol", "requeue", job)
     slurm.restart_when_requeued(job)
@@ -99,6 +104,31 @@ def test_srun_without_mpi_is_refused(slurm, source, tmp_path, environment):
     assert done.returncode in (2, 128 + 9), done.stderr  # srun may report the copy that it killed
     assert done.stderr.count("does not match") == 1
     assert not (tmp_path / "run").exists()
+
+
+def test_the_wheel_which_has_no_pmix_is_refused_with_a_remedy(slurm):
+    done = slurm("srun", "-K", "-n2", "--mpi=pmix", ROOT / ".venv/bin/wbrw", "doctor", check=False)
+    assert done.stderr.count("does not match") == done.stderr.count("--mpi=pmi2") == 1, done.stderr
+
+
+def test_a_shell_of_srun_is_one_process_and_can_start_many(slurm, tmp_path):
+    script = "wbrw doctor > shell; srun --overlap -N2 -n2 --mpi=pmix sh -c 'wbrw doctor; true' > step; exit\n"
+    master, slave = pty.openpty()
+    try:
+        words = ["srun", "-n4", "--mpi=pmix", "--pty", "bash", "--norc"]
+        environment = slurm.environment | {"HISTFILE": os.devnull}
+        with subprocess.Popen(words, stdin=slave, stdout=slave, env=environment, cwd=tmp_path) as shell:
+            try:
+                assert select.select([master], [], [], 60)[0], "no prompt"
+                os.write(master, script.encode())
+                shell.wait(120)
+            finally:
+                shell.kill()
+    finally:
+        os.close(master)
+        os.close(slave)
+    assert re.search(r"^ranks +1$", (tmp_path / "shell").read_text(), re.M)
+    assert re.search(r"^ranks +2$", (tmp_path / "step").read_text(), re.M)
 
 
 def test_a_job_array_runs_every_point_of_a_study(slurm, wbrw, tmp_path):
@@ -120,3 +150,25 @@ def test_a_job_array_runs_every_point_of_a_study(slurm, wbrw, tmp_path):
     assert collected.returncode == 0, collected.stderr
     assert list(output.glob("*.csv"))
     assert points == {path: path.stat().st_mtime_ns for path in points}
+
+
+def test_when_the_first_node_dies_the_job_goes_on_with_the_others(slurm, tmp_path):
+    """That node has the batch script, rank 0 and the directory's lock. It dies within a checkpoint."""
+    source, directory = write_input(tmp_path, checkpoint={"every": 0}), tmp_path / "run"
+    expected = wbrw_mpi.run(wbrw_mpi.load(source))
+    (tmp_path / "wbrw").write_text('#!/bin/sh\nexec python -m cluster.probe "$@"\n')
+    (tmp_path / "wbrw").chmod(0o755)
+    variables = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "HALT": f"node1 checkpoint {directory}"}
+    job = slurm.submit("many_nodes.sbatch", SIX_RANKS, source, directory, **variables)
+    wait_until((directory / "halted").exists)
+    assert slurm.show(job)["BatchHost"] == "node1"
+    slurm.nodes.kill("node1", silently=True)
+    slurm("scontrol", "update", "NodeName=node1", "State=DOWN", "Reason=dead")  # as SlurmdTimeout would
+    slurm.restart_when_requeued(job, "NumNodes=2-2", "NumTasks=4", "NumCPUs=4")
+    assert slurm.outcome(job) == ("COMPLETED", "0:0", 1), slurm.log(job)
+    assert_same_result(directory, expected)
+    assert Result.open(directory).timing["ranks"].tolist() == [6, 6, 4, 4]
+    assert [path.name for path in directory.glob(".*")] == []
+    slurm.nodes.boot("node1")
+    slurm("scontrol", "update", "NodeName=node1", "State=RESUME")
+    slurm.serve("node1")
