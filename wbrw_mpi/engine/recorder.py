@@ -1,10 +1,14 @@
 """One record: the observables and densities of the particles that a walk freezes."""
 
 import threading
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from wbrw_mpi.densities import derive
+from wbrw_mpi.formula.formula import Formula
+from wbrw_mpi.initial import InitialState
 from wbrw_mpi.parallel import Workers
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.resampling.histogram import Histogram
@@ -54,11 +58,12 @@ class Recorder:
             for axes in (*self._planes, *self._joints.values())
             if grid is None
         }
-        self._formulas = {
-            name: (spec.formula, ExactSum())
-            for name, spec in wanted.items()
-            if spec.kind in ("region", "formula")
-        }
+        self._averages: dict[str, tuple[Callable[[np.ndarray], np.ndarray], ExactSum]] = {}
+        for name, spec in wanted.items():
+            if spec.kind in ("region", "formula"):
+                self._averages[name] = partial(self._formula, spec.formula), ExactSum()
+            elif spec.kind == "survival":
+                self._averages[name] = partial(self._survival, InitialState.of(problem)), ExactSum()
 
     @property
     def densities(self) -> Sink:
@@ -66,15 +71,22 @@ class Recorder:
 
     @property
     def formulas(self) -> Sink:
-        return Sink(receive=self._receive if self._formulas else None)
+        return Sink(receive=self._receive if self._averages else None)
 
     def _receive(self, rows: np.ndarray) -> None:
-        """Add ``rows[field, particle]``, of weights and places, to the formulas' sums."""
-        frame = self._frame
-        for formula, total in self._formulas.values():
-            axes = [frame.names.index(name) for name in formula.names]
+        """Add ``rows[field, particle]``, of weights and places, to the averages' sums."""
+        for function, total in self._averages.values():
             with np.errstate(all="ignore"):
-                total.add(rows[0] * formula(**{frame.names[a]: rows[1 + a] + frame.origin[a] for a in axes}))
+                total.add(rows[0] * function(rows[1:]))
+
+    def _formula(self, formula: Formula, places: np.ndarray) -> np.ndarray:
+        frame = self._frame
+        axes = [frame.names.index(name) for name in formula.names]
+        return formula(**{frame.names[a]: places[a] + frame.origin[a] for a in axes})
+
+    def _survival(self, initial: InitialState, places: np.ndarray) -> np.ndarray:
+        """Tr ρ(0) ρ is (2π)ⁿ ∫ W(0) W, for n coordinates."""
+        return (2 * np.pi) ** self._problem.coordinates * initial.wigner(places.T + self._frame.origin)
 
     def read(self, normalisers: Normalisers, samples: float) -> dict[str, np.ndarray | float]:
         """The densities and the user's observables. Collective."""
@@ -89,7 +101,7 @@ class Recorder:
             **derive(self._problem, [density(axes) for axes in self._planes])
         }
         data |= {name: density(axes) for name, axes in self._joints.items()}
-        for name, (_, total) in self._formulas.items():
+        for name, (_, total) in self._averages.items():
             self._workers.world.sum_(total.digits)
             data[name] = total.value() / samples
         return data

@@ -23,6 +23,9 @@ MAX_DEPTH = 200
 Step = float | str | Operation
 """In postfix order: push a number, push a variable, or apply an operation."""
 
+Tree = float | str | tuple[Any, ...]
+"""A number, a variable, or an operation followed by its arguments."""
+
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "·": "*", "×": "*", "π": "pi", "²": "**2"})
 _WHERE = FUNCTIONS["where"]
 _GRAMMAR = (
@@ -34,9 +37,23 @@ class Formula:
     """A real function of named variables, such as ``Formula("sin(t)^2")``. Letter case does not count."""
 
     def __init__(self, text: str) -> None:
-        self.text = " ".join(text.split())
-        self._steps = list(_translate(_parse(self.text), 0))
-        self.names = tuple(sorted({step for step in self._steps if isinstance(step, str)}))
+        text = " ".join(text.split())
+        self._adopt(text, list(_translate(_parse(text), 0)))
+
+    @classmethod
+    def of(cls, tree: Tree) -> "Formula":
+        """A formula that was derived from others, and has no text."""
+        formula = cls.__new__(cls)
+        formula._adopt("…", list(_flatten(tree)))
+        return formula
+
+    def _adopt(self, text: str, steps: list[Step]) -> None:
+        self.text, self._steps = text, steps
+        self.names = tuple(sorted({step for step in steps if isinstance(step, str)}))
+
+    @property
+    def tree(self) -> Tree:
+        return self._run({name: name for name in self.names}, float, lambda step, branches: (step, *branches))
 
     def __call__(self, **variables: ArrayLike) -> np.ndarray:
         """The values, in the shape to which all the arguments broadcast; NaN where undefined."""
@@ -62,17 +79,37 @@ class Formula:
         bad = [*points[undefined], *points[:-1][~(np.isfinite(low) & np.isfinite(high))]]
         return float(bad[0]) if bad else None
 
+    def trouble_within(self, box: Mapping[str, tuple[float, float]]) -> dict[str, float] | None:
+        """The same in several variables. Parts of the box without a bound are halved, along each in turn."""
+        low, high = np.array([box[name] for name in self.names], float).T[:, :, None]
+        shares = np.random.default_rng(0).integers(0, 257, (len(self.names), 50_000)) / 256
+        points = low + (high - low) * shares
+        bad = points[:, ~np.isfinite(self(**dict(zip(self.names, points, strict=True))))]
+        for turn in range(0 if bad.size else 20 * len(self.names)):
+            ends = self.enclosure(dict(zip(self.names, zip(low, high, strict=True), strict=True)))
+            loose = np.flatnonzero(~np.isfinite(ends).all(axis=0))
+            loose = loose[:: len(loose) // 2048 + 1]
+            low, high, along = np.tile(low[:, loose], 2), np.tile(high[:, loose], 2), turn % len(self.names)
+            bad = (low + high) / 2
+            high[along, : len(loose)] = low[along, len(loose) :] = bad[along, : len(loose)]
+        return dict(zip(self.names, bad[:, 0].tolist(), strict=True)) if bad.size else None
+
+    def enclosure(self, boxes: Mapping[str, Interval]) -> Interval:
+        """Bounds on the values while each variable keeps to its intervals, which broadcast together."""
+        low, high = self._run(
+            {name: settled(interval) for name, interval in boxes.items()},
+            lambda number: (np.float64(number), np.float64(number)),
+            lambda step, arguments: settled(step.on_intervals(*arguments)),
+        )
+        shape = np.broadcast_shapes(*(np.shape(lower) for lower, _ in boxes.values()))
+        return np.broadcast_to(low, shape).copy(), np.broadcast_to(high, shape).copy()
+
     def renamed(self, names: Mapping[str, str]) -> "Formula":
         """The same formula with some variables under new names."""
         return Formula(re.sub(r"\w+", lambda word: names.get(word[0].lower(), word[0]), self.text))
 
     def _enclose(self, lower: np.ndarray, upper: np.ndarray, splits: int) -> Interval:
-        ends = self._run(
-            dict.fromkeys(self.names, settled((lower, upper))),
-            lambda number: (np.float64(number), np.float64(number)),
-            lambda step, arguments: settled(step.on_intervals(*arguments)),
-        )
-        low, high = (np.broadcast_to(end, lower.shape).copy() for end in ends)
+        low, high = self.enclosure(dict.fromkeys([*self.names, "_"], (lower, upper)))
         loose = ~(np.isfinite(low) & np.isfinite(high)) & np.isfinite(lower) & np.isfinite(upper)
         if splits and 0 < loose.sum() <= 4096:
             cuts = np.linspace(lower[loose], upper[loose], 9)
@@ -101,6 +138,13 @@ class Formula:
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r})"
+
+
+def _flatten(tree: Tree) -> Iterator[Step]:
+    if isinstance(tree, tuple):
+        for branch in tree[1:]:
+            yield from _flatten(branch)
+    yield tree[0] if isinstance(tree, tuple) else tree
 
 
 def _parse(text: str) -> ast.expr:

@@ -1,22 +1,29 @@
-"""Any initial state as a sum of products: W = Re Σ_t c_t Π_d factor[t, d](x_d, k_d)."""
+"""Any initial state as a sum of products: W = Re Σ_t c_t Π_d factor[t, d](x_d, k_d).
+
+In a magnetic field, k is here the canonical wavevector.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from wbrw_mpi.initial.lobe import Lobe, interference
-from wbrw_mpi.initial.wavefunction import Wavefunction
+from wbrw_mpi.initial.wavefunction import Overlap, Wavefunction
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.ensemble import Member, Packets, Thermal
+from wbrw_mpi.problem.ensemble import Entangled, Member, Packets, Thermal, canonical
 
 Factor = Lobe | Wavefunction
 Product = tuple[Factor, ...]
 
 RESOLVED_GRIDS = 16
 """A sampled wavefunction is resolved out to this many times the grid's largest |k|."""
+
+LEAST_OVERLAP = 5e-5
+"""The product of two modes' amplitudes below which their term is left out."""
 
 
 def expand(problem: Problem) -> dict[Product, complex]:
@@ -29,14 +36,24 @@ def expand(problem: Problem) -> dict[Product, complex]:
 
 
 def _terms(problem: Problem, member: Member) -> Iterator[tuple[complex, Product]]:
+    fastest = [RESOLVED_GRIDS * np.abs(axis.edges).max() for axis in problem.k_axes]
     if isinstance(member, Packets):
-        yield from _interferences(member)
+        yield from _interferences(replace(member, k=canonical(problem, member.x, member.k)))
     elif isinstance(member, Thermal):
-        spreads = zip(member.x, member.sigma_x, member.sigma_k, strict=True)
-        yield 1, tuple(Lobe(x, 0.0, sigma_x, sigma_k) for x, sigma_x, sigma_k in spreads)
+        k = canonical(problem, member.x, 0.0)
+        yield 1, tuple(map(Lobe, member.x, k, member.sigma_x, member.sigma_k))
+    elif isinstance(member, Entangled):
+        yield from _overlaps(member, fastest)
     else:
-        fastest = RESOLVED_GRIDS * np.abs(problem.k_axes[0].edges).max()
-        yield 1, (Wavefunction(member.x, member.psi, fastest),)
+        yield 1, (Wavefunction(member.x, member.psi, fastest[0]),)
+
+
+def _overlaps(state: Entangled, fastest: list[float]) -> Iterator[tuple[complex, Product]]:
+    """One term for each unordered pair of modes that counts."""
+    for m, n in combinations_with_replacement(range(len(state.modes)), 2):
+        if (weight := float(state.amplitudes[m] * state.amplitudes[n])) > LEAST_OVERLAP:
+            pairs = zip(state.modes[m], state.modes[n], fastest, strict=True)
+            yield weight * (1 + (m != n)), tuple(Overlap(a.x, a.psi, b.psi, k, weight) for a, b, k in pairs)
 
 
 def _interferences(state: Packets) -> Iterator[tuple[complex, Product]]:

@@ -39,6 +39,18 @@ class Lobe:
         """The integral of the modulus."""
         return 1.0
 
+    @property
+    def x_range(self) -> tuple[float, float]:
+        return self.x - REACH * self.sigma_x, self.x + REACH * self.sigma_x
+
+    @property
+    def wavenumbers(self) -> tuple[float, float]:
+        """How fast the lobe varies along x and along k."""
+        return (
+            abs(self.fringe_x) + 4 * abs(self.chirp) * self.sigma_k + 2 / self.sigma_x,
+            abs(self.fringe_k) + 4 * abs(self.chirp) * self.sigma_x + 2 / self.sigma_k,
+        )
+
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """``count`` points (x, k) distributed as the modulus."""
         return rng.standard_normal((count, 2)) * (self.sigma_x, self.sigma_k) + (self.x, self.k)

@@ -4,12 +4,15 @@ import cmath
 import math
 import threading
 from functools import cache, cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from wbrw_mpi.initial.binned import BinnedState
 from wbrw_mpi.initial.expansion import expand
+from wbrw_mpi.initial.sheared import ShearedState
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.ensemble import canonical
 
 BATCH = 1 << 13
 """Points at which W is evaluated at once: few enough for the factors' values to stay in cache."""
@@ -18,6 +21,8 @@ BATCH = 1 << 13
 class InitialState:
     """The Wigner function at t = 0. Threads may share one, and its tables are built when first needed."""
 
+    _last: ClassVar["InitialState | None"] = None
+
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._terms = expand(problem)
@@ -25,8 +30,15 @@ class InitialState:
             cmath.phase(coefficient) == 0 and all(factor.positive for factor in product)
             for product, coefficient in self._terms.items()
         )
-        self._binned: dict[bool, BinnedState] = {}
+        self._binned: dict[bool, BinnedState | ShearedState] = {}
         self._lock = threading.Lock()
+
+    @classmethod
+    def of(cls, problem: Problem) -> "InitialState":
+        """The last one again, with its tables, if it is of the same problem."""
+        if cls._last is None or cls._last._problem is not problem:
+            cls._last = cls(problem)
+        return cls._last
 
     def bin_weights(self, first: int, last: int, moments: bool) -> np.ndarray:
         """Integrals of W over flat bins ``first`` to ``last``, in C order over x1, k1, x2, k2, ...
@@ -36,7 +48,8 @@ class InitialState:
         """
         with self._lock:
             if moments not in self._binned:
-                self._binned[moments] = BinnedState(self._problem, self._terms, moments)
+                kind = ShearedState if self._problem.gauge.any() else BinnedState
+                self._binned[moments] = kind(self._problem, self._terms, moments)
         return self._binned[moments].weights(first, last)
 
     @property
@@ -58,19 +71,31 @@ class InitialState:
             ]
         )
         if self._positive:
-            return points, np.ones(proposals, np.int8)
+            return self._sheared(points, -1), np.ones(proposals, np.int8)
         ratio = np.empty(proposals)
         for start in range(0, proposals, BATCH):
-            ratio[start : start + BATCH] = self._over_envelope(points[start : start + BATCH])
+            wigner, envelope = self._sums(points[start : start + BATCH])
+            ratio[start : start + BATCH] = np.divide(wigner, envelope, out=envelope, where=envelope > 0)
         kept = rng.random(proposals) < np.abs(ratio)
-        return points[kept], np.sign(ratio[kept]).astype(np.int8)
+        return self._sheared(points[kept], -1), np.sign(ratio[kept]).astype(np.int8)
+
+    def wigner(self, points: np.ndarray) -> np.ndarray:
+        """W at points (x1, k1, x2, ...)."""
+        return self._sums(self._sheared(points, 1))[0]
+
+    def _sheared(self, points: np.ndarray, sign: int) -> np.ndarray:
+        """The points with the grid's k made canonical, or with ``sign`` −1, the other way round."""
+        if self._problem.magnetic:
+            points = points.copy()
+            points[:, 1::2] += sign * canonical(self._problem, points[:, ::2], 0.0)
+        return points
 
     @cached_property
     def _masses(self) -> np.ndarray:
         return np.array([abs(c) * math.prod(f.mass for f in product) for product, c in self._terms.items()])
 
-    def _over_envelope(self, points: np.ndarray) -> np.ndarray:
-        """W divided by the envelope."""
+    def _sums(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """W and the envelope."""
         axes = np.ascontiguousarray(points.T)
         evaluate = cache(lambda d, factor: factor.evaluate(axes[2 * d], axes[2 * d + 1]))
         wigner, envelope = np.zeros((2, len(points)))
@@ -79,4 +104,4 @@ class InitialState:
             modulus = math.prod(moduli, start=abs(coefficient))
             envelope += modulus
             wigner += modulus * np.cos(sum(phases, cmath.phase(coefficient)))
-        return np.divide(wigner, envelope, out=np.zeros_like(wigner), where=envelope > 0)
+        return wigner, envelope

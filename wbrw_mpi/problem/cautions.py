@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from wbrw_mpi.problem import doubts
+from wbrw_mpi.problem.checks import exchangeable
 from wbrw_mpi.problem.description import Description
-from wbrw_mpi.problem.ensemble import Packets, Thermal, members
-from wbrw_mpi.problem.off_grid import mean_and_deviation, most_off_grid
-from wbrw_mpi.problem.states import Wavefunction, unmixed
+from wbrw_mpi.problem.ensemble import Packets, Thermal, members, spread
+from wbrw_mpi.problem.off_grid import most_off_grid
+from wbrw_mpi.problem.states import Eigenstate, ThermalState, Wavefunction, unmixed
 from wbrw_mpi.problem.terms import Expression, Harmonic, Linear, Profile
 
 
@@ -20,6 +21,13 @@ def cautions(problem: Description) -> Iterator[str]:
     for key, _, state in unmixed(problem.initial):
         if isinstance(state, Wavefunction):
             yield from (f"{key}: {doubt}" for doubt in doubts.about_wavefunction(problem, state, key))
+        elif isinstance(state, Eigenstate):
+            yield from (f"{key}: {doubt}" for doubt in doubts.about_level(problem, state))
+        elif isinstance(state, ThermalState) and problem.gauge.any():
+            yield (
+                f"{key}: this is the equilibrium without the magnetic field, which comes on at t = 0, so it "
+                "will not be stationary. For that, start from an eigenstate, or a mixture of them."
+            )
     yield from _positivity(problem)
     yield from _terms(problem)
     yield from _idle_keys(problem)
@@ -61,7 +69,7 @@ def _widths(problem: Description) -> Iterator[tuple[float, str]]:
         elif isinstance(part, Thermal):
             yield float(part.sigma_x.min()), "the thermal state"
         else:
-            yield mean_and_deviation(part.x, np.abs(part.psi) ** 2)[1], "the wavefunction"
+            yield float(spread(part)[1].min()), "the wavefunction"
     springs = [term for term in problem.potential if isinstance(term, Harmonic) and not term.modulation]
     stiffness = sum(term.stiffness * (problem.bodies.count if term.between else 1) for term in springs)
     if stiffness > 0:
@@ -72,16 +80,21 @@ def _widths(problem: Description) -> Iterator[tuple[float, str]]:
 def _terms(problem: Description) -> Iterator[str]:
     identical = any(getattr(state, "symmetry", "none") != "none" for _, _, state in unmixed(problem.initial))
     for i, term in enumerate(problem.potential):
-        lower, upper = problem.reach(term)
         if isinstance(term, Profile):
             yield from (f"potential.{i}: {doubt}" for doubt in doubts.about_potential(problem, term))
         if identical and term.between and isinstance(term, Expression | Profile | Linear):
-            r = np.outer(np.linspace(0, min(upper, -lower), 101), np.ones(problem.bodies.dimension))
+            ends = [problem.reach(term, component) for component in range(problem.bodies.dimension)]
+            r = np.random.default_rng(0).uniform(-1, 1, (400, len(ends))) * np.abs(ends).min(axis=1)
             if np.abs(term.value(r) - term.value(-r)).max() > 1e-3 * np.abs(term.value(r)).max():
                 yield (
                     f"potential.{i}: this term tells the bodies of a pair apart, so the state will not keep "
                     "its exchange symmetry. Make it even in r, or remove the symmetry."
                 )
+    if identical and any(term.system_coordinates for term in problem.potential) and not exchangeable(problem):
+        yield (
+            "potential: it tells the bodies apart, so the state will not keep its exchange symmetry. Treat "
+            "their coordinates alike, or remove the symmetry."
+        )
 
 
 def _idle_keys(problem: Description) -> Iterator[str]:
@@ -91,5 +104,5 @@ def _idle_keys(problem: Description) -> Iterator[str]:
         yield "method.births: only sp1, wp and sp2 read it. Remove it, or choose one of those."
     if problem.method.tolerance and problem.method.kernel in ("exact", "classical"):
         yield "method.tolerance: only the fitted kernel reads it. Remove it, or choose that kernel."
-    if problem.environment and problem.environment.temperature and not problem.friction:
-        yield "environment.temperature: it has no effect without friction. Add environment.friction."
+    if problem.environment and problem.environment.temperature and not (problem.friction or problem.damping):
+        yield "environment.temperature: it has no effect without friction or damping. Add one of them."

@@ -5,13 +5,15 @@ import re
 
 import numpy as np
 
+from wbrw_mpi.formula import algebra
 from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import member
 from wbrw_mpi.problem.fields import ORIGIN
-from wbrw_mpi.problem.observables import STANDARD, Average, Joint
+from wbrw_mpi.problem.levels import HIGHEST_LEVEL
+from wbrw_mpi.problem.observables import STANDARD, Average, Joint, Survival
 from wbrw_mpi.problem.off_grid import most_off_grid
-from wbrw_mpi.problem.states import ThermalState, Unmixed, Wavefunction, products, unmixed
+from wbrw_mpi.problem.states import Eigenstate, ThermalState, Unmixed, Wavefunction, products, unmixed
 from wbrw_mpi.problem.terms import BaseTerm, Coulomb, Expression, Linear
 from wbrw_mpi.reading.flaws import Flaw, shown
 
@@ -25,9 +27,11 @@ def check(problem: Description) -> None:
     """Refuse a problem whose sections disagree. Each step may rely on those before it."""
     _sizes(problem)
     _times(problem)
-    _initial(problem)
+    _field(problem)
     for i, term in enumerate(problem.potential):
         _term(problem, term, f"potential.{i}")
+    _split_formulas(problem)
+    _initial(problem)
     for name in problem.observables:
         _observable(problem, name, f"observables.{name}")
 
@@ -43,7 +47,10 @@ def _sizes(problem: Description) -> None:
     if problem.resampling.kind == "adaptive" and budget and budget < samples:
         remedy = "Raise it to about 4 times the samples, or lower the samples."
         raise Flaw(f"{budget:,} is below method.samples, {samples:,}", remedy, "resampling.max_particles")
-    if problem.environment and problem.environment.temperature and len(set(bodies.mass)) > 1:
+    if problem.environment and problem.environment.center:
+        _vector(problem, problem.environment.center, "environment.center")
+    caldeira = problem.friction or not problem.damping
+    if problem.environment and problem.environment.temperature and caldeira and len(set(bodies.mass)) > 1:
         remedy = "Give environment.diffusion instead: it is the same for every body."
         raise Flaw("a temperature needs equal masses", remedy, "environment.temperature")
 
@@ -60,6 +67,23 @@ def _vector(problem: Description, vector: tuple[float, ...], key: str, zero: boo
         form = "one number" if dimension == 1 else f"a list of {dimension} numbers"
         message = f"has {len(vector)} component(s), but bodies.dimension is {dimension}"
         raise Flaw(message, f"Give {form}, or change bodies.dimension.", key)
+
+
+def _field(problem: Description) -> None:
+    if (magnetic := problem.magnetic) is None:
+        return
+    dimension = problem.bodies.dimension
+    if dimension == 1:
+        raise Flaw(
+            "a field cannot bend a flight on a line", "Remove it, or raise bodies.dimension.", "magnetic"
+        )
+    if len(magnetic.field) != (1 if dimension == 2 else 3) and magnetic.field != ORIGIN:
+        remedy = (
+            "Give one number, along z." if dimension == 2 else "Give a list of 3 numbers, as in [0, 0, 1]."
+        )
+        message = f"has {len(magnetic.field)} component(s), but bodies.dimension is {dimension}"
+        raise Flaw(message, remedy, "magnetic.field")
+    _one_or_each(magnetic.charge, problem.bodies.count, "body", "magnetic.charge")
 
 
 def _times(problem: Description) -> None:
@@ -116,6 +140,12 @@ def _state(problem: Description, state: Unmixed, key: str) -> int:
     if state.symmetry != "none" and len(set(bodies.mass)) > 1:
         remedy = "Give the bodies one mass, or remove the symmetry."
         raise Flaw("bodies of unequal mass have no exchange symmetry", remedy, f"{key}.symmetry")
+    if state.symmetry != "none" and problem.magnetic and len(set(problem.magnetic.charge)) > 1:
+        remedy = "Give the bodies one charge, or remove the symmetry."
+        raise Flaw("bodies of unequal charge have no exchange symmetry", remedy, f"{key}.symmetry")
+    if isinstance(state, Eigenstate):
+        _level(problem, state, key)
+        return 1
     parts = products(state, key)
     for where, _, packets in parts:
         if len(packets) != bodies.count:
@@ -128,14 +158,46 @@ def _state(problem: Description, state: Unmixed, key: str) -> int:
     return len(parts) * (1 if state.symmetry == "none" else math.factorial(bodies.count))
 
 
+def _level(problem: Description, state: Eigenstate, key: str) -> None:
+    if problem.coordinates not in HIGHEST_LEVEL:
+        remedy = "Build the state from Gaussian packets, with the kind superposition."
+        raise Flaw(
+            f"an eigenstate takes one or two coordinates, not {problem.coordinates}", remedy, f"{key}.kind"
+        )
+    if state.level > (highest := HIGHEST_LEVEL[problem.coordinates]):
+        raise Flaw(f"{state.level} is too high", f"Give a level from 0 to {highest}.", f"{key}.level")
+    if state.symmetry == "none":
+        return
+    if problem.bodies.count == 1:
+        remedy = "Remove it: it is the symmetry under exchange of two bodies, and not a parity."
+        raise Flaw("one body has no symmetry", remedy, f"{key}.symmetry")
+    if len({(axis.min, axis.max) for axis in problem.x_axes}) > 1 or not exchangeable(problem):
+        remedy = "Give both the same range of x and the same potential, or remove the symmetry."
+        raise Flaw("the grid or the potential tells the two bodies apart", remedy, f"{key}.symmetry")
+
+
+def exchangeable(problem: Description) -> bool:
+    """Whether the potential at t = 0 keeps its values when the bodies are permuted."""
+    low, high = max(axis.min for axis in problem.x_axes), min(axis.max for axis in problem.x_axes)
+    shares = np.random.default_rng(0).random((problem.bodies.count, problem.bodies.dimension, 2000))
+    x = low + (high - low) * shares
+    first, *others = (
+        problem.potential_at(list(bodies.reshape(problem.coordinates, -1)), 0.0)
+        for bodies in (x, np.roll(x, 1, axis=0), np.concatenate([x[1::-1], x[2:]]))
+    )
+    return bool(np.abs(first - others).max() <= 1e-4 * np.ptp(first) + 1e-12 * np.abs(first).max())
+
+
 def _term(problem: Description, term: BaseTerm, key: str) -> None:
     dimension = problem.bodies.dimension
     if term.one_dimensional and dimension > 1:
         message = f"the kind {term.kind} is for one dimension, but bodies.dimension is {dimension}"
         raise Flaw(
-            message, "Use gaussian, coulomb (which can be screened), linear or harmonic.", f"{key}.kind"
+            message, "Use an expression, or gaussian or coulomb (which can be screened).", f"{key}.kind"
         )
     _vector(problem, term.center, f"{key}.center")
+    if term.system_coordinates:
+        _acting_once(problem, term, key)
     if term.between and problem.bodies.count == 1:
         raise Flaw("one body makes no pair", "Remove this key, or raise bodies.count.", f"{key}.between")
     if term.between and any(term.center):
@@ -146,9 +208,51 @@ def _term(problem: Description, term: BaseTerm, key: str) -> None:
         remedy = "Give a positive softening: the length over which the singularity is smoothed."
         raise Flaw("a bare Coulomb term needs three dimensions", remedy, f"{key}.softening")
     if isinstance(term, Expression):
-        _finite(term.formula, "x", *problem.reach(term), f"{key}.value")
+        _formula(problem, term, f"{key}.value")
     if term.modulation:
         _finite(term.modulation, "t", 0, problem.time.end, f"{key}.modulation")
+
+
+def _acting_once(problem: Description, term: BaseTerm, key: str) -> None:
+    numbers, own = term.system_coordinates, "value" if isinstance(term, Expression) else "coordinates"
+    if max(numbers) > problem.coordinates:
+        remedy = f"This problem has {problem.coordinates} coordinate(s), numbered from 1, body by body."
+        raise Flaw(f"there is no coordinate x{max(numbers)}", remedy, f"{key}.{own}")
+    if len(set(numbers)) < len(numbers):
+        raise Flaw("a coordinate is named twice", "Name two different ones.", f"{key}.{own}")
+    if term.between or any(term.center):
+        remedy = "Remove this key. For a term on each body or pair, write it in x, y and z."
+        name = "between" if term.between else "center"
+        raise Flaw("a term in the system's coordinates acts once, as it stands", remedy, f"{key}.{name}")
+
+
+def _formula(problem: Description, term: Expression, key: str) -> None:
+    """It must be finite wherever the bodies are on the grid. Each term of a sum is tried by itself."""
+    variables = term.variables(problem.bodies.dimension)
+    if strays := sorted(set(term.formula.names) - {*variables, "t"}):
+        if term.system_coordinates:
+            remedy = "Use x, y, z for a term on each body or pair, or x1, x2, ... for one that acts once."
+            raise Flaw(f"the formula mixes {strays[0]} with {variables[0]}", remedy, key)
+        remedy = f"Use {', '.join(variables)} and t, or the system's x1, x2, ...; or raise bodies.dimension."
+        raise Flaw(
+            f"the formula uses {shown(strays[0])}, but bodies.dimension is {len(variables)}", remedy, key
+        )
+    box = {name: problem.reach(term, i) for i, name in enumerate(variables)} | {"t": (0.0, problem.time.end)}
+    summands = algebra.summands(term.formula.tree) if len(term.formula.names) > 1 else []
+    pieces = [Formula.of(algebra.product([scale, *factors, shape])) for scale, factors, shape in summands]
+    for piece in pieces or [term.formula]:
+        if len(piece.names) < 2:
+            name = (*piece.names, variables[0])[0]
+            _finite(piece, name, *box[name], key)
+        elif place := piece.trouble_within(box):
+            near = ", ".join(f"{name} = {round(value, 4) + 0.0:.4g}" for name, value in place.items())
+            remedy = "Make it finite on the whole grid: soften a pole, as in 1/sqrt(x^2 + y^2 + 0.01)."
+            raise Flaw(f"the formula is undefined or unbounded near {near}", remedy, key)
+
+
+def _split_formulas(problem: Description) -> None:
+    if len(problem.parts) > MAX_TERMS:
+        raise Flaw(f"its formulas split into over {MAX_TERMS} parts", "Keep fewer terms.", "potential")
 
 
 def _finite(formula: Formula, name: str, lower: float, upper: float, key: str) -> None:
@@ -168,6 +272,8 @@ def _observable(problem: Description, name: str, key: str) -> None:
         raise Flaw("a result already uses this name", "Choose another name.", key)
     wanted, count = problem.observables[name], problem.coordinates
     axes: tuple[str, ...]
+    if isinstance(wanted, Survival):
+        return
     if isinstance(wanted, Joint):
         axes, key = wanted.axes, f"{key}.axes"
     elif isinstance(wanted, Average):

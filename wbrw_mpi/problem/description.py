@@ -8,7 +8,19 @@ from pydantic import BeforeValidator, Field
 
 from wbrw_mpi.problem.fields import Section, named
 from wbrw_mpi.problem.observables import Observable
-from wbrw_mpi.problem.settings import Axis, Bodies, Checkpoint, Environment, Grid, Method, Resampling, Time
+from wbrw_mpi.problem.parts import Part
+from wbrw_mpi.problem.settings import (
+    Axis,
+    Bodies,
+    Checkpoint,
+    Environment,
+    Grid,
+    Magnetic,
+    Method,
+    Resampling,
+    Time,
+)
+from wbrw_mpi.problem.splitting import split
 from wbrw_mpi.problem.states import State
 from wbrw_mpi.problem.terms import BaseTerm, Term
 from wbrw_mpi.problem.units import SYSTEMS, UnitNames, Units
@@ -28,7 +40,8 @@ class Description(Section):
     bodies: Bodies = Field({}, validate_default=True, description="Their count, dimension and mass.")
     initial: State = Field(description="The state at t = 0, with its kind.")
     potential: Terms = Field((), description="A list of terms, which are summed.")
-    environment: Environment | None = Field(None, description="Friction and momentum diffusion.")
+    magnetic: Magnetic | None = Field(None, description="A uniform magnetic field.")
+    environment: Environment | None = Field(None, description="Friction, momentum diffusion and damping.")
     grid: Grid = Field(description="It has x and k, each {min, max, bins}.")
     time: Time = Field(description="It has end, and may have record and step.")
     method: Method = Field(description="It has samples, and may have scheme, seed and more.")
@@ -74,11 +87,41 @@ class Description(Section):
         """The axis called x1, k1, x2, ..."""
         return {"x": self.x_axes, "k": self.k_axes}[name[0]][int(name[1:]) - 1]
 
-    def reach(self, term: BaseTerm) -> tuple[float, float]:
-        """The least and the greatest first component of a term's r, for bodies on the grid."""
-        axes, ends = self.x_axes[:: self.bodies.dimension], []
+    @property
+    def middle(self) -> np.ndarray:
+        """The middle of each position axis."""
+        return np.array([(axis.min + axis.max) / 2 for axis in self.x_axes])
+
+    @property
+    def parts(self) -> list[Part]:
+        """The potential, split as the solvers take it."""
+        dimension, axes = self.bodies.dimension, self.x_axes
+        return [part for i, term in enumerate(self.potential) for part in split(i, term, dimension, axes)]
+
+    def potential_at(self, x: list[np.ndarray], time: float) -> np.ndarray:
+        """The whole potential, from an array for each coordinate. They broadcast together."""
+        nothing = np.zeros(np.broadcast_shapes(*map(np.shape, x)))
+        return sum((part.energy(x, time) for part in self.parts), nothing)
+
+    @property
+    def is_static(self) -> bool:
+        """Whether the potential does not depend on time."""
+        return not any(part.modulation or part.motion for part in self.parts)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether an environment acts."""
+        return bool(self.friction or self.diffusion or self.damping)
+
+    def reach(self, term: BaseTerm, component: int = 0) -> tuple[float, float]:
+        """The least and the greatest value of one component of a term's r, for bodies on the grid."""
+        if term.system_coordinates:
+            axis = self.x_axes[term.system_coordinates[component] - 1]
+            return axis.min, axis.max
+        axes, ends = self.x_axes[component :: self.bodies.dimension], []
+        centre = float(term.origin(self.bodies.dimension)[component])
         for i, j in term.targets(self.bodies.count):
-            low, high = (term.center[0],) * 2 if j is None else (axes[j].min, axes[j].max)
+            low, high = (centre, centre) if j is None else (axes[j].min, axes[j].max)
             ends += [axes[i].min - high, axes[i].max - low]
         return min(ends), max(ends)
 
@@ -122,6 +165,41 @@ class Description(Section):
             return 0.0
         energy = self.boltzmann * (self.environment.temperature or 0.0)
         return self.environment.diffusion or self.friction * float(self.masses[0]) * energy / self.hbar**2
+
+    @property
+    def damping(self) -> float:
+        return self.environment.damping or 0.0 if self.environment else 0.0
+
+    @property
+    def damping_centre(self) -> np.ndarray:
+        """For each coordinate."""
+        centre = self.environment.center if self.environment and self.environment.center else 0.0
+        return np.tile(np.zeros(self.bodies.dimension) + centre, self.bodies.count)
+
+    @property
+    def damped_variances(self) -> np.ndarray:
+        """Those of x and of k to which damping leads, [2, coordinate]: n + ½ times ħ/mω and mω/ħ."""
+        bath = self.environment
+        if bath is None or bath.frequency is None:
+            return np.zeros((2, self.coordinates))
+        quanta = (bath.occupation or 0.0) + 0.5
+        if bath.temperature:
+            quanta = 0.5 / math.tanh(self.hbar * bath.frequency / (2 * self.boltzmann * bath.temperature))
+        return quanta * (self.hbar / (self.masses * bath.frequency)) ** np.array([[1], [-1]])
+
+    @property
+    def gauge(self) -> np.ndarray:
+        """The matrix S for which S x = q B × x / 2ħ.
+
+        Wavefunctions are held in the symmetric gauge about `middle`, where the canonical wavevector is
+        k + S (x − middle). The field turns k at the rate dk/dt = −2 S v.
+        """
+        if self.magnetic is None:
+            return np.zeros((self.coordinates,) * 2)
+        dimension, (x, y, z) = self.bodies.dimension, (0.0, 0.0, *self.magnetic.field)[-3:]
+        cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])[:dimension, :dimension]
+        charges = np.broadcast_to(self.magnetic.charge, self.bodies.count)
+        return np.kron(np.diag(charges), cross) * (SYSTEMS[self.units].lorentz / (2 * self.hbar))
 
 
 def _intervals(total: float, length: float) -> int:

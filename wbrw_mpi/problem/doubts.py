@@ -1,4 +1,4 @@
-"""Doubts about a table: how it was read, its units, and whether it has enough points."""
+"""Doubts about a level that was found, and about a table: how it was read, its units, its spacing."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,9 @@ import numpy as np
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import Sampled, member, members, spread
 from wbrw_mpi.problem.interpolation import axes, interpolant
-from wbrw_mpi.problem.states import Wavefunction
+from wbrw_mpi.problem.levels import find_level
+from wbrw_mpi.problem.splitting import split
+from wbrw_mpi.problem.states import Eigenstate, Wavefunction
 from wbrw_mpi.problem.terms import Profile
 
 NOTICEABLE = 0.02
@@ -24,6 +26,25 @@ def about_wavefunction(problem: Description, state: Wavefunction, key: str) -> I
             f"the table is so coarse that the interpolation matters: {short:.1%} of ψ is in waves with under "
             "three rows to a wavelength. Give more rows."
         )
+
+
+def about_level(problem: Description, state: Eigenstate) -> Iterator[str]:
+    level = find_level(problem, state.level, state.symmetry)
+    density = np.abs(level.psi) ** 2
+    edge = max(len(density) // 32, 1)
+    name = f"level {state.level}, at {level.energy:.6g} {problem.unit_names.energy},"
+    if 1 - density[(slice(edge, -edge),) * density.ndim].sum() > 2e-5:
+        yield (
+            f"{name} reaches the ends of grid.x, where it is found between hard walls, so it will not be "
+            "stationary. Widen grid.x, or check that the potential binds this level."
+        )
+    if level.degenerate:
+        yield (
+            f"{name} is degenerate, and an arbitrary state of that energy is taken. To choose one, split the "
+            "levels by a small term, or give a symmetry."
+        )
+    if level.doubt > 1e-5:
+        yield f"{name} is in doubt by {level.doubt**0.5:.1g}. Narrow grid.x, or smooth the potential."
 
 
 def about_potential(problem: Description, term: Profile) -> Iterator[str]:
@@ -103,10 +124,9 @@ def _curved(knots: list[np.ndarray], values: np.ndarray) -> np.ndarray:
 
 def _energy(problem: Description, term: Profile, lowest: float) -> float:
     """The state's energy above ``lowest``: kinetic, and this term's where the first body starts."""
-    dimensions, energies = len(term.data.columns) - 1, []
-    for _, part in members(problem):
-        x, _, k2 = spread(part)
-        r = x[:dimensions] - (x[dimensions : 2 * dimensions] if term.between else term.center)
-        kinetic = (problem.hbar**2 * k2 / (2 * problem.masses))[:dimensions].sum()
-        energies.append(kinetic + max(float(term.value(r)) - lowest, 0))
+    (part,), energies = split(0, term, problem.bodies.dimension, problem.x_axes), []
+    for _, state in members(problem):
+        x, _, k2 = spread(state)
+        kinetic = (problem.hbar**2 * k2 / (2 * problem.masses))[part.maps[0].any(axis=0)].sum()
+        energies.append(kinetic + max(float(term.value(part.separations(list(x))[0])) - lowest, 0))
     return max(energies)

@@ -6,7 +6,9 @@ from itertools import combinations, permutations
 import numpy as np
 
 from wbrw_mpi.problem.description import Description
+from wbrw_mpi.problem.levels import Level, find_level
 from wbrw_mpi.problem.states import (
+    Eigenstate,
     GaussianState,
     Superposition,
     ThermalState,
@@ -20,12 +22,16 @@ from wbrw_mpi.reading.flaws import Flaw
 _LEAST_NORM = 1e-8
 """Below this fraction of its parts' norm, a state is what rounding leaves of their cancellation."""
 
+_LEAST_AMPLITUDE = 3e-4
+"""Of a mode of an entangled state."""
+
 
 @dataclass(frozen=True, eq=False)
 class Packets:
     """ψ = Σ_a amplitudes[a] Π_d (2π width²)^(−1/4) exp(−(r − x)² / (4 width²) + i k r), of norm 1.
 
-    ``x``, ``k`` and ``width`` are indexed [a, d]. The sum includes the permutations of the bodies.
+    ``x``, ``k`` and ``width`` are indexed [a, d]. The sum includes the permutations of the bodies. In a
+    magnetic field each product is in the gauge about its own x, and `canonical` gives them in a common one.
     """
 
     amplitudes: np.ndarray
@@ -51,7 +57,15 @@ class Sampled:
     psi: np.ndarray
 
 
-Member = Packets | Thermal | Sampled
+@dataclass(frozen=True, eq=False)
+class Entangled:
+    """ψ = Σ_n amplitudes[n] · modes[n][0](x1) · modes[n][1](x2), with orthonormal modes: Schmidt's form."""
+
+    amplitudes: np.ndarray
+    modes: list[tuple[Sampled, Sampled]]
+
+
+Member = Packets | Thermal | Sampled | Entangled
 
 
 def members(problem: Description) -> list[tuple[float, Member]]:
@@ -65,7 +79,37 @@ def member(problem: Description, state: Unmixed, key: str) -> Member:
         return _thermal(problem, state)
     if isinstance(state, Wavefunction):
         return _sampled(state, key)
-    return _packets(state, problem.bodies.dimension, key)
+    if isinstance(state, Eigenstate):
+        return _of_level(find_level(problem, state.level, state.symmetry))
+    return _packets(problem, state, key)
+
+
+def canonical(problem: Description, x: np.ndarray, k: np.ndarray | float) -> np.ndarray:
+    """The wavevector in the problem's gauge, of a packet at ``x[..., coordinate]`` that moves with ``k``."""
+    return k + np.einsum("de,...e->...d", problem.gauge, x - problem.middle)
+
+
+def marginals(x: np.ndarray, psi: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
+    """Points and weights along x, and along k, of the mixture of the rows of ``psi``."""
+    k = 2 * np.pi * np.fft.fftfreq(4 * len(x), x[1] - x[0])
+    rows = np.atleast_2d(psi)
+    spectrum = (np.abs(np.fft.fft(rows, len(k))) ** 2).sum(axis=0)
+    return (x, (np.abs(rows) ** 2).sum(axis=0)), (np.fft.fftshift(k), np.fft.fftshift(spectrum))
+
+
+def distributions(part: Sampled | Entangled) -> list[tuple[tuple[np.ndarray, np.ndarray], ...]]:
+    """The `marginals` of each coordinate."""
+    if isinstance(part, Sampled):
+        return [marginals(part.x, part.psi)]
+    return [
+        marginals(modes[0].x, part.amplitudes[:, None] * [mode.psi for mode in modes])
+        for modes in zip(*part.modes, strict=True)
+    ]
+
+
+def mean_and_deviation(points: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    mean = float(np.average(points, weights=weights))
+    return mean, float(np.sqrt(np.average((points - mean) ** 2, weights=weights)))
 
 
 def spread(part: Member) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -76,15 +120,31 @@ def spread(part: Member) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return part.x[fastest], part.width[fastest], squares[fastest]
     if isinstance(part, Thermal):
         return part.x, part.sigma_x, part.sigma_k**2
-    weights = np.abs(part.psi) ** 2
-    mean = np.average(part.x, weights=weights)
-    k = 2 * np.pi * np.fft.fftfreq(len(part.x), part.x[1] - part.x[0])
-    square = np.average(k**2, weights=np.abs(np.fft.fft(part.psi)) ** 2)
-    return np.array([mean]), np.sqrt([np.average((part.x - mean) ** 2, weights=weights)]), np.array([square])
+    moments = np.array([[mean_and_deviation(*axis) for axis in plane] for plane in distributions(part)])
+    return moments[:, 0, 0], moments[:, 0, 1], (moments[:, 1] ** 2).sum(axis=1)
 
 
-def _packets(state: GaussianState | Superposition, dimension: int, key: str) -> Packets:
-    amplitudes, rows = [], []
+def _of_level(level: Level) -> Sampled | Entangled:
+    """The level without its empty ends."""
+    density, kept = np.abs(level.psi) ** 2, []
+    for d in range(density.ndim):
+        filled = np.flatnonzero(np.moveaxis(density, d, 0).reshape(len(density), -1).sum(axis=1) > 1e-15)
+        kept.append(slice(max(filled[0] - 4, 0), filled[-1] + 5))
+
+    def sampled(d: int, mode: np.ndarray) -> Sampled:
+        x = level.x[d]
+        return Sampled(x[kept[d]], mode[kept[d]] / np.sqrt(x[1] - x[0]) + 0j)
+
+    if level.modes is None:
+        return sampled(0, level.psi)
+    first, amplitudes, second = level.modes
+    amplitudes = amplitudes[amplitudes > _LEAST_AMPLITUDE]
+    modes = [(sampled(0, first[:, n]), sampled(1, second[n])) for n in range(len(amplitudes))]
+    return Entangled(amplitudes / np.sqrt((amplitudes**2).sum()), modes)
+
+
+def _packets(problem: Description, state: GaussianState | Superposition, key: str) -> Packets:
+    amplitudes, rows, dimension = [], [], problem.bodies.dimension
     for _, amplitude, packets in products(state, key):
         bodies = np.array([[np.zeros(dimension) + part for part in (p.x, p.k, p.width)] for p in packets])
         own = range(len(packets))
@@ -98,7 +158,7 @@ def _packets(state: GaussianState | Superposition, dimension: int, key: str) -> 
     x, k, width = np.array(rows).transpose(1, 0, 2).copy()
     a = np.array(amplitudes, complex)
     a /= np.abs(a).max()
-    norm = (a.conj()[:, None] * _overlaps(x, k, width) * a).sum().real
+    norm = (a.conj()[:, None] * _overlaps(x, canonical(problem, x, k), width) * a).sum().real
     if norm > _LEAST_NORM * (np.abs(a) ** 2).sum():
         return Packets(a / np.sqrt(norm), x, k, width)
     where = f"{key}.packets" if isinstance(state, GaussianState) else f"{key}.components"

@@ -235,7 +235,9 @@ def in_variables(pattern: str, described: str) -> PlainValidator:
 _TEXT = WithJsonSchema({"type": ["string", "number"]})
 _WRITTEN = PlainSerializer(lambda formula: formula.text, when_used="json")
 InTime = Annotated[Formula, in_variables("t", "t"), _WRITTEN, _TEXT]
-InPosition = Annotated[Formula, in_variables("x", "x"), _WRITTEN, _TEXT]
+InSpaceAndTime = Annotated[
+    Formula, in_variables("[xyzt]|x[1-9][0-9]{0,3}", "x, y, z, x1, x2, ..., t"), _WRITTEN, _TEXT
+]
 InPhaseSpace = Annotated[
     Formula, in_variables("[xk]([1-9][0-9]*)?", "x, k, x1, k1, x2, ..."), _WRITTEN, _TEXT
 ]

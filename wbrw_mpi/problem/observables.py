@@ -86,6 +86,12 @@ class OfPlane(Section):
     coordinate: Coordinate = 1
 
 
+class Survival(Section):
+    """Tr ρ(0) ρ(t): for a pure initial state, the probability of still being in it."""
+
+    kind: Literal["survival"]
+
+
 class Joint(Section):
     """The joint density of two axes of phase space."""
 
@@ -102,4 +108,4 @@ class Joint(Section):
         return axes
 
 
-Observable = Annotated[Region | Average | OfPlane | Joint, Field(discriminator="kind")]
+Observable = Annotated[Region | Average | OfPlane | Survival | Joint, Field(discriminator="kind")]

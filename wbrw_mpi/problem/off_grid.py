@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbrw_mpi.problem.description import Description
-from wbrw_mpi.problem.ensemble import Sampled, Thermal, member
+from wbrw_mpi.problem.ensemble import Entangled, Sampled, Thermal, distributions, mean_and_deviation, member
 from wbrw_mpi.problem.settings import Axis
 from wbrw_mpi.problem.states import GaussianState, Superposition, products, unmixed
 
@@ -47,15 +47,30 @@ def _off_grid(problem: Description) -> Iterator[OffGrid]:
                     bodies = [i] if state.symmetry == "none" else range(len(packets))
                     for d, n in ((d, body * dimension + d + 1) for body in bodies for d in range(dimension)):
                         yield _normal(problem, f"{where}.{i}.x", f"x{n}", x[d], width[d])
-                        yield _normal(problem, f"{where}.{i}.k", f"k{n}", k[d], 0.5 / width[d])
+                        yield _normal(
+                            problem,
+                            f"{where}.{i}.k",
+                            f"k{n}",
+                            k[d],
+                            _spread(problem, n, 0.5 / width[d], width),
+                        )
         elif isinstance(part := member(problem, state, key), Thermal):
             for d in range(problem.coordinates):
                 yield _normal(problem, key, f"x{d + 1}", part.x[d], part.sigma_x[d])
-                yield _normal(problem, key, f"k{d + 1}", 0.0, part.sigma_k[d])
-        elif isinstance(part, Sampled):
-            k = 2 * np.pi * np.fft.fftfreq(4 * len(part.x), part.x[1] - part.x[0])
-            yield _tabulated(problem.x_axes[0], key, "x1", part.x, part.psi)
-            yield _tabulated(problem.k_axes[0], key, "k1", k, np.fft.fft(part.psi, len(k)))
+                yield _normal(
+                    problem, key, f"k{d + 1}", 0.0, _spread(problem, d + 1, part.sigma_k[d], part.sigma_x)
+                )
+        elif isinstance(part, Sampled | Entangled):
+            for n, (along_x, along_k) in enumerate(distributions(part), 1):
+                yield _tabulated(problem.x_axes[n - 1], key, f"x{n}", *along_x)
+                yield _tabulated(problem.k_axes[n - 1], key, f"k{n}", *along_k)
+
+
+def _spread(problem: Description, n: int, sigma_k: float, sigma_x: np.ndarray) -> float:
+    """The deviation of coordinate ``n``'s k, to which a magnetic field adds."""
+    if not problem.magnetic:
+        return sigma_k
+    return math.hypot(sigma_k, *(problem.gauge[n - 1] * np.resize(sigma_x, problem.coordinates)))
 
 
 def _normal(problem: Description, key: str, name: str, mean: float, deviation: float) -> OffGrid:
@@ -64,12 +79,6 @@ def _normal(problem: Description, key: str, name: str, mean: float, deviation: f
     return OffGrid(fraction, key, name, mean, deviation)
 
 
-def _tabulated(axis: Axis, key: str, name: str, points: np.ndarray, amplitude: np.ndarray) -> OffGrid:
-    weights = np.abs(amplitude) ** 2
+def _tabulated(axis: Axis, key: str, name: str, points: np.ndarray, weights: np.ndarray) -> OffGrid:
     outside = np.average((points < axis.min) | (points > axis.max), weights=weights)
     return OffGrid(float(outside), key, name, *mean_and_deviation(points, weights))
-
-
-def mean_and_deviation(points: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    mean = float(np.average(points, weights=weights))
-    return mean, math.sqrt(np.average((points - mean) ** 2, weights=weights))

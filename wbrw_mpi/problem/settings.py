@@ -153,20 +153,50 @@ class Checkpoint(Section):
     every: Duration = Field(600.0, description="Wall time, in seconds or HH:MM:SS; 0 means every epoch.")
 
 
+class Magnetic(Section):
+    """A uniform magnetic field."""
+
+    field: Each[Annotated[Number, Measured(units.FLUX_DENSITY)]] = Field(
+        description="Along z in two dimensions, and a list of three in three. In tesla, or atomic units."
+    )
+    charge: Each[Annotated[Number, Measured(units.CHARGE)]] = Field(
+        (-1.0,), description="In elementary charges: one, or one for each body."
+    )
+
+
 class Environment(Section):
-    """Adds friction · ∂(k f)/∂k + diffusion · ∂²f/∂k² on every coordinate (Caldeira–Leggett)."""
+    """On every coordinate: friction and diffusion (Caldeira–Leggett), and damping (Lindblad).
+
+    The first two add friction · ∂(k f)/∂k + diffusion · ∂²f/∂k². The last adds γ(n + 1) D[a] + γ n D[a†].
+    """
 
     friction: Rate = Field(0.0, description="The rate at which the mean wavevector decays.")
     diffusion: Annotated[NotNegative, Measured(units.DIFFUSION)] | None = Field(
         None, description="A wavevector squared per time."
     )
     temperature: Temperature | None = Field(
-        None, description="Instead of diffusion: in kelvin, or k_B T in hartree in atomic units."
+        None,
+        description="Instead of diffusion and occupation: in kelvin, or k_B T in hartree in atomic units.",
     )
+    damping: Rate | None = Field(None, description="γ, the rate at which an oscillator loses its energy.")
+    frequency: Annotated[Positive, Measured(units.ANGULAR_FREQUENCY)] | None = Field(
+        None, description="The angular frequency that, with the mass, defines the damped oscillator."
+    )
+    occupation: NotNegative | None = Field(None, description="The mean number of quanta in equilibrium.")
+    center: Each[Length] | None = Field(None, description="The position towards which damping draws a body.")
 
     @model_validator(mode="after")
-    def _check_diffusion(self) -> Self:
+    def _check_needs(self) -> Self:
         if self.diffusion is not None and self.temperature is not None:
             remedy = "Keep one: the temperature sets diffusion = friction · mass · k_B T / ħ²."
             raise Flaw("diffusion and temperature are both given", remedy, "temperature")
+        if self.occupation is not None and self.temperature is not None:
+            remedy = "Keep one: the temperature sets occupation = 1 / (exp(ħω / k_B T) − 1)."
+            raise Flaw("occupation and temperature are both given", remedy, "temperature")
+        if self.damping and self.frequency is None:
+            remedy = "Add the oscillator's angular frequency, √(stiffness / mass)."
+            raise Flaw("damping needs this key", remedy, "frequency")
+        for key in ("frequency", "occupation", "center") if self.damping is None else ():
+            if getattr(self, key) is not None:
+                raise Flaw(f"{key} has no meaning without this key", f"Add it, or remove {key}.", "damping")
         return self

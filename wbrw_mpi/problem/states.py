@@ -21,6 +21,7 @@ from wbrw_mpi.problem.fields import (
     Wavevector,
     Width,
     named,
+    whole,
 )
 from wbrw_mpi.problem.tabulated import Tabulated
 from wbrw_mpi.reading import units
@@ -84,6 +85,14 @@ class ThermalState(Section):
     center: Each[Length] = Field(ORIGIN, description="The trap's centre.")
 
 
+class Eigenstate(Section):
+    """A level of the problem's own potential at t = 0, for one or two coordinates."""
+
+    kind: Literal["eigenstate"]
+    level: Annotated[int, whole(0, 10**6)] = Field(0, description="0 is the lowest level of its symmetry.")
+    symmetry: Symmetry = "none"
+
+
 class Share(Section):
     """One state in a mixture."""
 
@@ -98,7 +107,7 @@ class Mixture(Section):
     components: Items[Share] = Field(description="A list of {weight, state}.")
 
 
-Unmixed = GaussianState | Superposition | Wavefunction | ThermalState
+Unmixed = GaussianState | Superposition | Wavefunction | ThermalState | Eigenstate
 State = Annotated[Unmixed | Mixture, Field(discriminator="kind")]
 
 

@@ -11,7 +11,7 @@ from wbrw_mpi.problem.fields import (
     Each,
     Energy,
     Force,
-    InPosition,
+    InSpaceAndTime,
     InTime,
     Length,
     Measured,
@@ -22,11 +22,13 @@ from wbrw_mpi.problem.fields import (
     Setting,
     Width,
     named,
+    whole,
 )
 from wbrw_mpi.problem.interpolation import interpolant
 from wbrw_mpi.problem.tabulated import Tabulated
 from wbrw_mpi.reading import units
-from wbrw_mpi.reading.headings import PROFILE, Roles
+from wbrw_mpi.reading.flaws import Flaw
+from wbrw_mpi.reading.headings import PROFILE, SURFACE, Roles
 
 Between = Literal["pairs"]
 
@@ -44,6 +46,11 @@ class BaseTerm(Section):
         None, description="With 'pairs', the term acts on each pair of bodies."
     )
     modulation: InTime | None = Field(None, description="A formula in t that multiplies the term.")
+
+    @property
+    def system_coordinates(self) -> tuple[int, ...]:
+        """Those, numbered from 1, that stand for r in a term that acts once, and not on each body."""
+        return ()
 
     def origin(self, dimension: int) -> np.ndarray:
         """The centre, one number an axis; zeros for a term between pairs."""
@@ -149,27 +156,44 @@ class Rectangular(BaseTerm):
 
 
 class Expression(BaseTerm):
-    """V is a formula in x, which stands for r, in one dimension."""
-
-    one_dimensional = True
+    """V is a formula in t, and in the components x, y, z of r or else the system's x1, x2, ..."""
 
     kind: Literal["expression"]
-    formula: InPosition = Field(alias="value", description="A formula in x, measured from the centre.")
+    formula: InSpaceAndTime = Field(alias="value", description="A formula in x, y, z or x1, x2, ..., and t.")
 
-    def value(self, r: np.ndarray) -> np.ndarray:
-        return self.formula(x=_line(r))
+    @property
+    def system_coordinates(self) -> tuple[int, ...]:
+        return tuple(sorted(int(name[1:]) for name in self.formula.names if name[1:]))
+
+    def variables(self, dimension: int) -> list[str]:
+        """The names of r's components."""
+        return [f"x{n}" for n in self.system_coordinates] or list("xyz"[:dimension])
+
+    def value(self, r: np.ndarray, time: float = 0.0) -> np.ndarray:
+        components = np.moveaxis(np.asarray(r), -1, 0)
+        return self.formula(t=time, **dict(zip(self.variables(len(components)), components, strict=True)))
 
 
 class Profile(Tabulated, BaseTerm):
-    """V is interpolated in a table of r and V, and keeps its end values beyond the ends."""
-
-    one_dimensional = True
+    """V is interpolated in a table of x and V, or of x, y and V, and keeps its end values beyond the ends."""
 
     kind: Literal["table"]
+    coordinates: Each[Annotated[int, whole(1, 1000)]] | None = Field(
+        None, description="The one or two of the system's coordinates that x and y stand for, as in [1, 2]."
+    )
 
     @classmethod
     def roles(cls, keys: dict[str, Any], setting: Setting) -> Roles:
-        return PROFILE
+        chosen = keys.get("coordinates")
+        dimension = setting.dimension if chosen is None else len(chosen) if isinstance(chosen, list) else 1
+        if dimension > 2:
+            remedy = "Name the one or two coordinates that it depends on, as in coordinates: [1, 2]."
+            raise Flaw("a table has one or two dimensions", remedy, "coordinates")
+        return SURFACE if dimension == 2 else PROFILE
+
+    @property
+    def system_coordinates(self) -> tuple[int, ...]:
+        return self.coordinates or ()
 
     def value(self, r: np.ndarray) -> np.ndarray:
         return interpolant(self.data, 3 if self.interpolation == "cubic" else 1)(np.asarray(r))

@@ -17,10 +17,14 @@ class UnitSystem(NamedTuple):
     electron_mass: float
     boltzmann: float
     """The energy of one unit of temperature."""
+    lorentz: float
+    """The force on an elementary charge at unit speed in a unit magnetic field."""
     names: UnitNames
 
 
 SYSTEMS: dict[Units, UnitSystem] = {
-    "nm-fs-eV": UnitSystem(0.658211899, 5.68562966, 8.617333262e-5, UnitNames("nm", "fs", "eV", "1/nm")),
-    "atomic": UnitSystem(1.0, 1.0, 1.0, UnitNames("bohr", "hbar/hartree", "hartree", "1/bohr")),
+    "nm-fs-eV": UnitSystem(
+        0.658211899, 5.68562966, 8.617333262e-5, 1e-3, UnitNames("nm", "fs", "eV", "1/nm")
+    ),
+    "atomic": UnitSystem(1.0, 1.0, 1.0, 1.0, UnitNames("bohr", "hbar/hartree", "hartree", "1/bohr")),
 }

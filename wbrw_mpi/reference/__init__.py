@@ -1,7 +1,7 @@
 """Deterministic solutions to judge the random walk by.
 
-They share no formula with it: of a problem they read only the terms' values, the modulations and the
-initial ensemble.
+They share no formula with it: of a problem they read only the values of the potential's parts, the
+modulations, the constants of the field and the environment, and the initial ensemble.
 """
 
 from wbrw_mpi.reference.forecast import estimated_seconds

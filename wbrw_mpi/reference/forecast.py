@@ -6,7 +6,7 @@ import numpy as np
 
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.reference import potentials, states
+from wbrw_mpi.reference import states
 from wbrw_mpi.reference.mesh import Mesh
 from wbrw_mpi.reference.refinement import can_start
 from wbrw_mpi.reference.solution import SOLVERS, default_solver
@@ -49,6 +49,6 @@ def _confined(problem: Problem, extent: states.Extent, d: int) -> bool:
     """Whether, along coordinate ``d``, both ends of the grid lie well above the bottom of the potential."""
     points = [np.array([middle]) for middle in (extent.low + extent.high) / 2]
     points[d] = np.linspace(problem.x_axes[d].min, problem.x_axes[d].max, 33)
-    line = potentials.unfiltered(problem, points)
+    line = problem.potential_at(points, 0.0)
     kinetic = (problem.hbar * extent.wavevector[d]) ** 2 / (2 * problem.masses[d])
     return bool(min(line[0], line[-1]) - line.min() > kinetic / 4)

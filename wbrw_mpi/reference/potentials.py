@@ -1,4 +1,4 @@
-"""The potential as a lattice can hold it: each term's own values, with the short waves filtered out.
+"""The potential as a lattice can hold it: each part's own values, with the short waves filtered out.
 
 Sampling a jump at the lattice's points misplaces it by up to half a spacing, a cusp aliases, and the
 Coulomb pole cannot be sampled at all. Once the waves above a cut-off K are removed, what is lost is only
@@ -14,7 +14,8 @@ import numpy as np
 from scipy import fft, special
 
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.terms import Term
+from wbrw_mpi.problem.parts import Part
+from wbrw_mpi.reference.timeline import Instant, varying
 
 Profile = Callable[[np.ndarray], np.ndarray]
 
@@ -24,31 +25,31 @@ FILTER_REACH = 24
 MOST_JUMPS = 1024
 """Cells of a profile that are looked at closely; a jump takes two."""
 
+MOST_SAMPLES = 8_000_000
+"""Of a part in several coordinates."""
+
 
 def on_points(
-    problem: Problem, term: Term, points: Sequence[np.ndarray], cutoffs: Sequence[float]
+    problem: Problem, part: Part, points: Sequence[np.ndarray], cutoffs: Sequence[float], time: float = 0.0
 ) -> np.ndarray:
-    """A term, unmodulated and summed over its bodies or pairs, at ``points``.
+    """A part, unmodulated and summed over its channels, at ``points``.
 
-    ``points`` holds an array for each coordinate, and they broadcast together. ``cutoffs`` holds the
-    highest wavevector to keep along each.
+    ``points`` holds an array for each coordinate, and they broadcast together. With several, each is evenly
+    spaced along an axis of its own. ``cutoffs`` holds the highest wavevector to keep along each.
     """
-    dimension = problem.bodies.dimension
     total = np.zeros(np.broadcast_shapes(*(along.shape for along in points)))
-    for body, partner in term.targets(problem.bodies.count):
-        own = range(body * dimension, (body + 1) * dimension)
-        if partner is None:
-            r = [points[d] - centre for d, centre in zip(own, term.origin(dimension), strict=True)]
-            cutoff = min(cutoffs[d] for d in own)
-        else:  # with three coordinates at most, two bodies are on a line
-            r, cutoff = [points[body] - points[partner]], min(cutoffs[body], cutoffs[partner])
-        if term.classical:
-            total += term.value(np.stack(np.broadcast_arrays(*r), axis=-1))
-        elif dimension == 1:
-            ceiling = 1e6 * (problem.hbar * cutoff) ** 2 / problem.masses.min()
-            total += _filtered_line(term, r[0], cutoff, ceiling)
+    ceiling = 1e6 * (problem.hbar * min(cutoffs)) ** 2 / problem.masses.min()
+    cored = part.shape == "radial" and problem.potential[part.index].kind != "expression"
+    if not (part.classical or cored or part.dimension == 1):
+        return total + _filtered_lattice(part, points, ceiling, time)
+    for rows, r in zip(part.maps, part.separations(list(points)), strict=True):
+        cutoff = 1 / float((np.abs(rows) / cutoffs).max())
+        if part.classical:
+            total += part.value(r)
+        elif cored:
+            total += _filtered_radial(part, np.linalg.norm(r, axis=-1), part.dimension, cutoff)
         else:
-            total += _filtered_radial(term, np.sqrt(sum(along**2 for along in r)), dimension, cutoff)
+            total += _filtered_line(part, r[..., 0], cutoff, ceiling, time)
     return total
 
 
@@ -57,42 +58,63 @@ def _response(p: np.ndarray, cutoff: float) -> np.ndarray:
     return special.ndtr(10 * (1 - p / cutoff))
 
 
-def _filtered_line(term: Term, r: np.ndarray, cutoff: float, ceiling: float) -> np.ndarray:
-    """Filter dense samples of the profile."""
+def _filtered_line(part: Part, r: np.ndarray, cutoff: float, ceiling: float, time: float) -> np.ndarray:
+    """Filter dense samples of the profile. One that moves is filtered at every step, so it gets fewer."""
     spacing = math.pi / cutoff
     low, high = r.min() - FILTER_REACH * spacing, r.max() + FILTER_REACH * spacing
-    size = fft.next_fast_len(math.ceil(128 * (high - low) / spacing), real=True)
+    size = fft.next_fast_len(math.ceil((32 if part.motion else 128) * (high - low) / spacing), real=True)
     dense, step = np.linspace(low, high, size, retstep=True)
-    values = _tamed(term, dense, ceiling)
+    values = _tamed(part, dense, ceiling, time)
     # A sample places a jump only to within a step, so those beside one become averages over their cells.
     bends = np.abs(np.diff(values, 2))
     excess = bends[1:-1] - 4 * np.minimum(bends[:-2], bends[2:])
     worst = np.argpartition(excess, -MOST_JUMPS)[-MOST_JUMPS:]
     rough = 2 + np.sort(worst[excess[worst] > 1e-12 * ceiling])
     within = (np.arange(512) - 255.5) / 512 * step
-    values[rough] = _tamed(term, (dense[rough, None] + within).ravel(), ceiling).reshape(-1, 512).mean(axis=1)
+    cells = (dense[rough, None] + within).ravel()
+    values[rough] = _tamed(part, cells, ceiling, time).reshape(-1, 512).mean(axis=1)
     spectrum = fft.rfft(values) * _response(2 * np.pi * fft.rfftfreq(size, step), cutoff)
     return np.interp(r, dense, fft.irfft(spectrum, size))
 
 
-def _tamed(term: Term, x: np.ndarray, ceiling: float) -> np.ndarray:
+def _filtered_lattice(part: Part, points: Sequence[np.ndarray], ceiling: float, time: float) -> np.ndarray:
+    """Filter samples on a denser lattice, one axis after another. A part that moves is only sampled."""
+    axes = np.flatnonzero(part.maps.any(axis=(0, 1))).tolist()
+    size = math.prod(points[d].size + FILTER_REACH for d in axes)
+    density = 1 if part.motion else min(int((MOST_SAMPLES / size) ** (1 / len(axes))), 16)
+    margin, dense = FILTER_REACH // 2 * density, list(points)
+    for d in axes if density > 1 else ():
+        first, second = points[d].flat[:2]
+        steps = np.arange(-margin, points[d].size * density + margin)
+        dense[d] = (first + steps * (second - first) / density).reshape(-1, *points[d].shape[d + 1 :])
+        dense[d] = dense[d][(None,) * d]
+    values = sum(part.unmodulated(r, time) for r in part.separations(dense))
+    values = np.clip(np.nan_to_num(values), -ceiling, ceiling)
+    for d in axes if density > 1 else ():
+        values = np.moveaxis(values, d, -1)
+        spectrum = fft.dct(values) * _response(np.arange(values.shape[-1]), values.shape[-1] / density)
+        values = np.moveaxis(fft.idct(spectrum)[..., margin:-margin:density], -1, d)
+    return values
+
+
+def _tamed(part: Part, x: np.ndarray, ceiling: float, time: float) -> np.ndarray:
     """The profile at ascending ``x``.
 
     Beyond the grid a formula may be undefined, and then keeps its nearest value; or it may be so large
     that its rounding error would swamp the rest, and is then held at ``ceiling``.
     """
     with np.errstate(all="ignore"):
-        values = np.clip(term.value(x[:, None]), -ceiling, ceiling)
+        values = np.clip(part.unmodulated(x[:, None], time), -ceiling, ceiling)
     defined = np.isfinite(values)
     return values if defined.all() else np.interp(x, x[defined], values[defined])
 
 
-def _filtered_radial(term: Term, r: np.ndarray, dimension: int, cutoff: float) -> np.ndarray:
+def _filtered_radial(part: Part, r: np.ndarray, dimension: int, cutoff: float) -> np.ndarray:
     """Filter the core of a radial profile by Hankel transforms; outside it, the profile is smooth already."""
     spacing = math.pi / cutoff
 
     def value(radius: np.ndarray) -> np.ndarray:
-        return term.value(radius[..., None] * np.eye(dimension)[0])
+        return part.value(radius[..., None] * np.eye(dimension)[0])
 
     def core(radius: np.ndarray) -> np.ndarray:
         return np.exp(-((radius / (8 * spacing)) ** 6))
@@ -121,26 +143,20 @@ def _gauss_legendre() -> tuple[np.ndarray, np.ndarray]:
 
 
 class Field:
-    """Arrays, one for each term, and their sum with each modulated term at a given strength."""
+    """Arrays, one for each part of the potential, and their sum at an instant. ``array`` takes a time too."""
 
-    def __init__(self, problem: Problem, array: Callable[[Term], np.ndarray]) -> None:
-        self.static = sum(
-            (array(term) for term in problem.potential if term.modulation is None), np.zeros(())
-        )
-        self.modulated = [array(term) for term in problem.potential if term.modulation is not None]
+    def __init__(self, problem: Problem, array: Callable[[Part, float], np.ndarray]) -> None:
+        self._array, self.varying = array, varying(problem)
+        steady = [part for part in problem.parts if part not in self.varying]
+        self.static = sum((array(part, 0.0) for part in steady), np.zeros(()))
+        self._fixed = {part: array(part, 0.0) for part in self.varying if not part.motion}
 
-    def at(self, strengths: np.ndarray) -> np.ndarray:
-        return sum((s * part for s, part in zip(strengths, self.modulated, strict=True)), self.static)
+    def change(self, instant: Instant) -> np.ndarray:
+        """The sum of the parts that vary."""
+        total = np.zeros(())
+        for part, strength in zip(self.varying, instant.strengths, strict=True):
+            total = total + strength * (self._array(part, instant.time) if part.motion else self._fixed[part])
+        return total
 
-
-def unfiltered(problem: Problem, points: Sequence[np.ndarray]) -> np.ndarray:
-    """The unmodulated terms' sum at ``points``, one array for each coordinate."""
-    x = np.stack(np.broadcast_arrays(*points), axis=-1)
-    bodies = np.split(x, problem.bodies.count, axis=-1)
-    total = np.zeros(x.shape[:-1])
-    for term in problem.potential:
-        for i, j in [] if term.modulation else term.targets(len(bodies)):
-            total += term.value(
-                bodies[i] - (term.origin(problem.bodies.dimension) if j is None else bodies[j])
-            )
-    return total
+    def at(self, instant: Instant) -> np.ndarray:
+        return self.static + self.change(instant)

@@ -11,10 +11,13 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.reference import potentials, states
 from wbrw_mpi.reference.mesh import TIME_STEP, Knob, Lattice, Mesh
 from wbrw_mpi.reference.solver import Solver
+from wbrw_mpi.reference.timeline import Instant
 from wbrw_mpi.reference.window import Window, rectangle
 
 BATCH_POINTS = 2**16
 """The members of a mixture are evolved together until they fill this many points."""
+
+KEPT_POINTS = 2**24
 
 
 class Schrodinger(Solver):
@@ -27,13 +30,16 @@ class Schrodinger(Solver):
     A density counts only what is on the grid in every coordinate. For a coordinate that it does not show,
     that is exact. For a joint density, each axis's partner is cut off by the symmetrised product with a
     projector, which moves weight only within a wavelength of the grid's edge.
+
+    In a magnetic field each coordinate is worked on in a gauge of its own, in which its canonical k is the
+    kinetic one. So the lattices need hold only kinetic wavevectors, however wide the box.
     """
 
     name = "schrodinger"
 
     @staticmethod
     def first_mesh(problem: Problem) -> Mesh:
-        if problem.friction or problem.diffusion:
+        if problem.is_open:
             raise problem.refusal(
                 "environment",
                 "the Schrödinger solver cannot describe an environment",
@@ -76,7 +82,8 @@ class Schrodinger(Solver):
         planes = sum(len(self.windows[f"x{d}"].indices) * x.size for d, x in enumerate(self.mesh.lattices, 1))
         points = self.mesh.points * members
         products = sum(x.size for x in self.mesh.lattices) / 100 if len(self.mesh.lattices) > 1 else 0
-        return steps * (points + 1000) + records * (planes * (1 + members / 20) + (5 + products) * points)
+        step = (points + 1000) * (1 + 2 * self._turning) + self._moving * (3 * self.mesh.points + 20_000)
+        return steps * step + records * (planes * (1 + members / 20) + (5 + products) * points)
 
     def largest_array(self) -> int:
         sizes = [len(window.indices) for window in self.windows.values()]
@@ -88,13 +95,44 @@ class Schrodinger(Solver):
             yield np.array(batch, complex)
 
     def drift(self, state: np.ndarray, duration: float) -> np.ndarray:
+        if self._turning:
+            return self._gyrate(state, duration)
         axes = tuple(range(1, state.ndim))
         spectrum = fft.fftn(state, axes=axes, overwrite_x=True)
         spectrum *= self._cached(self._kinetic_factor, duration)
         return fft.ifftn(spectrum, axes=axes, overwrite_x=True)
 
-    def _kinetic_factor(self, duration: float) -> np.ndarray:
-        factors = [
+    def _gyrate(self, state: np.ndarray, duration: float) -> np.ndarray:
+        """The coordinates' kinetic energies do not commute, so they act in turn, there and back."""
+        *outer, last = range(1, state.ndim)
+        for d in (*outer, last, *reversed(outer)):
+            factor = self._cached(self._kinetic_factors, duration if d == last else duration / 2)[d - 1]
+            spectrum = fft.fft(state * self._gauges[d - 1], axis=d, overwrite_x=True) * _along(
+                factor, d, state
+            )
+            state = fft.ifft(spectrum, axis=d, overwrite_x=True) * self._gauges[d - 1].conj()
+        return state
+
+    @functools.cached_property
+    def _turning(self) -> bool:
+        return bool(self.problem.gauge.any())
+
+    @functools.cached_property
+    def _gauges(self) -> list[np.ndarray]:
+        return [
+            self._gauge(d, [x.points for x in self.mesh.lattices])
+            for d in range(1, len(self.mesh.lattices) + 1)
+        ]
+
+    def _gauge(self, d: int, points: list[np.ndarray]) -> np.ndarray:
+        """The factor that takes ψ at ``points`` into coordinate ``d``'s own gauge."""
+        if not self._turning:
+            return np.ones(())
+        offsets = np.ix_(*(along - middle for along, middle in zip(points, self.problem.middle, strict=True)))
+        return np.exp(-1j * offsets[d - 1] * sum(map(np.multiply, self.problem.gauge[d - 1], offsets)))
+
+    def _kinetic_factors(self, duration: float) -> list[np.ndarray]:
+        return [
             np.exp(
                 -0.5j
                 * duration
@@ -104,11 +142,13 @@ class Schrodinger(Solver):
             )
             for x, mass in zip(self.mesh.lattices, self.problem.masses, strict=True)
         ]
-        return functools.reduce(np.multiply.outer, factors)
 
-    def kick(self, state: np.ndarray, duration: float, strengths: np.ndarray) -> np.ndarray:
-        if strengths.size:
-            state *= np.exp(-1j * duration / self.problem.hbar * self._potential.at(strengths))
+    def _kinetic_factor(self, duration: float) -> np.ndarray:
+        return functools.reduce(np.multiply.outer, self._kinetic_factors(duration))
+
+    def kick(self, state: np.ndarray, duration: float, instant: Instant) -> np.ndarray:
+        if instant.strengths.size:
+            state *= np.exp(-1j * duration / self.problem.hbar * self._potential.at(instant))
         else:
             state *= self._cached(self._static_factor, duration)
         return state
@@ -121,7 +161,7 @@ class Schrodinger(Solver):
         points = np.ix_(*(x.points for x in self.mesh.lattices))
         cutoffs = [x.nyquist for x in self.mesh.lattices]
         return potentials.Field(
-            self.problem, lambda term: potentials.on_points(self.problem, term, points, cutoffs)
+            self.problem, lambda part, time: potentials.on_points(self.problem, part, points, cutoffs, time)
         )
 
     def density(self, state: np.ndarray, first: str, second: str) -> np.ndarray:
@@ -151,7 +191,7 @@ class Schrodinger(Solver):
         """Columns F and signs s such that F s F† is coordinate ``d``'s density matrix."""
 
         def columns(psi: np.ndarray) -> np.ndarray:
-            return np.moveaxis(psi, d, 0).reshape(state.shape[d], -1)
+            return np.moveaxis(psi * self._gauges[d - 1], d, 0).reshape(state.shape[d], -1)
 
         if state.ndim == 2 and len(state) < state.shape[1]:
             return columns(state), np.ones(len(state))
@@ -164,7 +204,10 @@ class Schrodinger(Solver):
         """ψ under the operator of the grid's rectangle in the phase plane of each coordinate not spared."""
         for d in range(1, state.ndim):
             if d not in spared:
-                state = np.moveaxis(np.tensordot(self._rectangles[d - 1], state, (1, d)), 0, d)
+                gauge = self._gauges[d - 1]
+                state = (
+                    np.moveaxis(np.tensordot(self._rectangles[d - 1], state * gauge, (1, d)), 0, d) / gauge
+                )
         return state
 
     @functools.cached_property
@@ -175,11 +218,11 @@ class Schrodinger(Solver):
     def _within(self, state: np.ndarray, name: str) -> np.ndarray:
         """ψ projected on the grid's range of one axis."""
         d = int(name[1:])
-        shares = self.windows[name].shares.reshape(-1, *[1] * (state.ndim - 1 - d))
+        shares, gauge = _along(self.windows[name].shares, d, state), self._gauges[d - 1]
         if name[0] == "x":
-            return states.downsampled(states.upsampled(state, d) * shares, d)
-        padded = fft.ifft(fft.fft(state, len(shares), axis=d) * fft.ifftshift(shares, 0), axis=d)
-        return padded.take(range(state.shape[d]), axis=d)
+            return states.downsampled(states.upsampled(state * gauge, d) * shares, d) / gauge
+        padded = fft.ifft(fft.fft(state * gauge, len(shares), axis=d) * fft.ifftshift(shares, 0), axis=d)
+        return padded.take(range(state.shape[d]), axis=d) / gauge
 
     def _joint(self, state: np.ndarray, *names: str) -> np.ndarray:
         """Axes of different coordinates commute, so their density is a marginal of some |ψ|²."""
@@ -191,15 +234,19 @@ class Schrodinger(Solver):
         return np.einsum(density, range(state.ndim), kept) * self._volume_without(*kept)
 
     def _amplitudes(self, state: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
-        """ψ at the points of the windows of some axes."""
-        for name in names:
+        """ψ at the points of the windows of some axes. Positions come first, as a gauge needs them."""
+        points = [x.points for x in self.mesh.lattices]
+        for name in sorted(names, reverse=True):
             d = int(name[1:])
-            x = self.mesh.lattices[d - 1]
+            x, window = self.mesh.lattices[d - 1], self.windows[name]
+            state = state * self._gauge(d, points)
             if name[0] == "x":
-                state = states.upsampled(state, d)
+                points[d - 1] = window.points
+                state = states.upsampled(state, d).take(window.indices, axis=d) / self._gauge(d, points)
             else:
+                points[d - 1] = self.problem.middle[d - 1 : d]
                 state = fft.fftshift(fft.fft(state, 2 * x.size, axis=d), d) * (x.spacing / np.sqrt(2 * np.pi))
-            state = state.take(self.windows[name].indices, axis=d)
+                state = state.take(window.indices, axis=d)
         return state
 
     def _volume_without(self, *kept: int) -> float:
@@ -212,8 +259,24 @@ class Schrodinger(Solver):
     def weight_within_k(self, state: np.ndarray) -> float:
         return float(self._density_within_k(state).sum()) * self._volume_without()
 
-    def potential_energy(self, state: np.ndarray, strengths: np.ndarray) -> float:
-        energy = self._density_within_k(state) * self._potential.at(strengths)
+    def potential_energy(self, state: np.ndarray, instant: Instant) -> float:
+        energy = self._density_within_k(state) * self._potential.at(instant)
         for window in map(Window, self.mesh.lattices, self.problem.x_axes):
             energy = np.tensordot(window.whole, energy[window.part], axes=1)
         return float(energy)
+
+    @functools.cached_property
+    def _first(self) -> list[np.ndarray] | None:
+        """The initial state, unless it is too large to keep."""
+        small = states.count_wavefunctions(self.problem) * self.mesh.points <= KEPT_POINTS
+        return list(self.initial()) if small else None
+
+    def survival(self, state: np.ndarray) -> float:
+        rows = state.reshape(len(state), -1).conj()
+        overlaps = (first.reshape(len(first), -1) @ rows.T for first in self._first or self.initial())
+        return sum(float(np.linalg.norm(block)) ** 2 for block in overlaps) * self._volume_without() ** 2
+
+
+def _along(values: np.ndarray, d: int, state: np.ndarray) -> np.ndarray:
+    """``values`` in the shape that multiplies a state along its axis ``d``."""
+    return values.reshape(-1, *[1] * (state.ndim - 1 - d))

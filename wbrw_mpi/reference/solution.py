@@ -35,10 +35,7 @@ def solve(
     mesh, error, worst = refine(problem, kind, timeline, report or (lambda line: None))
     data = tally.datasets(kind(problem, mesh), timeline)
 
-    notes = [
-        f"observables.{name} is left out: a reference takes formulas in at most two variables."
-        for name in tally.left_out(problem)
-    ]
+    notes = [f"observables.{name} is left out: {why}." for name, why in tally.left_out(problem).items()]
     if not error <= kind.tolerance(problem):
         notes.append(
             "The reference has not converged within its limits on time and memory: its error may be"
@@ -57,4 +54,4 @@ def solve(
 
 
 def default_solver(problem: Problem) -> str:
-    return Spectral.name if problem.friction or problem.diffusion else Schrodinger.name
+    return Spectral.name if problem.is_open else Schrodinger.name

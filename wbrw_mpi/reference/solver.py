@@ -8,7 +8,7 @@ import numpy as np
 
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.reference.mesh import Knob, Lattice, Mesh
-from wbrw_mpi.reference.timeline import Timeline
+from wbrw_mpi.reference.timeline import Instant, Timeline
 from wbrw_mpi.reference.window import Window
 
 T = TypeVar("T")
@@ -22,6 +22,7 @@ class Solver(ABC):
     def __init__(self, problem: Problem, mesh: Mesh) -> None:
         self.problem, self.mesh = problem, mesh
         self.windows = {name: Window(lattice, problem.axis(name)) for name, lattice in self.output().items()}
+        self._moving = sum(bool(part.motion) for part in problem.parts)
         self._factors: dict[tuple[str, float], Any] = {}
 
     @staticmethod
@@ -65,8 +66,8 @@ class Solver(ABC):
         """Free flight. May destroy ``state``."""
 
     @abstractmethod
-    def kick(self, state: np.ndarray, duration: float, strengths: np.ndarray) -> np.ndarray:
-        """All but free flight, with the modulations at ``strengths``. May destroy ``state``."""
+    def kick(self, state: np.ndarray, duration: float, instant: Instant) -> np.ndarray:
+        """All but free flight. May destroy ``state``."""
 
     @abstractmethod
     def density(self, state: np.ndarray, first: str, second: str) -> np.ndarray:
@@ -77,18 +78,21 @@ class Solver(ABC):
         """The weight whose every k is on the grid, wherever its x may be."""
 
     @abstractmethod
-    def potential_energy(self, state: np.ndarray, strengths: np.ndarray) -> float:
+    def potential_energy(self, state: np.ndarray, instant: Instant) -> float:
         """The integral of V W over the grid."""
+
+    @abstractmethod
+    def survival(self, state: np.ndarray) -> float:
+        """Tr ρ(0) ρ, with ρ(0) the whole initial state."""
 
     def evolve(self, timeline: Timeline) -> Iterator[tuple[int, np.ndarray]]:
         """Each part of the state at each record, by half a drift, a kick and half a drift to a step."""
-        intervals = timeline.intervals(self.mesh.steps)
         for state in self.initial():
             yield 0, state
-            for record, (durations, strengths) in enumerate(intervals, 1):
+            for record, steps in enumerate(timeline.intervals(self.mesh.steps), 1):
                 previous = 0.0
-                for duration, mean in zip(durations.tolist(), strengths, strict=True):
-                    state = self.kick(self.drift(state, (previous + duration) / 2), duration, mean)
+                for duration, instant in steps:
+                    state = self.kick(self.drift(state, (previous + duration) / 2), duration, instant)
                     previous = duration
                 state = self.drift(state, previous / 2)
                 yield record, state

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import fft, special
 
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.terms import Term
+from wbrw_mpi.problem.parts import Part
 from wbrw_mpi.reference import potentials, states
 from wbrw_mpi.reference.mesh import TIME_STEP, Knob, Lattice, Mesh
 from wbrw_mpi.reference.solver import Solver
+from wbrw_mpi.reference.timeline import Instant
 
 CUTOFF = 0.75
 """The potential's cut-off as a part of the Nyquist wavevector: W also holds the potential's waves."""
@@ -27,13 +28,17 @@ class Spectral(Solver):
         ∂g/∂t + η y ∂g/∂y = (i [V(x + y/2) − V(x − y/2)] / ħ − D y²) g.
 
     That is solved along the characteristics y ∝ exp(ηt): exactly for the friction and the diffusion, and
-    with the potential taken at the mean y of the step.
+    with the potential taken at the mean y of the step. Lindblad damping adds to both, and puts the like for x
+    into the drift.
     """
 
     name = "spectral"
 
     def __init__(self, problem: Problem, mesh: Mesh) -> None:
         self._x, self._k = mesh.lattices
+        self._friction = problem.friction + problem.damping / 2
+        self._x_diffusion, k_diffusion = problem.damping / 2 * problem.damped_variances[:, 0]
+        self._diffusion = problem.diffusion + k_diffusion
         super().__init__(problem, mesh)
 
     @staticmethod
@@ -75,11 +80,16 @@ class Spectral(Solver):
         return {"x1": self._x, "k1": self._k}
 
     def work(self, steps: int, records: int) -> float:
-        per_point = 0.5 + (self._k.size / 800 if self.problem.friction else 0)
-        return (steps + records) * (per_point * self.mesh.points + 2000)
+        per_point = 0.5 + sum(self._contracted) / 800 + 2 * self._moving
+        return (steps + records) * (per_point * self.mesh.points + 2000 + 30_000 * self._moving)
 
     def largest_array(self) -> int:
-        return max(self.mesh.points, self._k.size**2 // 2 if self.problem.friction else 0)
+        return max(self.mesh.points, max(self._contracted) ** 2 // 2)
+
+    @property
+    def _contracted(self) -> tuple[int, int]:
+        """The points of each lattice, if it takes a matrix to contract it."""
+        return self._x.size * bool(self.problem.damping), self._k.size * bool(self._friction)
 
     @functools.cached_property
     def _y(self) -> np.ndarray:
@@ -90,47 +100,66 @@ class Spectral(Solver):
         yield fft.irfft(g * np.exp(1j * self._k.start * self._y)) / self._k.spacing
 
     def drift(self, state: np.ndarray, duration: float) -> np.ndarray:
-        spectrum = fft.rfft(state, axis=0)
+        if self.problem.damping:
+            real, imaginary = np.split(self._cached(self._drawing_transform, duration) @ state, 2)
+            spectrum = real + 1j * imaginary
+        else:
+            spectrum = fft.rfft(state, axis=0)
         spectrum *= self._cached(self._shift, duration)
         return fft.irfft(spectrum, axis=0, overwrite_x=True)
 
-    def _shift(self, duration: float) -> np.ndarray:
-        distances = self.problem.hbar / self.problem.masses[0] * self._k.points * duration
-        return np.exp(-2j * np.pi * np.outer(fft.rfftfreq(self._x.size, self._x.spacing), distances))
+    @functools.cached_property
+    def _p(self) -> np.ndarray:
+        return 2 * np.pi * fft.rfftfreq(self._x.size, self._x.spacing)
 
-    def kick(self, state: np.ndarray, duration: float, strengths: np.ndarray) -> np.ndarray:
-        if self.problem.friction:
+    def _drawing_transform(self, duration: float) -> np.ndarray:
+        """The ``rfft`` along x after damping has drawn every x in, as real rows above imaginary ones."""
+        centre = self.problem.damping_centre[0]
+        x = centre + (self._x.points - centre) * np.exp(-self.problem.damping / 2 * duration)
+        matrix = np.exp(-1j * np.outer(self._p, x - self._x.start))
+        return np.vstack([matrix.real, matrix.imag])
+
+    def _shift(self, duration: float) -> np.ndarray:
+        decay = self.problem.damping / 2 * duration
+        distances = (
+            self.problem.hbar / self.problem.masses[0] * self._k.points * duration * special.exprel(-decay)
+        )
+        blur = self._x_diffusion * self._p**2 * duration * special.exprel(-2 * decay)
+        return np.exp(-1j * np.outer(self._p, distances) - blur[:, None])
+
+    def kick(self, state: np.ndarray, duration: float, instant: Instant) -> np.ndarray:
+        if self._friction:
             g = (state @ self._cached(self._contracting_transform, duration)).view(complex)
         else:
             g = fft.rfft(state)
-        steady, modulated = self._cached(self._kick_factors, duration)
+        steady, phases = self._cached(self._kick_factors, duration)
         g *= steady
-        if modulated:
-            g *= np.exp(1j * sum(s * phase for s, phase in zip(strengths, modulated, strict=True)))
+        if phases.varying:
+            g *= np.exp(1j * phases.change(instant))
         return fft.irfft(g, overwrite_x=True)
 
     def _contracting_transform(self, duration: float) -> np.ndarray:
         """The ``rfft`` of f after friction has shrunk every k, as interleaved real and imaginary columns."""
-        k = self._k.points * np.exp(-self.problem.friction * duration)
+        k = self._k.points * np.exp(-self._friction * duration)
         return np.exp(-1j * np.outer(k - self._k.start, self._y)).view(float)
 
-    def _kick_factors(self, duration: float) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The factor of the diffusion and the static terms, and each modulated term's phase at strength 1."""
-        decay = self.problem.friction * duration
+    def _kick_factors(self, duration: float) -> tuple[np.ndarray, potentials.Field]:
+        """The factor of the diffusion and the static terms, and the phases of all the terms."""
+        decay = self._friction * duration
         ends = self._x.points[:, None] + np.array([0.5, -0.5])[:, None, None] * self._y * special.exprel(
             -decay
         )
 
-        def phase(term: Term) -> np.ndarray:
-            right, left = self._term(term, ends)
+        def phase(part: Part, time: float) -> np.ndarray:
+            right, left = self._part(part, ends, time)
             return (right - left) * (duration / self.problem.hbar)
 
         phases = potentials.Field(self.problem, phase)
-        damping = self.problem.diffusion * self._y**2 * duration * special.exprel(-2 * decay)
-        return np.exp(1j * phases.static - damping), phases.modulated
+        damping = self._diffusion * self._y**2 * duration * special.exprel(-2 * decay)
+        return np.exp(1j * phases.static - damping), phases
 
-    def _term(self, term: Term, x: np.ndarray) -> np.ndarray:
-        return potentials.on_points(self.problem, term, [x], [CUTOFF * self._x.nyquist])
+    def _part(self, part: Part, x: np.ndarray, time: float) -> np.ndarray:
+        return potentials.on_points(self.problem, part, [x], [CUTOFF * self._x.nyquist], time)
 
     def density(self, state: np.ndarray, first: str, second: str) -> np.ndarray:
         plane = state[self.windows["x1"].part, self.windows["k1"].part]
@@ -141,8 +170,17 @@ class Spectral(Solver):
 
     @functools.cached_property
     def _potential(self) -> potentials.Field:
-        return potentials.Field(self.problem, lambda term: self._term(term, self.windows["x1"].points))
+        return potentials.Field(
+            self.problem, lambda part, time: self._part(part, self.windows["x1"].points, time)
+        )
 
-    def potential_energy(self, state: np.ndarray, strengths: np.ndarray) -> float:
-        weights = self.windows["x1"].whole * self._potential.at(strengths)
+    def potential_energy(self, state: np.ndarray, instant: Instant) -> float:
+        weights = self.windows["x1"].whole * self._potential.at(instant)
         return float(weights @ self.density(state, "x1", "k1") @ self.windows["k1"].whole)
+
+    @functools.cached_property
+    def _first(self) -> np.ndarray:
+        return next(self.initial())
+
+    def survival(self, state: np.ndarray) -> float:
+        return 2 * np.pi * float(np.vdot(self._first, state)) * self._x.spacing * self._k.spacing

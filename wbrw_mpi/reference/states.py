@@ -3,12 +3,13 @@
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.ensemble import Member, Packets, Sampled, Thermal
+from wbrw_mpi.problem.ensemble import Entangled, Member, Packets, Sampled, Thermal, canonical, distributions
 
 DEVIATIONS = 5.0
 """How far a Gaussian is taken to reach, in standard deviations."""
@@ -35,6 +36,7 @@ def first_extent(problem: Problem) -> Extent:
     """A first guess at the room that the solution needs: the initial state and the grid that it can reach."""
     low, high, wavevector, coherence = np.stack([_extent(member) for _, member in problem.ensemble()], axis=1)
     low, high, wavevector = low.min(axis=0), high.max(axis=0), wavevector.max(axis=0)
+    wavevector = wavevector + np.abs(problem.gauge) @ (high - low) / 4
     shown = np.array([max(-axis.min, axis.max) for axis in problem.k_axes])
     # In one coordinate, points are cheap enough to see every jump that could land on the grid.
     wavevector = np.maximum(
@@ -56,16 +58,14 @@ def _extent(member: Member) -> Extent:
         high = (member.x + DEVIATIONS * member.width).max(axis=0)
         wavevector = (np.abs(member.k) + DEVIATIONS / (2 * member.width)).max(axis=0)
         return Extent(low, high, wavevector, high - low)
-    size = 2 * member.x.size
-    k = 2 * np.pi * np.fft.fftshift(np.fft.fftfreq(size, member.x[1] - member.x[0]))
-    low, high = _bulk(member.x, member.psi)[:, None]
-    wavevector = np.abs(_bulk(k, np.fft.fftshift(np.fft.fft(member.psi, size)))).max(keepdims=True)
-    return Extent(low, high, wavevector, high - low)
+    ends = np.array([[_bulk(*axis) for axis in plane] for plane in distributions(member)])
+    low, high = ends[:, 0].T
+    return Extent(low, high, np.abs(ends[:, 1]).max(axis=1), high - low)
 
 
-def _bulk(points: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+def _bulk(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The ends of the interval that holds all but 2e-5 of the probability."""
-    cumulative = np.cumsum(np.abs(amplitudes) ** 2)
+    cumulative = np.cumsum(weights)
     ends = np.searchsorted(cumulative, cumulative[-1] * np.array([1e-5, 1 - 1e-5]))
     return points[np.clip(ends + np.array([-1, 1]), 0, points.size - 1)]
 
@@ -83,12 +83,18 @@ def count_wavefunctions(problem: Problem) -> int:
 def wavefunctions(problem: Problem, points: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
     """Each pure state on the product of ``points``, times the square root of its probability."""
     for probability, member in problem.ensemble():
+        if isinstance(member, Packets):
+            member = replace(member, k=canonical(problem, member.x, member.k))
         if not isinstance(member, Thermal):
             yield math.sqrt(probability) * _wavefunction(member, np.ix_(*points))
             continue
         levels, ratio = _levels(member), _level_ratio(member)
         lengths = np.sqrt(member.sigma_x / member.sigma_k)
-        tables = [_oscillator(x - member.x[d], lengths[d], levels) for d, x in enumerate(points)]
+        k = canonical(problem, member.x, 0.0)
+        tables = [
+            _oscillator(x - member.x[d], lengths[d], levels) * np.exp(1j * k[d] * x)
+            for d, x in enumerate(points)
+        ]
         kept = [n for n in np.ndindex(*[levels] * len(points)) if sum(n) < levels]
         weights = np.array([math.prod(ratio ** np.array(n)) for n in kept])
         for n, weight in zip(kept, probability * weights / weights.sum(), strict=True):
@@ -109,10 +115,14 @@ def density_matrix(problem: Problem, x: np.ndarray, y: np.ndarray) -> np.ndarray
     return rho
 
 
-def _wavefunction(member: Packets | Sampled, r: Sequence[np.ndarray]) -> np.ndarray:
+def _wavefunction(member: Packets | Sampled | Entangled, r: Sequence[np.ndarray]) -> np.ndarray:
     if isinstance(member, Sampled):
         return _interpolated(member, r[0])
     psi = np.zeros(np.broadcast_shapes(*(along.shape for along in r)), complex)
+    if isinstance(member, Entangled):
+        for amplitude, (first, second) in zip(member.amplitudes, member.modes, strict=True):
+            psi += amplitude * _interpolated(first, r[0]) * _interpolated(second, r[1])
+        return psi
     for amplitude, *packet in zip(member.amplitudes, member.x, member.k, member.width, strict=True):
         psi += amplitude * math.prod(
             (2 * np.pi * width**2) ** -0.25 * np.exp(-(((along - x) / (2 * width)) ** 2) + 1j * k * along)

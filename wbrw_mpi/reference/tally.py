@@ -42,8 +42,12 @@ def datasets(solver: Solver, timeline: Timeline) -> dict[str, np.ndarray]:
     for record, state in solver.evolve(timeline):
         for name, value in _measured(solver, state, measures).items():
             sums[record][name] += value
-        strengths = timeline.strengths(problem.record_times[record])
-        sums[record]["energy"] += solver.potential_energy(state, strengths)
+        sums[record]["energy"] += solver.potential_energy(
+            state, timeline.instant(problem.record_times[record])
+        )
+        for name, wanted in problem.observables.items():
+            if wanted.kind == "survival":
+                sums[record][name] += solver.survival(state)
         sums[record]["within k"] += solver.weight_within_k(state)
     rows = [_completed(problem, row) for row in sums]
     data = {name: np.array([row[name] for row in rows]) for name in rows[0]}
@@ -53,13 +57,23 @@ def datasets(solver: Solver, timeline: Timeline) -> dict[str, np.ndarray]:
     return {"time": problem.record_times} | data
 
 
-def left_out(problem: Problem) -> list[str]:
-    """The observables that a reference cannot give: formulas in more than two variables."""
-    return [
-        name
-        for name, wanted in problem.observables.items()
-        if wanted.kind == "formula" and len(wanted.formula.names) > 2
-    ]
+def left_out(problem: Problem) -> dict[str, str]:
+    """The observables that a reference cannot give, each with the reason."""
+    reasons = {}
+    for name, wanted in problem.observables.items():
+        axes = (
+            wanted.formula.names
+            if wanted.kind == "formula"
+            else wanted.axes
+            if wanted.kind == "joint"
+            else ()
+        )
+        turning = [int(axis[1:]) - 1 for axis in axes if axis[0] == "k"]
+        if len(axes) > 2:
+            reasons[name] = "a reference takes formulas in at most two variables"
+        elif len(turning) == 2 and problem.gauge[turning[0], turning[1]]:
+            reasons[name] = "in a magnetic field, a reference has no joint density of these two wavevectors"
+    return reasons
 
 
 def _measured(solver: Solver, state: np.ndarray, measures: dict[str, Measure]) -> dict[str, Any]:
@@ -97,13 +111,15 @@ def _standard_measures(solver: Solver) -> dict[str, Measure]:
 def _users_measures(solver: Solver) -> dict[str, Measure]:
     measures = {}
     for name, wanted in solver.problem.observables.items():
+        if name in left_out(solver.problem):
+            continue
         if wanted.kind == "joint":
             measures[name] = _averages(solver, (wanted.axes[0], wanted.axes[1]))
         elif wanted.kind == "region":
             axes = _plane(wanted.coordinate)
             x, k = (solver.windows[axis] for axis in axes)
             measures[name] = _product(axes, x.over(wanted.x), k.over(wanted.k))
-        elif wanted.kind == "formula" and name not in left_out(solver.problem):
+        elif wanted.kind == "formula":
             measures[name] = _formula(solver, wanted.formula)
     return measures
 

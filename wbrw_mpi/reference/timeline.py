@@ -1,11 +1,29 @@
 """Time steps that follow the modulations, so that no pulse falls between two of them."""
 
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 
+from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.parts import Motion, Part
 
 MOST_STEPS = 10**7
 """More steps than any budget allows; they are counted, never listed."""
+
+
+class Instant(NamedTuple):
+    """A time, and the modulation of each part that varies. For a step: its middle, and their means."""
+
+    time: float
+    strengths: np.ndarray
+
+
+def varying(problem: Problem) -> list[Part]:
+    return [part for part in problem.parts if part.modulation or part.motion]
 
 
 class Timeline:
@@ -13,25 +31,36 @@ class Timeline:
 
     def __init__(self, problem: Problem) -> None:
         self._records, self._end = problem.records, float(problem.record_times[-1])
-        self._modulations = [term.modulation for term in problem.potential if term.modulation is not None]
+        parts = varying(problem)
+        self._modulations = [part.modulation or Formula("1") for part in parts]
+        self._watched: list[Formula | Motion] = [
+            *dict.fromkeys(self._modulations),
+            *(part.motion for part in parts if part.motion),
+        ]
+        self._split, self._steps = lru_cache(4)(self._halved), lru_cache(1)(self._tabulate)
         self._cells = self._split(4096)[0]
 
-    def strengths(self, time: float) -> np.ndarray:
-        """The value of each modulation."""
-        return np.array([float(modulation(t=np.array(time))) for modulation in self._modulations])
+    def instant(self, time: float) -> Instant:
+        return Instant(time, np.array([float(modulation(t=time)) for modulation in self._modulations]))
 
     def count(self, steps: int) -> int:
         """The steps of the whole run, if there are ``steps`` to a record before any is split."""
         even = steps * self._records
         return self._split(even)[0].size if self._modulations and even < MOST_STEPS else even
 
-    def intervals(self, steps: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """From each record to the next: the steps' durations, and the mean strengths [step, modulation]."""
-        starts, durations, origins = self._split(steps * self._records)
-        firsts = np.searchsorted(origins, steps * np.arange(1, self._records))
-        return list(zip(np.split(durations, firsts), np.split(self._means(starts), firsts), strict=True))
+    def intervals(self, steps: int) -> Iterator[Iterator[tuple[float, Instant]]]:
+        """From each record to the next: each step's duration and instant."""
+        starts, durations, means, firsts = self._steps(steps)
+        for first, last in pairwise(firsts):
+            instants = map(Instant, starts[first:last] + durations[first:last] / 2, means[first:last])
+            yield zip(durations[first:last].tolist(), instants, strict=True)
 
-    def _split(self, even: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _tabulate(self, steps: int) -> tuple[np.ndarray, ...]:
+        starts, durations, origins = self._split(steps * self._records)
+        firsts = np.searchsorted(origins, steps * np.arange(self._records + 1))
+        return starts, durations, self._means(starts), firsts
+
+    def _halved(self, even: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Halve ``even`` equal steps where needed; give starts, durations, and the step each came from.
 
         A step is halved while (the range of a modulation m over it) × (its duration) exceeds
@@ -43,8 +72,8 @@ class Timeline:
         starts = origins * durations
         while starts.size < MOST_STEPS:
             rough = np.zeros(starts.size, bool)
-            for modulation in self._modulations:
-                low, high = modulation.bounds(starts, starts + durations)
+            for watched in self._watched:
+                low, high = watched.bounds(starts, starts + durations)
                 areas = np.maximum(np.abs(low), np.abs(high)) * durations
                 limit = 8 * areas[np.isfinite(areas)].sum() / max(even, 8) ** 2
                 rough |= ~((high - low) * durations <= limit)

@@ -1,20 +1,22 @@
 """The classical part of the Wigner equation, solved in closed form for `affine.bend`.
 
-Linear and harmonic terms, friction η and diffusion D give the linear Langevin equation
+Linear and harmonic terms, a magnetic field, friction η, diffusion D and damping γ give the linear equation
 
-    dx = (ħk / m) dt,    dk = (−∇V / ħ − ηk) dt + √(2D) dW,
+    dx = (v − γx/2) dt + noise,    dk = (−∇V / ħ − 2Sv − (η + γ/2) k) dt + noise,
 
-or dz = A z dt + noise once z is extended by a constant 1. Over a time τ its mean moves by
-exp(Aτ), and it gains the covariance Σ(τ) = ∫ exp(As) Q exp(Aᵀs) ds, with Q = 2D on the k axes.
+with v = ħk / m and S the problem's gauge; or dz = A z dt + noise once z is extended by a constant 1. Over
+a time τ its mean moves by exp(Aτ), and it gains the covariance Σ(τ) = ∫ exp(As) Q exp(Aᵀs) ds. Q is 2D on
+the k axes, plus γ times the covariance of the damped oscillator's equilibrium.
 """
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.parts import Part
 from wbrw_mpi.tabulation import modulation
-from wbrw_mpi.tabulation.channels import Channels
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.tables import TERMS, Drive, Transition
 
@@ -27,36 +29,53 @@ class LinearMotion:
     def __init__(self, problem: Problem, frame: Frame) -> None:
         self._problem, self._axes = problem, 2 * problem.coordinates
         self.speeds = problem.hbar / problem.masses
-        channels = Channels(problem, frame, [term for term in problem.potential if term.classical])
-        self.free = not (len(channels) or problem.friction or problem.diffusion)
-
-        x, k = np.arange(0, self._axes, 2), np.arange(1, self._axes, 2)
-        self._generator = np.zeros((self._axes + 1, self._axes + 1))
-        self._generator[x, k], self._generator[k, k] = self.speeds, -problem.friction
-        self._forces: list[tuple[Any, np.ndarray]] = []  # modulated terms: the formula, and the part of A
-        self._springs: list[tuple[Any, np.ndarray]] = []
-        for t, term in enumerate(channels.terms):
-            part = self._part(channels, t)
-            if term.modulation is None:
-                self._generator += part
+        self._origin = frame.origin[::2]
+        self._generator, self._noise = self._surroundings()
+        modulated: dict[tuple[int, Any], np.ndarray] = defaultdict(lambda: np.zeros_like(self._generator))
+        bending = [part for part in problem.parts if part.classical and (part.stiffness or any(part.force))]
+        for part in bending:
+            if part.modulation is None:
+                self._generator += self._share(part)
             else:
-                (self._forces if term.kind == "linear" else self._springs).append((term.modulation, part))
-        self._pace = self._frequency(self._generator) + problem.friction  # radians per unit time
+                modulated[part.index, part.modulation] += self._share(part)
+        self.free = not (bending or problem.is_open or problem.gauge.any())
 
-    def _part(self, channels: Channels, t: int) -> np.ndarray:
-        """Term ``t``'s share of A."""
-        term, part = channels.terms[t], np.zeros_like(self._generator)
-        for coupling, centre in zip(
-            channels.coupling[channels.term == t], channels.centre[channels.term == t], strict=True
-        ):
-            if term.kind == "linear":
-                part[1:-1:2, -1] += np.kron(coupling, term.force)
-            else:
-                part[1:-1:2, 0:-1:2] -= term.stiffness * np.kron(
-                    np.outer(coupling, coupling), np.eye(len(centre))
-                )
-                part[1:-1:2, -1] += term.stiffness * np.kron(coupling, centre)
-        return part / self._problem.hbar
+        # Modulated terms: the formula, and the share of A.
+        shares = [(formula, share) for (_, formula), share in modulated.items()]
+        self._forces = [pair for pair in shares if not pair[1][:, :-1].any()]
+        self._springs = [pair for pair in shares if pair[1][:, :-1].any()]
+        self._pace = self._frequency(self._generator) + self._other_rates()  # radians per unit time
+
+    def _surroundings(self) -> tuple[np.ndarray, np.ndarray]:
+        """A and Q without the potential. Damping acts on the canonical k of the gauge about its centre."""
+        problem, n = self._problem, self._axes
+        x, k = np.arange(0, n, 2), np.arange(1, n, 2)
+        generator, shear = np.zeros((n + 1, n + 1)), np.eye(n)
+        generator[1:n:2, 1:n:2] -= 2 * problem.gauge * self.speeds
+        generator[x, k], generator[k, k] = self.speeds, -problem.friction - problem.damping / 2
+        generator[x, x] -= problem.damping / 2
+        generator[x, n] += problem.damping / 2 * (problem.damping_centre - self._origin)
+        shear[1::2, ::2] = -problem.gauge
+        noise = np.einsum("ia,a,ja->ij", shear, problem.damping * problem.damped_variances.T.ravel(), shear)
+        noise[k, k] += 2.0 * problem.diffusion
+        return generator, noise
+
+    def _other_rates(self) -> float:
+        """Friction, damping, gyration, and the rate at which the noise in k outgrows that in x."""
+        rate = float(np.abs(self._generator[1:-1:2, 1:-1:2]).sum(axis=1).max())
+        if self._problem.damping:
+            in_x, in_k = self._noise.diagonal().reshape(-1, 2).T
+            rate += float((np.sqrt(in_k / in_x) * self.speeds).max())
+        return rate
+
+    def _share(self, part: Part) -> np.ndarray:
+        """A classical part's share of A."""
+        share, force = np.zeros_like(self._generator), np.zeros(part.dimension) + (part.force or 0.0)
+        for rows, centre in zip(part.maps, part.centres, strict=True):
+            offset = centre - np.einsum("cd,d->c", rows, self._origin)
+            share[1:-1:2, 0:-1:2] -= part.stiffness * np.einsum("cd,ce->de", rows, rows)
+            share[1:-1:2, -1] += np.einsum("cd,c->d", rows, force + part.stiffness * offset)
+        return share / self._problem.hbar
 
     def hops(self, start: float, duration: float) -> float:
         """How many transitions it takes to fly for this long."""
@@ -79,7 +98,7 @@ class LinearMotion:
         """exp(Aτ) − 1 and Σ(τ), from their power series, for a τ within one hop."""
         a, n = self._generator * time, self._axes
         power, change = np.eye(n + 1), np.zeros((n + 1, n + 1))
-        spread = np.diag(np.arange(n) % 2 * 2.0 * self._problem.diffusion * time)
+        spread = self._noise * time
         covariance = np.zeros((n, n))
         for order in range(1, 30):
             power = np.einsum("ij,jk->ik", a, power) / order
@@ -91,7 +110,7 @@ class LinearMotion:
     def transition(self, hop: float) -> Transition:
         """The exact motion, without the modulated terms, over any time up to ``hop``."""
         nodes = (1 + np.polynomial.chebyshev.chebpts1(TERMS)) / 2
-        noisy, samples = self._problem.diffusion > 0, []
+        noisy, samples = bool(self._noise.any()), []
         for s in nodes:
             change, covariance = self._propagator(s * hop)
             samples.append(

@@ -1,0 +1,173 @@
+"""A level of the potential at t = 0, for one or two coordinates between hard walls at the grid's ends.
+
+ψ is a sum of the walls' own standing waves, and more are taken until the shortest hold no weight. The
+potential's matrix is integrated on a far finer lattice, so that jumps and cusps stand where they should.
+"""
+
+import functools
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.problem.description import Description
+
+HIGHEST_LEVEL = {1: 500, 2: 30}
+"""For each number of coordinates, as are the next."""
+_FEWEST_WAVES, _MOST_WAVES = {1: 128, 2: 32}, {1: 2048, 2: 256}
+_SAMPLES = {1: 1 << 18, 2: 1024}
+_GRIDS = {1: 8, 2: 3}  # waves are not taken beyond this many times the grid's largest |k|
+_TAIL = {1: 1e-12, 2: 1e-8}  # the probability that may lie in the shortest quarter of the waves
+_SPARE = 3  # levels found beyond the one wanted, which show whether it is degenerate
+_PARITIES = {"none": 0, "symmetric": 1, "antisymmetric": -1}
+
+
+class Level(NamedTuple):
+    """ψ on the product of the evenly spaced ``x``, with Σ |ψ|² = 1."""
+
+    x: tuple[np.ndarray, ...]
+    psi: np.ndarray
+    modes: tuple[np.ndarray, ...] | None
+    """For two coordinates, its singular value decomposition."""
+    energy: float
+    degenerate: bool
+    doubt: float
+    """Roughly, the probability that is misplaced because the limits ended the search."""
+
+
+_found: dict[tuple, Level] = {}
+
+
+def find_level(problem: Description, level: int, symmetry: str) -> Level:
+    """Level 0 is the lowest of its symmetry. The last few are kept, as many callers ask for them."""
+    from threadpoolctl import threadpool_limits
+
+    key = problem.units, problem.bodies, problem.potential, problem.magnetic, problem.grid, level, symmetry
+    if key not in _found:
+        import scipy.sparse.linalg  # noqa: F401 - its BLAS must be loaded before it can be limited
+
+        if len(_found) > 64:
+            _found.clear()
+        with threadpool_limits(1):  # the bits must not depend on a rank's threads
+            _found[key] = _search(problem, level, _PARITIES[symmetry])
+    return _found[key]
+
+
+def _search(problem: Description, level: int, parity: int) -> Level:
+    n, axes = problem.coordinates, problem.x_axes
+    x = [_middles(axis.min, axis.max, _SAMPLES[n]) for axis in axes]
+    potential = problem.potential_at(list(np.ix_(*x)), 0.0)
+    needed = max(
+        _GRIDS[n] * np.abs(k.edges).max() * (axis.max - axis.min) / np.pi
+        for axis, k in zip(axes, problem.k_axes, strict=True)
+    )
+    waves, vectors = max(_FEWEST_WAVES[n], 2 * level * (n == 1)), None
+    while True:
+        hamiltonian = _Hamiltonian(problem, potential, waves, parity)
+        energies, vectors, residual = hamiltonian.lowest(level + 1 + _SPARE, level, vectors)
+        weights = np.abs(vectors[level]) ** 2
+        tail = weights.sum() - weights[(slice(3 * waves // 4),) * n].sum()
+        if tail < _TAIL[n] or waves >= min(needed, _MOST_WAVES[n]):
+            break
+        waves = min(2 * waves, _MOST_WAVES[n])
+    gaps = np.abs(np.delete(energies, level) - energies[level])
+    degenerate = bool(gaps.min() < 1e-5 * np.ptp(energies) / len(gaps))
+    psi = hamiltonian.on_lattice(vectors[level][None])[0]
+    psi = psi * np.sign(psi.flat[np.abs(psi).argmax()]).conj()
+    doubt = tail * (waves < needed) + (residual / (np.ptp(energies) or 1)) ** 2
+    x = [_middles(axis.min, axis.max, 2 * waves) for axis in axes]
+    return Level(
+        tuple(x),
+        psi,
+        np.linalg.svd(psi) if n == 2 else None,
+        float(energies[level]),
+        degenerate,
+        float(doubt),
+    )
+
+
+def _middles(low: float, high: float, cells: int) -> np.ndarray:
+    return low + (high - low) * (np.arange(cells) + 0.5) / cells
+
+
+class _Hamiltonian:
+    """H on the amplitudes [vector, wave, ...] of sin(nπu), n = 1 … ``waves``. Each u runs from 0 to 1."""
+
+    def __init__(self, problem: Description, potential: np.ndarray, waves: int, parity: int) -> None:
+        from scipy import fft
+
+        self._problem, self._waves, self._parity = problem, waves, parity
+        self._axes = tuple(range(1, problem.coordinates + 1))
+        self._lengths = np.array([axis.max - axis.min for axis in problem.x_axes])
+        self._inertia = problem.hbar**2 / (2 * problem.masses)
+        squares = np.outer(self._inertia * (np.pi / self._lengths) ** 2, np.arange(1, waves + 1) ** 2)
+        self._kinetic = functools.reduce(np.add.outer, squares)
+        self._floor = float(potential.min())
+        self._ceiling = (1e4 if len(self._axes) == 1 else 4) * self._kinetic.max()
+        spectrum = fft.dctn(np.minimum(potential - self._floor, self._ceiling), norm="forward")
+        self._potential = fft.idctn(spectrum[(slice(2 * waves),) * potential.ndim], norm="forward")
+        if problem.magnetic:
+            offsets = np.ix_(*(_middles(-length / 2, length / 2, 2 * waves) for length in self._lengths))
+            self._potential += self._inertia[0] * problem.gauge[0, 1] ** 2 * sum(u**2 for u in offsets)
+
+    def on_lattice(self, amplitudes: np.ndarray) -> np.ndarray:
+        from scipy import fft
+
+        return fft.idstn(amplitudes, s=self._potential.shape, axes=self._axes, norm="ortho")
+
+    def __call__(self, amplitudes: np.ndarray) -> np.ndarray:
+        """H − the potential's floor. States of the wrong symmetry are lifted far above the others."""
+        from scipy import fft
+
+        allowed = self._allowed(amplitudes)
+        pushed = fft.dstn(self.on_lattice(allowed) * self._potential, axes=self._axes, norm="ortho")
+        result = pushed[(..., *[slice(self._waves)] * len(self._axes))] + self._kinetic * allowed
+        if self._problem.magnetic:  # ħ²/2m (k − S x)² holds −2 ħ²/2m k · S x
+            (place, slope), aspect = self._matrices, self._lengths[1] / self._lengths[0]
+            turning = aspect * slope @ allowed @ place.T - place @ allowed @ slope.T / aspect
+            result = result + 2j * self._inertia[0] * self._problem.gauge[0, 1] * turning
+        return self._allowed(result) + self._kinetic.max() * (amplitudes - allowed)
+
+    def _allowed(self, amplitudes: np.ndarray) -> np.ndarray:
+        return (amplitudes + self._parity * amplitudes.swapaxes(1, 2)) / 2 if self._parity else amplitudes
+
+    @functools.cached_property
+    def _matrices(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of u − ½ and of d/du."""
+        m, n = np.ogrid[1 : self._waves + 1, 1 : self._waves + 1]
+        inverse = (m + n) % 2 / np.where(m == n, 1, m**2 - n**2)
+        return -8 / np.pi**2 * m * n * inverse**2, 4 * m * n * inverse
+
+    def lowest(
+        self, count: int, level: int, guess: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """The lowest energies, their amplitudes, and |Hψ − Eψ| of the one ``level``."""
+        from scipy.linalg import eigh
+
+        shape = self._kinetic.shape
+        if guess is None or len(shape) == 1:
+            size = math.prod(shape)
+            matrix = self(np.eye(size).reshape(-1, *shape)).reshape(size, size).T
+            energies, columns = eigh(matrix, subset_by_index=(0, count - 1))
+        else:
+            padded = np.pad(guess, [(0, 0), *[(0, self._waves - guess.shape[1])] * len(shape)])
+            energies, columns = self._improved(padded.reshape(count, -1).T)
+        vectors = columns.T.reshape(count, *shape)
+        residual = np.linalg.norm(self(vectors[level][None]) - energies[level] * vectors[level])
+        return energies + self._floor, vectors, float(residual)
+
+    def _improved(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        from scipy.sparse.linalg import lobpcg
+
+        def apply(block: np.ndarray) -> np.ndarray:
+            return self(block.T.reshape(-1, *self._kinetic.shape)).reshape(block.shape[::-1]).T
+
+        scale = np.vdot(columns[:, -1:], apply(columns[:, -1:])).real
+        softening = 1 / (self._kinetic.reshape(-1, 1) + scale)
+        with warnings.catch_warnings(action="ignore"):  # the caller judges the residual
+            energies, columns = lobpcg(
+                apply, columns, M=lambda block: softening * block, tol=1e-5 * scale, maxiter=80, largest=False
+            )
+        order = np.argsort(energies)
+        return energies[order], columns[:, order]
