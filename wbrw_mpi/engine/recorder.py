@@ -47,11 +47,7 @@ class Recorder:
         self._problem, self._workers, self._frame, self._grid = problem, workers, frame, grid
         wanted = problem.observables
         self._planes = [(axis, axis + 1) for axis in range(0, self._frame.axes, 2)]
-        self._joints = {
-            name: tuple(map(self._frame.names.index, spec.axes))
-            for name, spec in wanted.items()
-            if spec.kind == "joint"
-        }
+        self._joints = {name: tuple(map(frame.names.index, axes)) for name, axes in problem.joints.items()}
         deposits = Deposits.of(problem.method.scheme)
         self._histograms = {
             axes: Histogram(self._frame, axes, workers, deposits, np.int64)

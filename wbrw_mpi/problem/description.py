@@ -28,6 +28,8 @@ from wbrw_mpi.problem.units import SYSTEMS, UnitNames, Units
 ROUNDING = 2e-9
 """Times that differ by less than this share are the same."""
 
+MOST_PLANE_BINS = 2**20
+
 Terms = Annotated[
     tuple[Term, ...], BeforeValidator(lambda terms: terms if isinstance(terms, list) else [terms])
 ]
@@ -102,6 +104,17 @@ class Description(Section):
         """The whole potential, from an array for each coordinate. They broadcast together."""
         nothing = np.zeros(np.broadcast_shapes(*map(np.shape, x)))
         return sum((part.energy(x, time) for part in self.parts), nothing)
+
+    @property
+    def joints(self) -> dict[str, tuple[str, str]]:
+        """The axes of each joint density in a result: those asked for, and in 2D each body's plane."""
+        joints = {name: wanted.axes for name, wanted in self.observables.items() if wanted.kind == "joint"}
+        for n in range(1, self.coordinates, 2) if self.bodies.dimension == 2 else ():
+            x, y = f"x{n}", f"x{n + 1}"
+            small = self.axis(x).bins * self.axis(y).bins <= MOST_PLANE_BINS
+            if small and (x, y) not in joints.values() and f"density_{x}_{y}" not in self.observables:
+                joints[f"density_{x}_{y}"] = x, y
+        return joints
 
     @property
     def is_static(self) -> bool:

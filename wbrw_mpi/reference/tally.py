@@ -109,12 +109,10 @@ def _standard_measures(solver: Solver) -> dict[str, Measure]:
 
 
 def _users_measures(solver: Solver) -> dict[str, Measure]:
-    measures = {}
+    measures = {name: _averages(solver, axes) for name, axes in solver.problem.joints.items()}
     for name, wanted in solver.problem.observables.items():
         if name in left_out(solver.problem):
-            continue
-        if wanted.kind == "joint":
-            measures[name] = _averages(solver, (wanted.axes[0], wanted.axes[1]))
+            measures.pop(name, None)
         elif wanted.kind == "region":
             axes = _plane(wanted.coordinate)
             x, k = (solver.windows[axis] for axis in axes)

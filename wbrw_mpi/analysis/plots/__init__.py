@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from wbrw_mpi.analysis.compare import compare
 from wbrw_mpi.analysis.figures import save, styled
-from wbrw_mpi.analysis.plots import curves, maps
+from wbrw_mpi.analysis.plots import curves, maps, plane
 from wbrw_mpi.analysis.plots.records import spread
 from wbrw_mpi.storage import Result
 
@@ -22,6 +22,9 @@ def plot(result: Result, directory: Path, reference: Result | None = None) -> li
     with styled():
         wigner, *others = save(_figures(result, reference, spread(times, SNAPSHOTS)), directory)
         maps.animate(result, spread(result["time"], FRAMES), directory / "wigner.gif")
+        for name in plane.planes(result)[:1]:
+            others.append(directory / "plane.gif")
+            plane.animate(result, name, spread(result["time"], FRAMES), others[-1])
     return [*others, directory / "wigner.gif", wigner]
 
 
@@ -34,6 +37,8 @@ def _figures(result: Result, reference: Result | None, times: np.ndarray) -> Ite
             f"marginals{suffix}",
             curves.profiles(result, reference, [f"density_x{n}", f"density_k{n}"], times),
         )
+    for n, name in enumerate(plane.planes(result), 1):
+        yield f"plane{n if n > 1 else ''}", plane.snapshots(results, name, times)
     yield "observables", curves.observables(result, reference)
     for name, wanted in result.problem.observables.items():
         if wanted.kind == "current":

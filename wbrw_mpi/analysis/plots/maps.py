@@ -82,7 +82,15 @@ def animate(result: Result, times: np.ndarray, path: Path) -> None:
         canvas.restore_region(background)
         for artist in [*moving, *(spine for axes in grid[-1] for spine in axes.spines.values())]:
             figure.draw_artist(artist)
-        frames.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
+        frames.append(snapshot(canvas))
+    write_gif(frames, path)
+
+
+def snapshot(canvas: FigureCanvasAgg) -> Image.Image:
+    return Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB")
+
+
+def write_gif(frames: Sequence[Image.Image], path: Path) -> None:
     duration = min(400, ANIMATION_MILLISECONDS // len(frames))
     frames[0].save(path, save_all=True, append_images=frames[1:], duration=duration, loop=0)
 

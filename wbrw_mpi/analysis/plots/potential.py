@@ -1,25 +1,32 @@
 """The potential as pictures show it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from wbrw_mpi.storage import Result
 
 
 def potential_along(result: Result, n: int, x: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """V[time, x] along coordinate ``n``, on the line through its body's mean position.
+    """V[time, x] along coordinate ``n``."""
+    return np.array([potential_over(result, {n: x}, time) for time in times])
 
-    Only one-body terms count, since a pair's energy is no function of one position. A pole gives NaN.
+
+def potential_over(result: Result, shown: Mapping[int, np.ndarray], time: float) -> np.ndarray:
+    """V over some coordinates, by their numbers, with the others at their means. A pole gives NaN.
+
+    It holds what acts on the bodies shown. A pair's energy counts only if both of them are.
     """
-    dimension = result.problem.bodies.dimension
-    body, along = divmod(n - 1, dimension)
-    position = np.empty((len(times), len(x), dimension))
-    for axis in range(dimension):
-        mean = np.interp(times, result["time"], result[f"mean_x{body * dimension + axis + 1}"])
-        position[..., axis] = x if axis == along else mean[:, None]
-    total = np.zeros(position.shape[:2])
+    problem, dimension = result.problem, result.problem.bodies.dimension
+    numbers = range(1, problem.coordinates + 1)
+    x = [shown.get(n, np.interp(time, result["time"], result[f"mean_x{n}"])) for n in numbers]
+    seen = np.isin(np.arange(problem.coordinates) // dimension, [(n - 1) // dimension for n in shown])
+    total = np.zeros(np.broadcast_shapes(*(along.shape for along in shown.values())))
     with np.errstate(all="ignore"):
-        for term in result.problem.potential:
-            if not term.between:
-                strength = term.modulation(t=times[:, None]) if term.modulation else 1.0
-                total += strength * term.value(position - term.origin(dimension))
+        for part in problem.parts:
+            strength = part.modulation(t=time) if part.modulation else 1.0
+            for rows, r in zip(part.maps, part.separations(x), strict=True):
+                felt = seen[rows.any(axis=0)]
+                if felt.all() if problem.potential[part.index].between else felt.any():
+                    total += strength * part.unmodulated(r, time)
     return np.where(np.isfinite(total), total, np.nan)
