@@ -13,6 +13,7 @@ from wbrw_mpi.fitting.pilot import horizon
 from wbrw_mpi.fitting.scheme import FittedScheme
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.tabulation.placement import divide
 from wbrw_mpi.walk.schemes import ExactScheme, Scheme
 
 _GAIN = 4.5  # in births, that makes a fit worth its bias and its slower flight
@@ -28,29 +29,31 @@ _ROUND_LENGTHS = (1, 2, 2.5, 5)
 def choose_scheme(problem: Problem, frame: Frame) -> Scheme:
     method, kernel = problem.method, problem.method.kernel
     can_fit = method.scheme == "sp1" and method.births == "thinning"
+    own, general = divide(problem, frame)
+    key, given = (
+        ("method.births", method.births) if method.scheme == "sp1" else ("method.scheme", method.scheme)
+    )
     if kernel == "fitted" and not can_fit:
-        key, given = (
-            ("method.births", method.births) if method.scheme == "sp1" else ("method.scheme", method.scheme)
-        )
         raise problem.refusal(
             key, f"the fitted kernel has no form for {given}", "Remove this key, or use method.kernel: exact."
         )
-    if all(term.classical for term in problem.potential):
-        return ExactScheme(problem, frame)
-    if kernel in ("fitted", "classical"):
-        return FittedScheme(problem, frame, kernel)
+    if general and kernel != "classical" and not can_fit:
+        message = f"potential.{general[0].index} needs the general kernel, which has no form for {given}"
+        raise problem.refusal(key, message, "Remove this key.")
     try:
+        if (kernel == "fitted" and own) or (kernel == "classical" and own + general):
+            return FittedScheme(problem, frame, kernel)
         exact = ExactScheme(problem, frame)
     except InputError as error:
         raise problem.refusal(error.key or "grid", error.message, error.remedy or "") from None
-    return (kernel is None and can_fit and _better_fit(exact, frame)) or exact
+    return (_better_fit(exact, frame) if kernel is None and can_fit and own else None) or exact
 
 
 def _better_fit(exact: ExactScheme, frame: Frame) -> FittedScheme | None:
     """A fit that cuts the births by the gain, even when it needs the most."""
     ahead = horizon(exact.problem, frame)
     rate = exact.birth_rate(0, ahead)
-    if rate * ahead < _FEW_BIRTHS:
+    if rate * ahead < _FEW_BIRTHS or _GAIN * (rate - exact.channels_birth_rate(0, ahead)) > rate:
         return None
     fitted = FittedScheme(exact.problem, frame, "fitted")
     return fitted if all(_GAIN * births <= rate for _, births in fitted.birth_rates(ahead)) else None
@@ -62,7 +65,9 @@ def choose_epoch(problem: Problem, frame: Frame, scheme: Scheme) -> float:
         return problem.epoch
     ahead, record = horizon(problem, frame), problem.time.record
     rate = max(births for _, births in scheme.birth_rates(ahead))
-    if any(term.modulation for term in scheme.channels.terms):  # a term may come on later
+    if any(
+        part.modulation or part.motion for part in (*scheme.channels.terms, *scheme.general)
+    ):  # a term may come on later
         rate = max(rate, *(births for _, births in scheme.birth_rates(4 * ahead)))
     best = min(_GROWTH_EXPONENTS[problem.resampling.kind] / (2 * rate or 1e-300), ahead / 8)
     if record:

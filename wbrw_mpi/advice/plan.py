@@ -84,10 +84,10 @@ def _check_hops(problem: Problem, frame: Frame) -> None:
     else:
         hops = LinearMotion(problem, frame).hops(0, problem.time.end) / (problem.epochs if resampled else 1)
     if hops > _MOST_HOPS:
-        message = f"friction or a trap acts so fast that one flight would take {number(hops)} transitions"
-        remedy = (
-            f"At most {number(_MOST_HOPS)} fit: shorten this, or check the friction's and stiffness's units."
+        message = (
+            f"friction, a field or a trap acts so fast that a flight would take {number(hops)} transitions"
         )
+        remedy = f"At most {number(_MOST_HOPS)} fit: shorten this, or check their units."
         raise problem.refusal("resampling.every" if resampled else "time.end", message, remedy)
 
 

@@ -46,7 +46,7 @@ def horizon(problem: Problem, frame: Frame) -> float:
 
 def _initial(problem: Problem, frame: Frame, rng: np.random.Generator) -> np.ndarray:
     """``[particle, axis]``, drawn from |W|."""
-    state, points = InitialState(problem), np.empty((0, frame.axes))
+    state, points = InitialState.of(problem), np.empty((0, frame.axes))
     while len(points) < 2 * BATCH:
         points = np.concatenate([points, state.sample(rng, 2 * BATCH)[0]])
     return rng.permutation(points)[: 2 * BATCH] - frame.origin

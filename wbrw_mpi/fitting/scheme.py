@@ -13,10 +13,11 @@ from wbrw_mpi.fitting.profile import Potential
 from wbrw_mpi.fitting.tables import tabulate_forces, tabulate_jumps
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.tabulation.frame import Frame
-from wbrw_mpi.tabulation.modulation import tabulate
+from wbrw_mpi.tabulation.modulation import curves, tabulate
+from wbrw_mpi.tabulation.slopes import SlopeTables
 from wbrw_mpi.tabulation.tables import FittedJumps, Forces
+from wbrw_mpi.tabulation.waves import WaveKernel
 from wbrw_mpi.vector.jit import Stage
-from wbrw_mpi.walk import life
 from wbrw_mpi.walk.births.fitted import thin_fitted
 from wbrw_mpi.walk.queues import BATCH
 from wbrw_mpi.walk.schemes import Rules, Scheme
@@ -30,14 +31,19 @@ class Fitted(NamedTuple):
     """The kernel for some periods of the run."""
 
     fits: list[Fit]
+    envelopes: list[Envelope | None]
+    allowed: np.ndarray  # for each channel, the rate at which its error may grow, unmodulated
     forces: Forces
     step: float
     majorants: np.ndarray  # for each channel, unmodulated
-    jumps: FittedJumps
+    jumps: FittedJumps | None
 
 
 class FittedScheme(Scheme):
-    """Each period's fit may add ``tolerance`` to the bound on the error, in each channel."""
+    """Each period's fit may add ``tolerance`` to the bound on the error, in each channel.
+
+    General parts are not fitted: they keep the exact kernel, or are a force in the classical one.
+    """
 
     def __init__(self, problem: Problem, frame: Frame, kernel: str) -> None:
         super().__init__(problem, frame)
@@ -50,7 +56,10 @@ class FittedScheme(Scheme):
         classical = [Fit.classical(potential) for potential in self.potentials]
         self._classical = [classical[t] for t in channels.term]
         self._classical_forces = tabulate_forces(channels, self._classical)
-        motion = functools.partial(self._motion, self._classical_forces)
+        self._slopes = SlopeTables(problem, frame, self.general) if self.general else None
+        if self.general and kernel == "fitted":
+            self.waves = WaveKernel(problem, frame, self.general)
+        motion = functools.partial(self._motion, self._classical_forces, self._slopes)
         self.pilot = Pilot(problem, frame, motion, _STEP_SHARES[kernel] * self.tolerance)
         self.fitted = functools.lru_cache(64)(self._fitted)
 
@@ -61,7 +70,7 @@ class FittedScheme(Scheme):
     def unmodulated_majorants(self, start: float, duration: float) -> np.ndarray:
         return self.during(start, duration).majorants
 
-    def birth_rate(self, start: float, duration: float) -> float:
+    def channels_birth_rate(self, start: float, duration: float) -> float:
         """Their mean over the state."""
         return float(
             (
@@ -83,6 +92,25 @@ class FittedScheme(Scheme):
         """For each channel, a bound on the rate at which the fit's error grows."""
         return self.mean_strengths(start, duration) * [fit.error for fit in self.during(start, duration).fits]
 
+    def error_rates_for(self, time: float, densities: np.ndarray) -> np.ndarray:
+        """As `error_rates`, with the kernel in use just before ``time``, for a state of these ``densities``.
+
+        They are each channel's weights, none negative, in equal cells over its span.
+        """
+        period = self.pilot.period(self.pilot.index(time * (1 - 1e-9)))
+        start, length = period.start, period.end - period.start
+        fitted, rates = self.during(start, length), np.zeros(len(self.channels))
+        for m, (fit, weights, t) in enumerate(zip(fitted.fits, densities, self.channels.term, strict=True)):
+            if (filled := np.flatnonzero(weights)).size:
+                low, high = self.channels.span(t, 0)
+                spacing, cells = (high - low) / len(weights), np.arange(len(weights))
+                cells = cells[max(filled[0] - 2, 0) : filled[-1] + 3]
+                foreseen, n = fitted.envelopes[m], weights[cells] / spacing
+                shape = foreseen[2:] if foreseen else (spacing, np.linspace(-1, 1, 24))
+                envelope = Envelope(low + (cells + 0.5) * spacing, np.outer(n, n), *shape)
+                rates[m] = fit.error_for(self.potentials[t], envelope, fit.error or fitted.allowed[m])
+        return rates * self.mean_strengths(start, length)
+
     def mean_strengths(self, start: float, duration: float) -> np.ndarray:
         """The mean size of each channel's modulation."""
         means = tabulate([term.modulation for term in self.channels.terms], start, duration)
@@ -91,27 +119,23 @@ class FittedScheme(Scheme):
     def rules(self, start: float, duration: float) -> Rules:
         if not duration:
             return self.without_births(self.flight.stages(start, duration))
-        fitted = self.during(start, duration)
-        flight = self.flight.sorted(self._motion(fitted.forces, start, duration, fitted.step, True))
-        majorants, rates = self.majorants(start, duration)
-        if (total := float(majorants.sum())) * duration < 1e-12:
-            return self.without_births(flight)
-        return Rules(
-            (life.constant_rate, 1 / total), flight, [(thin_fitted, self.couplings, fitted.jumps, rates)], 1
-        )
+        fitted, slopes = self.during(start, duration), None if self.waves else self._slopes
+        flight = self.flight.sorted(self._motion(fitted.forces, slopes, start, duration, fitted.step, True))
+        return self.thinning(start, duration, flight, (thin_fitted, self.couplings, fitted.jumps))
 
-    def _motion(self, forces: Forces, start: float, duration: float, step: float, noisy: bool) -> Stage:
-        if any(modulated := [term.modulation is not None for term in self.channels.terms]):
-            means = tabulate([term.modulation for term in self.channels.terms], start, duration)
-            cells = means.shape[1]
-            forces = forces._replace(
-                curve=np.where(modulated, np.arange(len(modulated)), -1)[self.channels.term],
-                cells=cells,
-                density=cells / duration,
-                curves=(np.pad(np.cumsum(means, axis=1), ((0, 0), (1, 0))) * duration / cells).astype(
-                    np.float32
-                ),
-            )
+    def _motion(
+        self,
+        forces: Forces,
+        slopes: SlopeTables | None,
+        start: float,
+        duration: float,
+        step: float,
+        noisy: bool,
+    ) -> Stage:
+        forces = forces._replace(
+            slopes=(slopes.during(start, duration),) if slopes else (),
+            **curves(self.channels.terms, self.channels.term, start, duration),
+        )
         return self.flight.under(forces, start, duration, step, noisy)
 
     def _fitted(self, first: int, last: int) -> Fitted:
@@ -125,11 +149,13 @@ class FittedScheme(Scheme):
             / length
             / np.maximum(self.mean_strengths(whole.start, length), 1e-30)
         )
-        fits = [self._fit(m, self._envelope(m, places), allowed[m]) for m in range(len(self.channels))]
+        envelopes = [self._envelope(m, places) for m in range(len(self.channels))]
+        fits = [self._fit(m, envelope, allowed[m]) for m, envelope in enumerate(envelopes)]
         forces = tabulate_forces(self.channels, fits)
         if self.kernel == "fitted":
-            step = self.pilot.longest_step(whole, functools.partial(self._motion, forces))
-        return Fitted(fits, forces, step, *tabulate_jumps(fits))
+            step = self.pilot.longest_step(whole, functools.partial(self._motion, forces, None))
+        majorants, jumps = tabulate_jumps(fits) if fits else (np.zeros(0), None)
+        return Fitted(fits, envelopes, allowed, forces, step, majorants, jumps)
 
     def _fit(self, m: int, envelope: Envelope | None, allowed: float) -> Fit:
         classical, potential = self._classical[m], self.potentials[self.channels.term[m]]

@@ -47,7 +47,15 @@ def _surface(table: Table, degree: int) -> Callable[[np.ndarray], np.ndarray]:
     x, y = axes(table)
     values = table.columns[2].reshape(len(x), len(y))
     spline = RectBivariateSpline(x, y, values, kx=_fitting(degree, len(x)), ky=_fitting(degree, len(y)))
-    return lambda r: spline.ev(np.clip(r[..., 0], x[0], x[-1]), np.clip(r[..., 1], y[0], y[-1]))
+
+    def value(r: np.ndarray) -> np.ndarray:
+        u, v = np.clip(r[..., 0], x[0], x[-1]), np.clip(r[..., 1], y[0], y[-1])
+        if r.ndim == 3 and (u == u[:, :1]).all() and (v == v[:1]).all():  # a lattice, which is far quicker
+            (across, rows), (up, columns) = (np.unique(w, return_inverse=True) for w in (u[:, 0], v[0]))
+            return spline(across, up)[np.ix_(rows, columns)]
+        return spline.ev(u, v)
+
+    return value
 
 
 def _fitting(degree: int, points: int) -> int:

@@ -65,7 +65,8 @@ class _Splitter:
     ) -> None:
         self._index, self._term, self._maps, self._centres = index, term, maps, centres
         self._variables = term.variables(dimension)
-        self._isotropic = len(self._variables) == dimension > 1
+        bodies = {(n - 1) // dimension for n in term.system_coordinates}
+        self._isotropic = len(self._variables) == dimension > 1 and len(bodies) <= 1
         low, high = np.array([(axis.min, axis.max) for axis in axes]).T
         middles, halves = maps @ ((low + high) / 2) - centres, np.abs(maps) @ ((high - low) / 2)
         low, high = (middles - halves).min(axis=0), (middles + halves).max(axis=0)

@@ -1,45 +1,36 @@
-"""Channels: a term of the potential together with the body, or the pair, that it acts on.
+"""Channels: a part of the potential together with the body, or the pair, that it acts on.
 
 The number of channels is the paper's M. Channel m sees the separation
 
     r = Σ_b coupling[b][m] x_b − centre[m]
 
 and a jump q in it changes k_b by coupling[b][m] q. The couplings are +1 for a body, and +1 and −1
-for a pair.
+for a pair. A line may have any couplings, and each coordinate then counts as a body.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.parts import Part
 from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.tabulation.placement import Placement
 from wbrw_mpi.tabulation.tables import Column, Couplings, Geometry, Profile, column
 
 
 class Channels:
-    """The channels of some of a problem's terms."""
+    """The channels of some parts of the potential, its ``terms``, which are all lines or all radial."""
 
     MARGIN = 0.25
     """How far tables reach beyond the grid, as a share of it: particles may leave and come back."""
 
-    def __init__(self, problem: Problem, frame: Frame, terms: Sequence[Any]) -> None:
-        bodies, self.dimension = problem.bodies.count, problem.bodies.dimension
-        targets = [(t, *pair) for t, term in enumerate(terms) for pair in term.targets(bodies)]
-        self.frame, self.terms = frame, terms
-        self.term = np.array([t for t, _, _ in targets], int)
-        self.coupling = np.array([[(b == i) - (b == j) for b in range(bodies)] for _, i, j in targets], float)
-        self.coupling = self.coupling.reshape(-1, bodies)
-
-        def combined(weights: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-            return np.einsum("mb,ba->ma", weights, lengths[::2].reshape(bodies, self.dimension))
-
-        origins = np.array([terms[t].origin(self.dimension) for t in self.term]).reshape(-1, self.dimension)
-        self.centre = origins - combined(self.coupling, frame.origin)
+    def __init__(self, frame: Frame, terms: Sequence[Part]) -> None:
+        placement = Placement(frame, terms)
+        self.frame, self.terms, self.dimension, self.term = frame, terms, placement.dimension, placement.part
+        self.coupling, self.centre = placement.maps[:, 0, :: self.dimension], placement.centres
         k_ranges = (frame.upper - frame.lower)[1::2].reshape(-1, self.dimension)
         self.longest_jump = float(np.linalg.norm(k_ranges, axis=1).max())  # that can keep a child on the grid
-        self._half_range = combined(np.abs(self.coupling), frame.upper)
+        self._half_range = placement.half_ranges
 
     def __len__(self) -> int:
         return len(self.term)

@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from wbrw_mpi.problem.parts import Part
+from wbrw_mpi.tabulation.tables import Rates, column
+
 _FEWEST_CELLS, _MOST_CELLS = 1 << 10, 1 << 18
+_MOST_MOTION = 0.06  # of a moving part's size, in a cell: it is then linear there to 5e-4
 
 
 def tabulate(formulas: Sequence[Any], start: float, duration: float) -> np.ndarray:
@@ -18,6 +22,58 @@ def tabulate(formulas: Sequence[Any], start: float, duration: float) -> np.ndarr
     is of second order in that.
     """
     return _tabulate(tuple(formulas), start, duration)
+
+
+def rates(
+    parts: Sequence[Part], part: np.ndarray, unmodulated: np.ndarray, start: float, duration: float
+) -> tuple[np.ndarray, Rates]:
+    """The majorants over an interval of channels that are each of a ``part``, and the same for kernels."""
+    means = tabulate([each.modulation for each in parts], start, duration)
+    bounds = np.abs(means).max(axis=1)
+    majorants = bounds[part] * unmodulated
+    shares = (np.cumsum(majorants) / (majorants.sum() or 1)).astype(np.float32)
+    cells = means.shape[1] if any(each.modulation for each in parts) else 0
+    scaled = (means / np.where(bounds > 0, bounds, 1)[:, None]).astype(np.float32)
+    return majorants, Rates(column(majorants), shares, cells, cells / (duration or 1), scaled)
+
+
+def weakened(table: Rates, share: float) -> Rates:
+    """The same, with every birth's chance lowered to this share."""
+    return table._replace(cells=table.modulation.shape[1], modulation=table.modulation * np.float32(share))
+
+
+def curves(parts: Sequence[Part], part: np.ndarray, start: float, duration: float) -> dict[str, Any]:
+    """The fields of `Forces` that hold the integrals of the modulations."""
+    modulated = [each.modulation is not None for each in parts]
+    if not any(modulated):
+        return {
+            "curve": np.full(len(part), -1),
+            "cells": 0,
+            "density": 0.0,
+            "curves": np.zeros(1, np.float32),
+        }
+    means = tabulate([each.modulation for each in parts], start, duration)
+    cells = means.shape[1]
+    return {
+        "curve": np.where(modulated, np.arange(len(parts)), -1)[part],
+        "cells": cells,
+        "density": cells / duration,
+        "curves": (np.pad(np.cumsum(means, axis=1), ((0, 0), (1, 0))) * duration / cells).astype(np.float32),
+    }
+
+
+def motion_cells(parts: Sequence[Part], start: float, duration: float) -> int:
+    """Into how many cells to cut an interval, so that each part is linear in t on them; 0 if none moves."""
+    cells = 0
+    for motion in (part.motion for part in parts if part.motion):
+        cells = max(cells, 1)
+        while cells < 1 << 12:
+            edges = start + duration * np.arange(cells + 1) / cells
+            low, high = np.nan_to_num(motion.bounds(edges[:-1], edges[1:]), posinf=1e100, neginf=-1e100)
+            if np.mean((high - low) ** 2) <= _MOST_MOTION**2 * np.mean(high**2):
+                break
+            cells *= 2
+    return cells
 
 
 @functools.lru_cache(16)

@@ -71,6 +71,43 @@ class FittedJumps(NamedTuple):
     first: Column  # the number of its first, among all
 
 
+class Waves(NamedTuple):
+    """The exact kernel of the general parts: for each, an alias table of waves. See `tabulation.waves`."""
+
+    channels: int
+    term: Column
+    maps: tuple[tuple[Column, ...], ...]  # for each component of r and each coordinate
+    centres: tuple[Column, ...]
+    bits: int  # each part has 2**bits waves
+    aliases: np.ndarray
+    jumps: np.ndarray  # [part, wave, component]
+    cells: int  # of time; 0 if no part moves
+    density: float
+    shares: np.ndarray  # [part, wave, cell edge, real and imaginary]: the rate, over its bound
+    lower: tuple[float, ...]  # the k domain, for each coordinate
+    upper: tuple[float, ...]
+
+
+class Slopes(NamedTuple):
+    """The general parts' gradients, on a lattice over time and three components. Curves are as below."""
+
+    channels: int
+    components: tuple[int, ...]
+    coordinates: int
+    maps: np.ndarray  # [channel, component, coordinate]
+    centres: np.ndarray
+    start: np.ndarray  # [channel, axis of the lattice], as are the next two
+    nodes_per_length: np.ndarray
+    nodes: np.ndarray  # 1 on an axis that is not used
+    first: np.ndarray  # each channel's first node, among all
+    values: np.ndarray  # [node, component]
+    moves: bool
+    curve: np.ndarray
+    cells: int
+    density: float
+    curves: np.ndarray
+
+
 class Forces(NamedTuple):
     """Channel m has r = coupling[m] x − centre[m], and gives dk/dt = −g(r) · coupling[m].
 
@@ -92,6 +129,7 @@ class Forces(NamedTuple):
     cells: int
     density: float
     curves: np.ndarray
+    slopes: tuple[Slopes, ...] = ()  # one, if general parts push too
 
 
 _REAL, _WHOLE, _SINGLE = np.zeros(1), np.zeros(1, np.int64), np.zeros(1, np.float32)

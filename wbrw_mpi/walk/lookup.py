@@ -1,9 +1,9 @@
 """Reading a channel's tables at the particles' places and times."""
 
-from wbrw_mpi.tabulation.tables import Geometry, Profile, Rates
-from wbrw_mpi.vector.access import pick
+from wbrw_mpi.tabulation.tables import Drive, Forces, Geometry, Profile, Rates, Slopes, Waves
+from wbrw_mpi.vector.access import gather, pick
 from wbrw_mpi.vector.jit import kernel
-from wbrw_mpi.vector.lanes import Floats, Ints, absolute, fma, spread, sqrt, to_int
+from wbrw_mpi.vector.lanes import Floats, Ints, absolute, floor, fma, spread, sqrt, to_int
 from wbrw_mpi.vector.maths import clamp
 from wbrw_mpi.walk.queues import AGE, AXES, Queue, get
 
@@ -42,7 +42,7 @@ def look_up(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, a
 
 
 @kernel
-def strength(rates: Rates, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
+def strength(rates: Rates, geometry: Geometry | Waves, channel: Ints, queue: Queue, at: int) -> Floats:
     """The modulation at each particle's time, as a signed share of its bound."""
     if not rates.cells:
         return spread(1.0)
@@ -64,3 +64,12 @@ def total_xi(rates: Rates, profile: Profile, geometry: Geometry, queue: Queue, a
     for channel in range(geometry.channels):
         result += absolute(xi(rates, profile, geometry, spread(channel), queue, at))
     return result
+
+
+@kernel
+def curve_at(table: Drive | Forces | Slopes, curve: int, time: Floats) -> Floats:
+    """One of the table's curves over the epoch."""
+    place = time * table.density
+    cell, first = floor(clamp(place, 0.0, table.cells - 1.0)), curve * (table.cells + 1)
+    low, high = gather(table.curves, to_int(cell), 1, first), gather(table.curves, to_int(cell), 1, first + 1)
+    return fma(high - low, place - cell, low)

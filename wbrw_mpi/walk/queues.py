@@ -39,7 +39,7 @@ class Work(NamedTuple):
     drafts: Queue  # the pairs that a batch is about to bear, in rows of their own
     rejected: Queue  # events whose jumps have been rejected so far
     marks: np.ndarray  # int64: for each vector of drafts, which of its first and second children are born
-    batch: np.ndarray
+    batch: np.ndarray  # its start, and for births in two stages its length
     claim: np.ndarray  # the roots that this thread has yet to place, by the names below
     scratch: np.ndarray  # int32, for any stage's use while it runs
     slots: np.ndarray  # int32, the source's notes on the claim
@@ -56,7 +56,7 @@ def new_work(axes: int, tallies: int) -> Work:
         drafts=new_queue(axes // 2, BATCH),
         rejected=new_queue(min(axes // 2, 3), BATCH),
         marks=aligned(2 * BATCH // LANES, np.int64),
-        batch=aligned(1, np.int64),
+        batch=aligned(2, np.int64),
         claim=aligned(3, np.int64),
         scratch=aligned((2 + axes) * frozen.room, np.int32),
         slots=aligned(RUN + 2 * LANES, np.int32),

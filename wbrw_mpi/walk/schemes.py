@@ -24,12 +24,15 @@ from wbrw_mpi.tabulation import modulation
 from wbrw_mpi.tabulation.channels import Channels
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.jumps import tabulate_jumps
+from wbrw_mpi.tabulation.placement import divide
 from wbrw_mpi.tabulation.spectrum import Spectrum
-from wbrw_mpi.tabulation.tables import Jumps, Profile, Rates, column
+from wbrw_mpi.tabulation.tables import Jumps, Profile, Rates
+from wbrw_mpi.tabulation.waves import WaveKernel
 from wbrw_mpi.vector.jit import Stage
 from wbrw_mpi.vector.keys import place_steps
 from wbrw_mpi.walk import life
 from wbrw_mpi.walk.births import branching, thinning
+from wbrw_mpi.walk.births.waves import count_events, thin_waves
 from wbrw_mpi.walk.deposits import Deposits
 from wbrw_mpi.walk.flight.motion import Flight
 from wbrw_mpi.walk.sources import Strata
@@ -54,7 +57,9 @@ class Scheme(ABC):
 
     def __init__(self, problem: Problem, frame: Frame) -> None:
         self.problem, self.name = problem, problem.method.scheme
-        self.channels = Channels(problem, frame, [term for term in problem.potential if not term.classical])
+        own, self.general = divide(problem, frame)
+        self.channels = Channels(frame, own)
+        self.waves: WaveKernel | None = None
         self.couplings = self.channels.couplings()
         self.strata = Strata(problem.method.births != "algorithm1", place_steps(frame.axes))
         self.deposits = Deposits.of(self.name)
@@ -68,8 +73,12 @@ class Scheme(ABC):
         """The rate at which each channel proposes jumps."""
 
     @abstractmethod
+    def channels_birth_rate(self, start: float, duration: float) -> float: ...
+
     def birth_rate(self, start: float, duration: float) -> float:
         """About how many pairs a particle bears in unit time. The particles multiply at twice this rate."""
+        general = self.waves.birth_rate(start, duration) if self.waves else 0.0
+        return self.channels_birth_rate(start, duration) + general
 
     def birth_rates(self, end: float) -> Iterator[tuple[float, float]]:
         """The time from 0 to ``end`` in pieces: each one's length, and its `birth_rate`."""
@@ -77,14 +86,24 @@ class Scheme(ABC):
 
     def majorants(self, start: float, duration: float) -> tuple[np.ndarray, Rates]:
         """Each channel's majorant of ξ over an interval, and the same as kernels take it."""
-        terms = self.channels.terms
-        means = modulation.tabulate([term.modulation for term in terms], start, duration)
-        bounds = np.abs(means).max(axis=1)
-        majorants = bounds[self.channels.term] * self.unmodulated_majorants(start, duration)
-        shares = (np.cumsum(majorants) / (majorants.sum() or 1)).astype(np.float32)
-        cells = means.shape[1] if any(term.modulation for term in terms) else 0
-        scaled = (means / np.where(bounds > 0, bounds, 1)[:, None]).astype(np.float32)
-        return majorants, Rates(column(majorants), shares, cells, cells / (duration or 1), scaled)
+        unmodulated = self.unmodulated_majorants(start, duration)
+        return modulation.rates(self.channels.terms, self.channels.term, unmodulated, start, duration)
+
+    def thinning(self, start: float, duration: float, flight: list[Stage], stage: Stage) -> Rules:
+        """The signed walk. ``stage`` bears the channels' pairs, given the rates as its last argument."""
+        majorants, rates = self.majorants(start, duration)
+        total = own = float(majorants.sum())
+        births = [(*stage, rates)]
+        if self.waves and duration:
+            general, waves, wave_rates = self.waves.during(start, duration)
+            total = own + general
+            if general:
+                channels = [(*stage, modulation.weakened(rates, own / total))] if own else []
+                last = thin_waves, waves, modulation.weakened(wave_rates, general / total)
+                births = [(count_events, not own), *channels, last]
+        if total * duration < 1e-12:
+            return self.without_births(flight)
+        return Rules((life.constant_rate, 1 / total), flight, births, min(len(births), 2))
 
     @staticmethod
     def without_births(flight: list[Stage]) -> Rules:
@@ -102,6 +121,7 @@ class ExactScheme(Scheme):
         self.weighted = not self.deposits.whole
         self.reads_gamma = self.weighted or (self.name == "sp1" and method.births == "algorithm1")
         self._fallback = self.weighted and method.births != "algorithm1"
+        self.waves = WaveKernel(problem, frame, self.general) if self.general else None
         self.spectra = [
             Spectrum(term, channels.dimension, channels.span(t), channels.longest_jump, problem.hbar)
             for t, term in enumerate(channels.terms)
@@ -135,7 +155,7 @@ class ExactScheme(Scheme):
         method = self.problem.method
         return float(method.gamma or (method.gamma_factor or 0) * self.greatest_xi(majorants).max(initial=0))
 
-    def birth_rate(self, start: float, duration: float) -> float:
+    def channels_birth_rate(self, start: float, duration: float) -> float:
         """At its greatest."""
         majorants, _ = self.majorants(start, duration)
         if self.weighted:
@@ -143,18 +163,18 @@ class ExactScheme(Scheme):
         return 2 / np.pi * float(majorants.sum())  # far from a term, |sin| has the mean 2/π
 
     def rules(self, start: float, duration: float) -> Rules:
+        flight = self.flight.stages(start, duration)
+        if self.name == "sp1" and not self.reads_gamma:
+            return self.thinning(start, duration, flight, (thinning.thin, self.jumps))
         majorants, rates = self.majorants(start, duration)
         total, step = float(majorants.sum()), float(self.problem.time.step or 0)
-        flight = self.flight.stages(start, duration)
         if total * duration < 1e-12:
             return self.without_births(flight)
-
-        thin = [(thinning.thin, self.jumps, rates)]
         if self.name == "rc":
             mean_steps = -1 / math.log1p(-total * step) if total * step < 1 else 0.0
-            return Rules((life.whole_steps, step, mean_steps), flight, thin, 1)
-        if self.name == "sp1" and not self.reads_gamma:
-            return Rules((life.constant_rate, 1 / total), flight, thin, 1)
+            return Rules(
+                (life.whole_steps, step, mean_steps), flight, [(thinning.thin, self.jumps, rates)], 1
+            )
 
         def branch(reading: int, mean_life: float = 0.0) -> Stage:
             trials = _QUICK_TRIALS if self._fallback else branching.MOST_TRIALS

@@ -10,7 +10,6 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.contour import QuadContourSet
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-
 from matplotlib.ticker import MaxNLocator
 
 from wbrw_mpi.analysis.figures import label
@@ -44,7 +43,9 @@ def snapshots(results: Sequence[Result], name: str, times: np.ndarray) -> Figure
             axes.set_title(time_text(result, time) if result is results[0] else "")
             axes.label_outer()
         if len(results) > 1:
-            row[0].text(0.04, 0.96, SOLVERS[result.attributes["solver"]], va="top", transform=row[0].transAxes)
+            row[0].text(
+                0.04, 0.96, SOLVERS[result.attributes["solver"]], va="top", transform=row[0].transAxes
+            )
     scene.keys(figure, grid, image, ground)
     return figure
 
@@ -89,7 +90,9 @@ class _Scene:
         values = np.array(list(self._potentials.values()))
         self.changes = not np.allclose(values, values[0], rtol=1e-9, atol=0, equal_nan=True)
         low, high = np.nanmin(values), np.nanmax(values)
-        if np.nanmedian(values) - low > 0.05 * (high - low):  # walls that rise without end would hide the well
+        if np.nanmedian(values) - low > 0.05 * (
+            high - low
+        ):  # walls that rise without end would hide the well
             high = np.nanpercentile(values, 85)
         self._levels = MaxNLocator(8).tick_values(low, high) if high > low else None
 
@@ -119,7 +122,9 @@ class _Scene:
         axes.set(xlim=self._limits[0], ylim=self._limits[1], xlabel=across, ylabel=up)
         return image
 
-    def keys(self, figure: Figure, axes: Axes | np.ndarray, image: AxesImage, ground: QuadContourSet | None) -> None:
+    def keys(
+        self, figure: Figure, axes: Axes | np.ndarray, image: AxesImage, ground: QuadContourSet | None
+    ) -> None:
         if ground:
             figure.colorbar(ground, ax=axes, label=label("$V$", self._result.units("energy")), pad=0.01)
         figure.colorbar(image, ax=axes, label="density / its peak", pad=0.02)

@@ -3,7 +3,7 @@
 from wbrw_mpi.tabulation.tables import Couplings, FittedJumps, Rates
 from wbrw_mpi.vector.access import pick
 from wbrw_mpi.vector.jit import kernel
-from wbrw_mpi.vector.keys import ACCEPTANCE, JUMP, draw, uniform
+from wbrw_mpi.vector.keys import ACCEPTANCE, CHANNEL, JUMP, draw, uniform
 from wbrw_mpi.vector.lanes import LANES, absolute, as_int, fma, spread, to_int, where
 from wbrw_mpi.vector.maths import clamp, least
 from wbrw_mpi.walk.births.jumps import (
@@ -34,7 +34,7 @@ def thin_fitted(work: Work, couplings: Couplings, jumps: FittedJumps, rates: Rat
     length = renew_keys(work)
     for i in range(0, length, LANES):
         key = get_key(live, first + i)
-        channel = choose_channel(rates, geometry, key)
+        channel = choose_channel(rates, geometry.channels, draw(key, CHANNEL))
         r = distance(geometry, channel, live, first + i) - pick(jumps.start, channel)
         place = fma(r, pick(jumps.nodes_per_length, channel), uniform(draw(key, JUMP)))
         node = to_int(least(clamp(place, 0.0, 1e9), pick(jumps.last, channel))) + pick(jumps.first, channel)

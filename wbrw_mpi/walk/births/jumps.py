@@ -7,7 +7,7 @@ import numpy as np
 from wbrw_mpi.tabulation.tables import Geometry, Jumps, Rates
 from wbrw_mpi.vector.access import pick
 from wbrw_mpi.vector.jit import kernel
-from wbrw_mpi.vector.keys import CHANNEL, DIRECTION, Key, draw, uniform
+from wbrw_mpi.vector.keys import DIRECTION, Key, draw, uniform
 from wbrw_mpi.vector.lanes import Floats, Ints, fma, spread, sqrt, to_float, where
 from wbrw_mpi.vector.maths import sin_pi
 from wbrw_mpi.walk.lookup import separation
@@ -48,10 +48,10 @@ def direction(key: Key, dimension: int) -> Vector:
 
 
 @kernel
-def choose_channel(rates: Rates, geometry: Geometry, key: Key) -> Ints:
+def choose_channel(rates: Rates, channels: int, bits: Ints) -> Ints:
     channel = spread(0)
-    for earlier in range(geometry.channels - 1):
-        channel += where(uniform(draw(key, CHANNEL)) >= rates.shares[earlier], 1, 0)
+    for earlier in range(channels - 1):
+        channel += where(uniform(bits) >= rates.shares[earlier], 1, 0)
     return channel
 
 

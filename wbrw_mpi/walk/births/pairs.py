@@ -1,6 +1,6 @@
 """Drafting a batch's pairs of children, and pushing them on the stack."""
 
-from wbrw_mpi.tabulation.tables import Couplings
+from wbrw_mpi.tabulation.tables import Couplings, Waves
 from wbrw_mpi.vector.access import pick
 from wbrw_mpi.vector.jit import kernel
 from wbrw_mpi.vector.keys import CHILDREN, SURVIVOR, heir
@@ -27,24 +27,30 @@ def draft(work: Work, couplings: Couplings, i: int, channel: Ints, q: Vector, we
     outside the k domain is not born, but its sibling is.
     """
     coupling, dimension = couplings.geometry.coupling, len(couplings.geometry.centre)
+    for d in range(len(couplings.lower)):
+        put(work.drafts, AXES + d, i, pick(coupling[d // dimension], channel) * q[d % dimension])
+    mark(work, couplings, i, weight)
+
+
+@kernel
+def mark(work: Work, couplings: Couplings | Waves, i: int, weight: Floats) -> None:
+    """Finish the drafts whose changes of k are noted."""
     first_room = second_room = absolute(weight)
     for d in range(len(couplings.lower)):
-        k = get(work.live, AXES + 2 * d + 1, work.batch[0] + i)
-        change = pick(coupling[d // dimension], channel) * q[d % dimension]
+        k, change = get(work.live, AXES + 2 * d + 1, work.batch[0] + i), get(work.drafts, AXES + d, i)
         middle, half = (
             (couplings.upper[d] + couplings.lower[d]) / 2,
             (couplings.upper[d] - couplings.lower[d]) / 2,
         )
         first_room = least(half - absolute(k - middle + change), first_room)
         second_room = least(half - absolute(k - middle - change), second_room)
-        put(work.drafts, AXES + d, i, change)
     put(work.drafts, WEIGHT, i, weight)
     work.marks[2 * (i // LANES)] = to_bits(first_room > 0.0)
     work.marks[2 * (i // LANES) + 1] = to_bits(second_room > 0.0)
 
 
 @kernel
-def bear(work: Work, couplings: Couplings, length: int, pair: int) -> None:
+def bear(work: Work, couplings: Couplings | Waves, length: int, pair: int) -> None:
     """Push (x, k + q, +w) and (x, k − q, −w) for each draft; ``pair`` tells an event's pairs apart."""
     live, first, top = work.live, work.batch[0], work.live.size[0]
     for child, side in enumerate((1.0, -1.0)):

@@ -2,7 +2,7 @@
 
 from wbrw_mpi.tabulation.tables import Jumps, Rates
 from wbrw_mpi.vector.jit import kernel
-from wbrw_mpi.vector.keys import JUMP, draw, uniform
+from wbrw_mpi.vector.keys import CHANNEL, JUMP, draw, uniform
 from wbrw_mpi.vector.lanes import LANES, absolute, as_int, where
 from wbrw_mpi.walk.births.jumps import (
     choose_channel,
@@ -27,7 +27,7 @@ def thin(work: Work, jumps: Jumps, rates: Rates) -> None:
     length = renew_keys(work)
     for i in range(0, length, LANES):
         key = get_key(live, first + i)
-        channel = choose_channel(rates, geometry, key)
+        channel = choose_channel(rates, geometry.channels, draw(key, CHANNEL))
         size, phase = draw_size(jumps, channel, draw(key, JUMP))
         put(drafts, _CHANNEL, i, channel)
         put(drafts, _SIZE, i, size)

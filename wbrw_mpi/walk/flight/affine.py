@@ -11,7 +11,8 @@ from wbrw_mpi.vector.jit import kernel
 from wbrw_mpi.vector.keys import NOISE, draw
 from wbrw_mpi.vector.lanes import LANES, Floats, as_float, count, fma, spread, sqrt, where
 from wbrw_mpi.vector.maths import clamp, least, normal_pair
-from wbrw_mpi.walk.flight.forces import KICK_END, KICK_START, curve_at, kick
+from wbrw_mpi.walk.flight.forces import KICK_END, KICK_START, kick
+from wbrw_mpi.walk.lookup import curve_at
 from wbrw_mpi.walk.queues import AGE, AXES, LIFE, Work, before, get, get_key, put
 
 
@@ -41,7 +42,7 @@ def _add_response(work: Work, drive: Drive, axes: int, time: Floats, sign: float
 
 @kernel
 def _kick_between(work: Work, forces: Forces, at: int, start: Floats, end: Floats) -> None:
-    if forces.channels:
+    if forces.channels or len(forces.slopes):
         i = at - work.batch[0]
         put(work.drafts, KICK_START, i, start)
         put(work.drafts, KICK_END, i, end)

@@ -1,10 +1,12 @@
 """Flight under tabulated forces, by symplectic steps that alternate drifts in x with kicks in k."""
 
-from wbrw_mpi.tabulation.tables import Drive, Forces
+from wbrw_mpi.tabulation.tables import Forces
 from wbrw_mpi.vector.access import gather
 from wbrw_mpi.vector.jit import kernel
-from wbrw_mpi.vector.lanes import LANES, Floats, floor, fma, spread, sqrt, to_float, to_int
+from wbrw_mpi.vector.lanes import LANES, fma, spread, sqrt, to_float, to_int
 from wbrw_mpi.vector.maths import clamp, least
+from wbrw_mpi.walk.flight.slopes import push
+from wbrw_mpi.walk.lookup import curve_at
 from wbrw_mpi.walk.queues import AGE, AXES, LIFE, Work, get, put
 
 # The drafts are idle in a flight, and lend it their rows.
@@ -14,15 +16,6 @@ KICK_START, KICK_END, _STEP, _R = range(4)  # then a row for each further compon
 _XI, _LAMBDA, _CHI = 0.1786178958448091, -0.2123418310626054, -0.06626458266981849
 _DRIFTS = (_XI, _CHI, 1 - 2 * (_XI + _CHI), _CHI, _XI)
 _KICKS = (0.5 - _LAMBDA, _LAMBDA, _LAMBDA, 0.5 - _LAMBDA)
-
-
-@kernel
-def curve_at(table: Drive | Forces, curve: int, time: Floats) -> Floats:
-    """One of the table's curves over the epoch."""
-    place = time * table.density
-    cell, first = floor(clamp(place, 0.0, table.cells - 1.0)), curve * (table.cells + 1)
-    low, high = gather(table.curves, to_int(cell), 1, first), gather(table.curves, to_int(cell), 1, first + 1)
-    return fma(high - low, place - cell, low)
 
 
 @kernel
@@ -73,7 +66,9 @@ def _impulses(work: Work, forces: Forces, channel: int, first: int, last: int) -
 @kernel
 def kick(work: Work, forces: Forces, first: int, last: int) -> None:
     """Let the forces act on the batch's particles ``first`` to ``last``, between the times in the drafts."""
-    live = work.live
+    live, drafts = work.live, work.drafts
+    for i in range(first, last if len(forces.slopes) else first, LANES):
+        push(live, forces.slopes, work.batch[0] + i, get(drafts, KICK_START, i), get(drafts, KICK_END, i))
     for channel in range(forces.channels):
         _separate(work, forces, channel, first, last)
         _impulses(work, forces, channel, first, last)
