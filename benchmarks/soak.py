@@ -32,7 +32,7 @@ from wbrw_mpi.parallel import World, mpi_library
 from wbrw_mpi.resampling import histogram
 from wbrw_mpi.storage import files
 
-EPOCH, EPOCHS_A_RECORD = 0.002, 50
+EPOCH, EPOCHS_A_RECORD = 0.002, 10
 INPUT = f"""
 units: atomic
 initial: {{kind: gaussian, packets: [{{x: -2, k: 1, width: 1}}]}}
@@ -62,7 +62,7 @@ class Soak:
         self._source.write_text(INPUT)
         self._tally = folder / "kills.json"
         self.kills = Counter(json.loads(self._tally.read_text()) if self._tally.exists() else {})
-        self._chance, self._span = random.Random(self.kills.total()), 0.1
+        self._chance, self._span = random.Random(self.kills.total()), 0.3
 
     def load(self) -> None:
         """Load all that a rank will need. Small as it is, the histogram is to lie in shared memory."""
@@ -74,7 +74,7 @@ class Soak:
     def kill(self) -> None:
         """Kill either rank, and the other up to 10 ms later, at a moment that is uniform over a span.
 
-        The span starts with the command, and adapts so that the run gains about two epochs for each kill.
+        The span starts with the command, and adapts so that the run gains about one epoch for each kill.
         """
         before = self.epochs()
         with self._ranks(before + 100) as ranks:
@@ -87,7 +87,7 @@ class Soak:
         output = self._log.read_text()
         if re.search("damaged|cannot be read|another run", output):
             raise SystemExit(f"an earlier kill did harm:\n{output}")
-        self._span *= 1.05 ** min(max(2 - (self.epochs() - before), -4), 2)
+        self._span *= 1.05 ** max(1 - (self.epochs() - before), -4)
         self.kills[self._moment(output)] += 1
         self._tally.write_text(json.dumps(self.kills))
 
