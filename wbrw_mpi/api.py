@@ -4,7 +4,7 @@ import warnings
 from os import PathLike
 from typing import Any
 
-from wbrw_mpi.errors import InputError, WbrwError
+from wbrw_mpi.errors import Diverged, InputError, WbrwError
 from wbrw_mpi.parallel import StopRequest, World
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.reporting import Console, PythonWarnings
@@ -31,7 +31,7 @@ def run(
     make the call, and all get the result. By default this process works alone, with no MPI.
 
     A run that is stopped, by ``walltime`` (in seconds) or by a signal such as Ctrl-C, warns and
-    returns the records that it has.
+    returns the records that it has. One that diverges raises WbrwError, whose ``result`` holds them.
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"run takes a Problem, not {type(problem).__name__}: use load or Problem.from_dict")
@@ -62,6 +62,8 @@ def run(
     )
     if parts is None:
         raise WbrwError(f"the run was stopped ({outcome.stopped}) before its first record")
+    if outcome.diverged:
+        raise Diverged(outcome.diverged, Result(problem, *parts))
     if outcome.stopped:
         warnings.warn(f"the run was stopped early ({outcome.stopped})", RuntimeWarning, stacklevel=2)
     return Result(problem, *parts)

@@ -1,6 +1,7 @@
 """The failures that are reported as one message, without a traceback."""
 
 from os import PathLike
+from typing import Any
 
 STOPPED_EARLY = 75
 """Exit status of a run that stopped with a checkpoint and can be resumed (EX_TEMPFAIL)."""
@@ -33,6 +34,14 @@ class InputError(WbrwError):
         place = f"{self.file}:{self.line}" if self.file and self.line else self.file
         text = ": ".join(str(part) for part in (place, self.key, self.message) if part)
         return f"{text}\n  {self.remedy}" if self.remedy else text
+
+
+class Diverged(WbrwError):
+    """A run has ended as its weights ceased to mean anything. ``result`` holds its records."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
 
 
 class Stopped(Exception):

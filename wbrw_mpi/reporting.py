@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from wbrw_mpi.engine.epoch import Replica
@@ -20,22 +20,18 @@ def described(problem: Problem) -> str:
 
 
 class Reporter:
-    """Says nothing. Subclasses say more; each kind of warning is given once."""
+    """Says nothing. Subclasses say more."""
 
     def start(self, problem: Problem, ranks: int, threads: int, done: int, cautions: Sequence[str]) -> None:
-        self._problem, self._warned = problem, set[str]()
+        self._problem = problem
         for text in cautions:
             self.warn(text)
 
     def tick(self, share: float) -> None:
         """About this share of the epoch in hand is done."""
 
-    def epoch(
-        self, done: int, seconds: float, replicas: Sequence[Replica], symptoms: Mapping[str, str]
-    ) -> None:
-        for name in sorted(symptoms.keys() - self._warned):
-            self.symptom(f"by t = {done * self._problem.epoch:g}, {symptoms[name]}")
-        self._warned.update(symptoms)
+    def epoch(self, done: int, seconds: float, replicas: Sequence[Replica]) -> None:
+        """This many epochs are done, the last in these seconds."""
 
     def symptom(self, text: str) -> None:
         """Something is going wrong in the run."""
@@ -83,9 +79,7 @@ class Console(Reporter):
         if self._bar is not None:
             self._bar.update(max(self._done + min(share, 0.99) - self._bar.n, 0))
 
-    def epoch(
-        self, done: int, seconds: float, replicas: Sequence[Replica], symptoms: Mapping[str, str]
-    ) -> None:
+    def epoch(self, done: int, seconds: float, replicas: Sequence[Replica]) -> None:
         problem, self._done = self._problem, done
         state = f"t = {min(done * problem.epoch, problem.time.end):g}"
         if problem.resampling.kind != "none":
@@ -100,7 +94,6 @@ class Console(Reporter):
         else:
             self._bar.set_postfix_str(state, refresh=False)
             self.tick(0)
-        super().epoch(done, seconds, replicas, symptoms)
 
     def warn(self, text: str) -> None:
         if self._bar is not None:

@@ -8,9 +8,10 @@ from os import PathLike
 from wbrw_mpi.advice import Plan, assess
 from wbrw_mpi.engine.checkpointer import Checkpointer
 from wbrw_mpi.engine.epoch import Engine, Record, Replica
-from wbrw_mpi.engine.health import symptoms
 from wbrw_mpi.engine.journal import Journal, merged
 from wbrw_mpi.errors import Stopped
+from wbrw_mpi.health.monitor import Monitor, rows
+from wbrw_mpi.health.symptoms import Diagnosis, diverged
 from wbrw_mpi.parallel import StopRequest, Workers, World, default_threads, thread_cautions
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.description import ROUNDING
@@ -18,6 +19,7 @@ from wbrw_mpi.reporting import Reporter
 from wbrw_mpi.resampling.kinds import alignment
 from wbrw_mpi.storage import Result, RunDirectory, Snapshot
 from wbrw_mpi.storage.choices import Choices
+from wbrw_mpi.walk.tally import DISTANCES
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Outcome:
     result: Result | None  # on rank 0, once there is a record
     stopped: str | None  # why, if the run ended early
     reached: float  # the time of the checkpoint
+    diverged: str | None = None  # what to say, if it ended for that
 
 
 def simulate(
@@ -37,8 +40,12 @@ def simulate(
     overwrite: bool = False,
     stop: StopRequest | None = None,
     reporter: Reporter | None = None,
+    persist: bool = False,
 ) -> Outcome:
-    """Solve the problem on all of the world's ranks. A stop gives up the epoch in progress, and no more."""
+    """Solve the problem on all of the world's ranks. A stop gives up the epoch in progress, and no more.
+
+    A run that diverges ends there, unless it is to ``persist``.
+    """
     threads = threads or default_threads(world)
     reporter = reporter if reporter and world.is_root else Reporter()
     with world.together():
@@ -55,14 +62,14 @@ def simulate(
             run.restore(snapshot)
         cautions = plan.cautions + thread_cautions(world, threads) + (directory.cautions if directory else [])
         reporter.start(plan.problem, world.size, threads, run.done, cautions)
-        stopped = None
+        stopped = divergence = None
         try:
-            run.finish()
+            divergence = run.finish(persist)
         except Stopped as reason:
             stopped = str(reason)
         finally:
             reporter.close()
-        return Outcome(run.close(), stopped, run.done * plan.choices.epoch)
+        return Outcome(run.close(), stopped, run.done * plan.choices.epoch, divergence)
 
 
 class _Run:
@@ -71,33 +78,46 @@ class _Run:
     def __init__(
         self, given: Problem, plan: Plan, workers: Workers, directory: RunDirectory | None, reporter: Reporter
     ) -> None:
-        self._problem, self._workers, self._world, self._reporter = (
-            plan.problem,
-            workers,
-            workers.world,
-            reporter,
-        )
+        self._problem, self._reporter = plan.problem, reporter
+        self._workers, self._world = workers, workers.world
         self._engine = engine = Engine(plan.problem, plan.frame, plan.scheme, workers)
         self._journal = Journal(given, plan.choices, keeps=workers.world.is_root)
         self._checkpointer = Checkpointer(directory, workers, self._journal)
         self._replicas: list[Replica] = []
-        self._latest: Record = {}
+        self._monitor, self._diagnosis = (
+            Monitor(plan.problem, plan.scheme),
+            Diagnosis(plan.problem, plan.growth),
+        )
         self.done = 0  # epochs
         workers.tick = lambda: reporter.tick(engine.progress())
 
     def restore(self, snapshot: Snapshot) -> None:
-        self.done, self._replicas = (
-            snapshot.epoch,
-            self._checkpointer.restore(snapshot, self._engine.resampler),
-        )
+        self.done = snapshot.epoch
+        self._replicas = self._checkpointer.restore(snapshot, self._engine.resampler)
+        with self._world.together():
+            if self._world.is_root:
+                history = self._journal.history()
+                history.update(self._monitor.restore(history))
+                for record in rows(history):
+                    self._diagnosis.add(record)
+                self._journal.warnings = self._diagnosis.warnings()
 
-    def finish(self) -> None:
+    def finish(self, persist: bool) -> str | None:
+        """Run to the end, or until the run has diverged, and then say so."""
         if not self._replicas:
             self._replicas, first = self._engine.start()
             self._record(first)
         for epoch in range(self.done, self._problem.epochs):
-            if self._journal.time < self._problem.time.end * (1 - ROUNDING):
-                self._advance(epoch)
+            if self._journal.time >= self._problem.time.end * (1 - ROUNDING):
+                break
+            if not persist and diverged(self._mass()):
+                break
+            self._advance(epoch)
+        if not diverged(self._mass()):
+            return None
+        text = self._diagnosis.divergence(self.done * self._problem.epoch, self._mass())
+        self._journal.warnings.append(text)
+        return self._world.broadcast(text)
 
     def close(self) -> Result | None:
         """Write all that there is, and return rank 0's result."""
@@ -117,12 +137,20 @@ class _Run:
         spent = self._engine.stopwatch.take()
         seconds = sum(spent.values()) - spent.get("setup", 0)
         self._journal.add_timing(spent, self._world.size, self._workers.threads)
-        self._reporter.epoch(
-            epoch + 1, seconds, self._replicas, dict(symptoms(self._problem, self._replicas, self._latest))
-        )
+        self._reporter.epoch(epoch + 1, seconds, self._replicas)
         self._workers.stop.foresee(seconds)
 
+    def _mass(self) -> float:
+        """Of the population, which stays as it began if there is no resampling."""
+        return sum(one.population.weight / one.samples for one in self._replicas) / len(self._replicas)
+
     def _record(self, replicas: Sequence[Record]) -> None:
-        self._latest = record = merged(replicas)
-        record.pop("health.distances", None)
+        record = merged(replicas)
+        with self._engine.stopwatch("record"), self._world.together():
+            if self._world.is_root:
+                record |= self._monitor.measure(record)
+                for text in self._diagnosis.add(record):
+                    self._reporter.symptom(text)
+                self._journal.warnings = self._diagnosis.warnings()
+        record.pop(DISTANCES, None)
         self._journal.add_record(record)

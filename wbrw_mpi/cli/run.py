@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import sys
 import time
 from typing import TYPE_CHECKING
 
@@ -58,13 +59,25 @@ def main(args: argparse.Namespace) -> int:
             )
             if world.is_root:
                 print(_summary(outcome, args, time.monotonic() - started), flush=True)
-    return STOPPED_EARLY if outcome.stopped else 0
+                _repeat_warnings(outcome)
+    return 1 if outcome.diverged else STOPPED_EARLY if outcome.stopped else 0
+
+
+def _repeat_warnings(outcome: "Outcome") -> None:
+    """They are part of the summary, and would else be lost among the epochs."""
+    for text in outcome.result.attributes["warnings"].splitlines() if outcome.result else ():
+        if text == outcome.diverged:
+            print(f"error: {text}", file=sys.stderr, flush=True)
+        else:
+            print(f"warning: {text}", flush=True)
 
 
 def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> str:
     result = outcome.result
     if result is None:
         return f"Stopped ({outcome.stopped}) before the first record. Start again with --resume."
+    if outcome.diverged:
+        return f"Stopped at t = {outcome.reached:g}. Result: {args.output / 'result.h5'}"
     if outcome.stopped:
         reached = f"t = {outcome.reached:g}"
         return f"Stopped ({outcome.stopped}) with a checkpoint at {reached}. Continue with --resume."
@@ -78,6 +91,11 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
         error = f" ± {result[f'{name}_stderr'][-1]:.2g}" if f"{name}_stderr" in result else ""
         units = result.units(name) if result.units(name) != "1" else ""
         lines.append(f"  {name:<12} {result[name][0]:10.5g} → {result[name][-1]:.5g}{error} {units}".rstrip())
+    last = {name: values[-1] for name, values in result.health.items()}
+    parts = ", ".join(f"{name} {last[name]:.2g}" for name in ("noise", "blur", "fit") if last[name])
+    lines.append(
+        f"  The Wigner function's error is roughly {last['error']:.2g}" + f" ({parts})" * bool(parts)
+    )
     return "\n".join([*lines, f"Result: {args.output / 'result.h5'}"])
 
 

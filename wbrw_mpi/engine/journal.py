@@ -48,12 +48,11 @@ class Journal:
         """A name that an earlier release did not record is NaN until now."""
         self.time, earlier = float(record["time"]), len(self._data["time"])
         for name, value in record.items() if self._keeps else ():
-            self._data[name] += [np.full(np.shape(value), np.nan)] * (earlier - len(self._data[name])) + [
-                value
-            ]
+            missing = [np.full(np.shape(value), np.nan)] * (earlier - len(self._data[name]))
+            self._data[name] += [*missing, value]
 
-    def history(self) -> Mapping[str, Sequence]:
-        """On rank 0, each name's values so far."""
+    def history(self) -> dict[str, list]:
+        """On rank 0, each name's values so far, which may be added to."""
         return self._data
 
     def add_timing(self, seconds: Mapping[str, float], ranks: int, threads: int) -> None:

@@ -18,9 +18,11 @@ HEALTH_NAMES = {
     "error": "estimated relative L2 error of the Wigner function",
     "noise": "the part of that error which is sampling noise",
     "blur": "the part which is the blur of resampling",
+    "fit": "the part which the fitted or classical kernel makes",
+    "blur_rate": "the blur that one epoch adds",
     "fit_bound": "bound on the error of the fitted or classical kernel",
-    "fit_excess": "the fit's error on the run's own state, over that foreseen",
-    "births": "pairs that a particle has borne so far, at most",
+    "fit_excess": "the kernel's error on the run's own state, over that foreseen",
+    "births": "pairs that a particle has borne so far",
     "purity": "2π ∫ W² of the first coordinate, without the noise",
     "peak": "greatest |W|, in units of its bound 1/π",
 }

@@ -80,7 +80,10 @@ def run_study(
                 resume=True,
                 stop=stop,
                 reporter=_Symptoms(tell),
+                persist=True,
             )
+            if outcome.diverged:
+                tell(f"warning: {outcome.diverged}")
             if outcome.stopped:
                 return outcome.stopped
             with world.together():

@@ -1,0 +1,68 @@
+"""The births that a kernel has given, and the error that a fitted or classical one has made."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wbrw_mpi.fitting.scheme import FittedScheme
+from wbrw_mpi.walk.schemes import Scheme
+from wbrw_mpi.walk.tally import DISTANCES
+
+_LIKELY = {"fitted": 0.2, "classical": 0.35}  # the error, as a share of its bound
+_CHECK_EVERY = 1.15  # the fit is tried on the run's own state whenever the time has grown by this factor
+_ABOVE_NOISE = 3  # times the most negative density, which can only be noise
+
+
+class KernelWatch:
+    """Its methods take the time and the health of the record before."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self._scheme, self._rates = scheme, functools.cache(self._rates_in)
+
+    def measure(
+        self, record: Mapping[str, Any], start: float, before: Mapping[str, float]
+    ) -> dict[str, float]:
+        scheme, end = self._scheme, float(record["time"])
+        if not isinstance(scheme, FittedScheme):
+            births = scheme.birth_rate(start, end - start) * (end - start) if end else 0.0
+            return {"births": before["births"] + births, "fit": 0.0, "fit_bound": 0.0, "fit_excess": 0.0}
+        births, bounds = 0.0, np.zeros(len(scheme.channels))
+        for index in range(scheme.pilot.index(start), scheme.pilot.index(end * (1 - 1e-9)) + 1):
+            period, (birth_rate, error_rates) = scheme.pilot.period(index), self._rates(scheme, index)
+            length = min(period.end, end) - max(period.start, start)
+            births, bounds = births + length * birth_rate, bounds + length * error_rates
+        excess = before["fit_excess"]
+        if end and len(bounds) and (not start or _check_number(end) > _check_number(start)):
+            excess = self._excess(scheme, end, record[DISTANCES])
+        # A reduced Wigner function feels only the channels that act on its body.
+        felt = (
+            np.sqrt(np.square(bounds) @ (np.array(scheme.channels.coupling) != 0)).max() if len(bounds) else 0
+        )
+        likely = _LIKELY[scheme.kernel] * felt * max((excess + before["fit_excess"]) / 2, 1)
+        return {
+            "births": before["births"] + births,
+            "fit": min(before["fit"] + likely, 1.0),
+            "fit_bound": before["fit_bound"] + float(bounds.sum()),
+            "fit_excess": excess,
+        }
+
+    @staticmethod
+    def _rates_in(scheme: FittedScheme, index: int) -> tuple[float, np.ndarray]:
+        period = scheme.pilot.period(index)
+        interval = period.start, period.end - period.start
+        return scheme.birth_rate(*interval), scheme.error_rates(*interval)
+
+    def _excess(self, scheme: FittedScheme, time: float, densities: np.ndarray) -> float:
+        floors = -_ABOVE_NOISE * densities.min(axis=1, initial=0, keepdims=True)
+        own = scheme.error_rates_for(time, np.where(densities > floors, densities, 0))
+        index = scheme.pilot.index(time * (1 - 1e-9))
+        period = scheme.pilot.period(index)
+        foreseen = np.maximum(self._rates(scheme, index)[1], scheme.tolerance / (period.end - period.start))
+        return float(np.linalg.norm(own) / np.linalg.norm(foreseen))
+
+
+def _check_number(time: float) -> int:
+    return math.floor(math.log(time, _CHECK_EVERY))

@@ -1,0 +1,152 @@
+"""The warnings that a run's records call for, each with its cause and its remedy."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.health.remedies import Remedies, as_options, wider
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.storage.results import HEALTH
+
+UNSOUND = 0.18
+"""An estimated error beyond this is warned of."""
+
+_LOSS = {"x": 0.05, "k": 0.02}  # what leaves through x often is meant to
+_NOISE_LEAVING = 0.5  # times √frozen / samples: over three deviations of the weight that noise carries off
+_CROWDING = 5.0  # particles for each sample; a true state's ∫|W| is seldom above 3
+_COARSE = 1.0  # a cell's side, in deviations of a minimal packet
+_DRIFT = 0.1  # of the energy, in units of the greatest kinetic energy
+_PEAK = 1.6
+_EXCESS = 3
+_MASSES = -1.0, 2.0
+
+_CAUSES = {
+    "noise": "sampling noise",
+    "blur": "the blur of resampling",
+    "fit": "the quantum terms that the {kernel} kernel leaves out",
+}
+
+
+class Symptom(NamedTuple):
+    size: float
+    text: str
+
+
+class _Course(NamedTuple):
+    since: float
+    worst_time: float
+    worst: Symptom
+
+    def __str__(self) -> str:
+        first = f" (first at t = {self.since:g})" * (self.since < self.worst_time)
+        return f"by t = {self.worst_time:g}{first}, {self.worst.text}"
+
+
+class Diagnosis:
+    """Takes in records, with their health. A symptom is reported when it appears, and kept at its worst."""
+
+    def __init__(self, problem: Problem, growth: float) -> None:
+        self._problem, self._remedies = problem, Remedies(problem, growth)
+        self._found: dict[str, _Course] = {}
+        self._first_energy: float | None = None
+        self._kinetic = 0.0
+        self._sound = 0.0
+
+    def add(self, record: Mapping[str, Any]) -> list[str]:
+        """The warnings that are new with this record."""
+        time, new = float(record["time"]), []
+        for name, symptom in self._symptoms(record):
+            if (course := self._found.get(name)) is None:
+                self._found[name] = _Course(time, time, symptom)
+                new.append(str(self._found[name]))
+            elif symptom.size > course.worst.size:
+                self._found[name] = _Course(course.since, time, symptom)
+        if not self._found.keys() - set("xk") and not diverged(float(record["mass"])):
+            self._sound = time
+        return new
+
+    def warnings(self) -> list[str]:
+        return [str(course) for course in self._found.values()]
+
+    def divergence(self, time: float, mass: float) -> str:
+        """What to say of a run that has `diverged`."""
+        remedy = as_options(self._remedies.of("noise", math.inf))
+        return (
+            f"the run has diverged: its mass is {mass:.3g} at t = {time:g}. Its last sound record is at "
+            f"t = {self._sound:g}, and all its records are kept. Start another run with {remedy}"
+        )
+
+    def _symptoms(self, record: Mapping[str, Any]) -> Iterator[tuple[str, Symptom]]:
+        problem, error = self._problem, record[HEALTH + "error"]
+        samples = problem.method.samples * problem.method.replicas
+        lost = {axis: float(record[f"lost_{axis}"]) for axis in "xk"}
+        by_noise = _NOISE_LEAVING * math.sqrt(record["frozen"]) / samples
+        for axis, weight in lost.items():
+            if weight > max(_LOSS[axis], by_noise):
+                yield axis, self._loss(axis, weight, record)
+
+        cause = max(_CAUSES, key=lambda name: record[HEALTH + name])
+        drift = self._drift(record) if sum(lost.values()) < max(0.005, by_noise) else 0.0
+        if error > UNSOUND:
+            size = f"about {error:.0%}" if error < 1 else "100% or more"
+            yield "error", self._blamed(error, f"the result is probably off by {size}", cause, record)
+        elif abs(drift) > _DRIFT:
+            heats = (
+                problem.resampling.kind == "histogram"
+                and drift > 0
+                and error > 1.1 * record[HEALTH + "noise"]
+            )
+            change = f"the energy, which is conserved, has moved by {drift:+.0%} of the kinetic energy"
+            yield "energy", self._blamed(abs(drift), change, "blur" if heats else "noise", record)
+        elif (peak := record[HEALTH + "peak"]) > _PEAK:
+            yield "peak", self._blamed(peak, f"|W| is {peak:.2g} times its bound 1/π", "noise", record)
+
+        if (cell := float(record.get("cancellation_cell", 0))) > _COARSE:
+            text = f"bias may have taken over: particles cancelled across {cell:.2f} minimal packet widths."
+            yield "cell", Symptom(cell, f"{text} Compare with {self._remedy('blur', record)}")
+        if (excess := record[HEALTH + "fit_excess"]) > _EXCESS and record[HEALTH + "fit"] > UNSOUND / 2:
+            text = f"the state is where the kernel's fit does not hold: it errs {excess:.0f} times too fast."
+            yield "excess", Symptom(excess, f"{text} Use --set method.kernel=exact")
+
+    def _blamed(self, size: float, finding: str, cause: str, record: Mapping[str, Any]) -> Symptom:
+        problem = self._problem
+        text = f"{finding}, mostly from {_CAUSES[cause].format(kernel=problem.method.kernel)}."
+        crowding = record["particles"] / (problem.method.samples * problem.method.replicas)
+        if cause == "noise" and crowding > _CROWDING and problem.resampling.kind in ("histogram", "moments"):
+            text += f" The grid is undersampled: resampling leaves {crowding:.1f} particles for each sample."
+        changes = self._remedies.of(cause, record[HEALTH + "noise"])
+        verb = "Raise method.samples:" if cause == "noise" and "method.samples" in changes else "Use"
+        return Symptom(size, f"{text} {verb} {as_options(changes)}")
+
+    def _remedy(self, cause: str, record: Mapping[str, Any]) -> str:
+        return as_options(self._remedies.of(cause, record[HEALTH + "noise"]))
+
+    def _loss(self, axis: str, weight: float, record: Mapping[str, Any]) -> Symptom:
+        text = f"a weight of {weight:.1%} has left the grid through {axis}, and is not renormalised away."
+        if record[HEALTH + "blur"] > 2 * UNSOUND:
+            text += " Blur spreads the state, so mend that first."
+        widening = as_options(wider(self._problem, axis))
+        return Symptom(weight, f"{text} Widen grid.{axis} if that part matters: {widening}")
+
+    def _drift(self, record: Mapping[str, Any]) -> float:
+        """The energy's change, where the equation allows none."""
+        problem, energy = self._problem, float(record["energy"])
+        if problem.is_open or not problem.is_static:
+            return 0.0
+        if self._first_energy is None:
+            self._first_energy = energy
+        kinetic = sum(
+            float(np.dot(record[f"density_k{d + 1}"], np.square(problem.hbar * k.centres)))
+            * k.width
+            / (2 * mass)
+            for d, (k, mass) in enumerate(zip(problem.k_axes, problem.masses, strict=True))
+        )
+        self._kinetic = max(self._kinetic, kinetic)
+        return (energy - self._first_energy) / (self._kinetic or math.inf)
+
+
+def diverged(mass: float) -> bool:
+    """Whether the weight on the grid, which is 1 less what has left, has ceased to mean anything."""
+    return not _MASSES[0] < mass < _MASSES[1]
