@@ -39,6 +39,8 @@ class Quantity:
 
 def describe(problem: Problem, name: str) -> Quantity:
     """The description of the dataset ``name``; KeyError if no result of this problem can hold it."""
+    if axes := problem.joints.get(name):
+        return Quantity(name, _density_units(problem, *axes), ("time", *axes))
     if name in problem.observables:
         return _observable(problem, name)
     if name in _TALLIES:
@@ -72,8 +74,6 @@ def _observable(problem: Problem, name: str) -> Quantity:
     wanted = problem.observables[name]
     if wanted.kind == "current":
         return Quantity(name, f"1/{problem.unit_names.time}", ("time", f"x{wanted.coordinate}"))
-    if wanted.kind == "joint":
-        return Quantity(name, _density_units(problem, *wanted.axes), ("time", *wanted.axes))
     return Quantity(name, "" if wanted.kind == "formula" else "1")
 
 

@@ -9,6 +9,7 @@ a time τ its mean moves by exp(Aτ), and it gains the covariance Σ(τ) = ∫ e
 the k axes, plus γ times the covariance of the damped oscillator's equilibrium.
 """
 
+import functools
 from collections import defaultdict
 from typing import Any
 
@@ -45,6 +46,7 @@ class LinearMotion:
         self._forces = [pair for pair in shares if not pair[1][:, :-1].any()]
         self._springs = [pair for pair in shares if pair[1][:, :-1].any()]
         self._pace = self._frequency(self._generator) + self._other_rates()  # radians per unit time
+        self.transition = functools.lru_cache(8)(self._transition)
 
     def _surroundings(self) -> tuple[np.ndarray, np.ndarray]:
         """A and Q without the potential. Damping acts on the canonical k of the gauge about its centre."""
@@ -105,9 +107,11 @@ class LinearMotion:
             change, covariance = change + power, covariance + spread
             half = np.einsum("ij,jk->ik", a[:n, :n], spread)
             spread = (half + half.T) / (order + 1)
+            if not (power.any() or spread.any()):  # as under a uniform force alone
+                break
         return change[:n], covariance
 
-    def transition(self, hop: float) -> Transition:
+    def _transition(self, hop: float) -> Transition:
         """The exact motion, without the modulated terms, over any time up to ``hop``."""
         nodes = (1 + np.polynomial.chebyshev.chebpts1(TERMS)) / 2
         noisy, samples = bool(self._noise.any()), []
@@ -155,7 +159,8 @@ class LinearMotion:
         n = self._axes
         half, whole = (np.eye(n) + self._propagator(time)[0][:, :n] for time in (step / 2, step))
         pushes = np.einsum("tc,ij,tj->ci", means, half, [part[:n, n] * step for _, part in self._forces])
-        path = np.zeros((len(pushes) + 1, n))
-        for cell, push in enumerate(pushes):
-            path[cell + 1] = whole @ path[cell] + push
+        path, shift = np.vstack([np.zeros(n), pushes]), 1
+        while shift < len(path):  # each edge takes in twice as many pushes before it, carried forward
+            path[shift:] += np.einsum("ij,cj->ci", whole, path[:-shift])
+            whole, shift = np.einsum("ij,jk->ik", whole, whole), 2 * shift
         return path.T
