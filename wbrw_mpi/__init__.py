@@ -11,13 +11,23 @@ from wbrw_mpi.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from wbrw_mpi.analysis.compare import compare
-    from wbrw_mpi.api import run
+    from wbrw_mpi.api import converge, run
     from wbrw_mpi.errors import InputError, WbrwError
     from wbrw_mpi.problem import Problem, load
     from wbrw_mpi.reference import solve as solve_reference
     from wbrw_mpi.storage import Result
 
-__all__ = ["InputError", "Problem", "Result", "WbrwError", "compare", "load", "run", "solve_reference"]
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "WbrwError",
+    "compare",
+    "converge",
+    "load",
+    "run",
+    "solve_reference",
+]
 
 _HOMES = {
     "InputError": "errors.InputError",
@@ -25,6 +35,7 @@ _HOMES = {
     "Result": "storage.Result",
     "WbrwError": "errors.WbrwError",
     "compare": "analysis.compare.compare",
+    "converge": "api.converge",
     "load": "problem.load",
     "run": "api.run",
     "solve_reference": "reference.solve",

@@ -81,7 +81,7 @@ class _Run:
         self._problem, self._reporter = plan.problem, reporter
         self._workers, self._world = workers, workers.world
         self._engine = engine = Engine(plan.problem, plan.frame, plan.scheme, workers)
-        self._journal = Journal(given, plan.choices, keeps=workers.world.is_root)
+        self._journal = Journal(given, plan.choices, plan.cautions, keeps=workers.world.is_root)
         self._checkpointer = Checkpointer(directory, workers, self._journal)
         self._replicas: list[Replica] = []
         self._monitor, self._diagnosis = (
@@ -100,7 +100,7 @@ class _Run:
                 history.update(self._monitor.restore(history))
                 for record in rows(history):
                     self._diagnosis.add(record)
-                self._journal.warnings = self._diagnosis.warnings()
+                self._journal.symptoms = self._diagnosis.warnings()
 
     def finish(self, persist: bool) -> str | None:
         """Run to the end, or until the run has diverged, and then say so."""
@@ -116,7 +116,7 @@ class _Run:
         if not diverged(self._mass()):
             return None
         text = self._diagnosis.divergence(self.done * self._problem.epoch, self._mass())
-        self._journal.warnings.append(text)
+        self._journal.symptoms.append(text)
         return self._world.broadcast(text)
 
     def close(self) -> Result | None:
@@ -151,6 +151,6 @@ class _Run:
                 record |= self._monitor.measure(record)
                 for text in self._diagnosis.add(record):
                     self._reporter.symptom(text)
-                self._journal.warnings = self._diagnosis.warnings()
+                self._journal.symptoms = self._diagnosis.warnings()
         record.pop(DISTANCES, None)
         self._journal.add_record(record)

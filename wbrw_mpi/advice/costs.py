@@ -1,45 +1,106 @@
-"""Estimates of time. ``growth`` is the factor by which a walk multiplies the particles."""
+"""Estimates of time. The prices are fitted to runs of all kinds on one core of a 2 GHz Xeon."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from wbrw_mpi.fitting.scheme import FittedScheme
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.resampling.kinds import uses_grid
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.walk.schemes import Scheme
 
+_ABSOLUTE_WEIGHT = 1.15  # ∫|W|, of a typical state
+_NOISE_MEMORY = 2.0  # epochs whose noise is in the bins at once
+_SCHEMES = {"sp2": 2.5, "wp": 1.3}  # beside sp1
+
 
 class RunTime(NamedTuple):
-    """In seconds."""
-
-    clean: float  # if the population stays near the samples
-    noisy: float  # if noise raises it to its ceiling
+    work: float  # in seconds of one core
+    seconds: float
 
 
-def run_time(problem: Problem, frame: Frame, scheme: Scheme, births: float, cores: int) -> RunTime:
-    growth = math.exp(min(2 * births / (1 if problem.resampling.kind == "none" else problem.epochs), 300))
-    linear = scheme.flight.linear
-    hops = 0 if linear.free else max(linear.hops(0, problem.time.end) / problem.epochs, 1)
-    method, kind = problem.method, problem.resampling.kind
-    walks = problem.epochs + (problem.records / 2 if problem.records > problem.epochs else 0)
-    if kind == "none":  # a geometric series, as each record is a walk from t = 0
-        walks = min(problem.epochs, 1 + problem.epochs / max(math.log(growth), 1))
-        ceiling = 1.0 * method.samples
-    elif kind == "adaptive":
-        ceiling = float(problem.resampling.max_particles or 0)
-    else:  # noise fills a bin until cancelling balances births
-        ceiling = 1.2 * method.samples + frame.size * (growth - 1) / 2
-    per_root = walks * method.replicas * growth * _nanoseconds_per_particle(problem, hops) * 1e-9
-    bins = frame.size * (1 + 4 * (kind == "moments")) if uses_grid(problem, frame) else 0
-    overhead = walks * method.replicas * (3e-3 + 3e-9 * bins)
-    return RunTime(*((overhead + roots * per_root) / cores for roots in (method.samples, ceiling)))
+class Amounts(NamedTuple):
+    """What there is to do in a walk. All but the first three count once for each coordinate."""
+
+    walks: float
+    modulations: float
+    bins: float
+    flights: float
+    hops: float
+    kicks: float
+    moments: float
+    sorted: float
 
 
-def _nanoseconds_per_particle(problem: Problem, hops: float) -> float:
-    """A fit to the benchmarks' figures."""
-    scheme, kind, coordinates = problem.method.scheme, problem.resampling.kind, problem.coordinates
-    each = (2 + 6 * coordinates) * {"sp2": 2.5, "wp": 1.3}.get(scheme, 1)
-    if scheme.startswith("sp0"):
-        each += 4 * problem.epoch / (problem.time.step or 1)
-    each += 8 * coordinates * hops
-    return each + coordinates * {"moments": 4, "adaptive": 80}.get(kind, 0)
+_PRICES = Amounts(4e-3, 4e-3, 10e-9, 5e-9, 14e-9, 4e-9, 10e-9, 120e-9)
+_START, _FITTING = 0.05, 1.0  # in seconds; the second for each channel
+
+
+def run_time(problem: Problem, frame: Frame, scheme: Scheme, cores: int) -> RunTime:
+    """Each walk's preparation takes as long on any number of cores."""
+    costs = amounts(problem, frame, scheme) * _PRICES
+    serial, parallel = costs[:2].sum(), costs[2:].sum() * _SCHEMES.get(problem.method.scheme, 1)
+    serial += _START + _FITTING * len(scheme.channels) * isinstance(scheme, FittedScheme)
+    return RunTime(float(serial + parallel), float(serial + parallel / cores))
+
+
+def amounts(problem: Problem, frame: Frame, scheme: Scheme) -> np.ndarray:
+    """The `Amounts` of the whole run."""
+    total, start, births = np.zeros(len(Amounts._fields)), 0.0, 0.0
+    for length, rate in scheme.birth_rates(problem.time.end):
+        walks = length / problem.epoch + (length / problem.record_interval / 2) * (
+            problem.records > problem.epochs
+        )
+        births += length * rate
+        duration = problem.epoch
+        if problem.resampling.kind == "none":  # each is a walk from t = 0, and the last few count most
+            walks, duration = min(walks, 1 + walks / max(2 * births, 1)), problem.time.end
+        walk = _walk(problem, frame, scheme, start, min(duration, problem.time.end), rate, births)
+        total, start = total + walks * np.array(walk), start + length
+    return problem.method.replicas * total
+
+
+def _walk(
+    problem: Problem, frame: Frame, scheme: Scheme, start: float, duration: float, rate: float, births: float
+) -> Amounts:
+    kind, linear, exponent = problem.resampling.kind, scheme.flight.linear, min(2 * rate * duration, 300)
+    growth = math.exp(exponent)
+    roots = _population(problem, frame, growth, births) * problem.coordinates
+    fitted = isinstance(scheme, FittedScheme)
+    span = (start, duration) if fitted else (0, problem.time.end)
+    events = duration * max(scheme.majorants(*span)[0].sum(), scheme.birth_rate(*span))
+    if problem.method.scheme.startswith("sp0"):
+        events += duration / (problem.time.step or 1)
+    flights = roots * (growth + events * ((growth - 1) / exponent if exponent else 1))
+
+    steps = (
+        math.ceil(duration / scheme.during(start, duration).step) if isinstance(scheme, FittedScheme) else 0
+    )
+    bends = not linear.free or (steps and not problem.is_static)
+    hops = max(linear.hops(0, problem.time.end) * duration / problem.time.end, steps, 1) if bends else 0
+    forces = len(scheme.channels) * scheme.channels.dimension + 8 * len(scheme.general)
+    return Amounts(
+        walks=1,
+        modulations=not problem.is_static,
+        bins=frame.size * (1 + 4 * (kind == "moments")) * uses_grid(problem, frame),
+        flights=flights,
+        hops=flights * hops,
+        kicks=flights * fitted * (hops or 4 * steps) * forces / problem.coordinates,
+        moments=roots * growth * (kind == "moments"),
+        sorted=roots * growth * (kind == "adaptive"),
+    )
+
+
+def _population(problem: Problem, frame: Frame, growth: float, births: float) -> float:
+    """The particles after a resampling, once each has had so many ``births``."""
+    kind, samples = problem.resampling.kind, problem.method.samples
+    if kind == "none":
+        return samples
+    signal, uncancelled = _ABSOLUTE_WEIGHT * samples, samples * math.exp(min(2 * births, 300))
+    if kind == "adaptive":
+        return min(problem.resampling.max_particles or 0, uncancelled, samples * (1 + problem.coordinates))
+    # Births of variance v leave about √(bins · v) particles of noise, and v grows with the particles.
+    room = _NOISE_MEMORY * frame.size * (growth - 1) / 4**problem.coordinates
+    return min((math.sqrt(room) / 2 + math.sqrt(room / 4 + signal)) ** 2, uncancelled)

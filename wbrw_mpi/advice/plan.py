@@ -39,7 +39,7 @@ class Plan:
     growth: float  # of the particle count, in the longest walk
     epoch_advice: str  # names an epoch in which the particles about triple
     memory: float  # bytes for each rank
-    seconds: costs.RunTime
+    time: costs.RunTime
     cautions: list[str]
 
 
@@ -69,7 +69,7 @@ def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Pl
         growth,
         f"Resample about every {0.5 / (rates.max() or 1):.1g} {problem.unit_names.time}, or leave that out.",
         memory.bytes_per_rank(problem, frame, growth, world.size, threads, world.ranks_on_node),
-        costs.run_time(problem, frame, scheme, births, world.size * threads),
+        costs.run_time(problem, frame, scheme, world.size * threads),
         [*cautions, *_cautions(problem, frame, growth)],
     )
     _check_time(problem, plan, world.size * threads)
@@ -127,9 +127,9 @@ def _check_rates(problem: Problem, scheme: ExactScheme) -> None:
 
 
 def _check_time(problem: Problem, plan: Plan, cores: int) -> None:
-    if plan.seconds.clean <= _LONGEST_RUN:
+    if plan.time.seconds <= _LONGEST_RUN:
         return
-    message = f"the run would take about {duration(plan.seconds.clean)} on {counted(cores, 'core')}"
+    message = f"the run would take about {duration(plan.time.seconds)} on {counted(cores, 'core')}"
     if plan.growth < 100:
         raise problem.refusal("method.samples", message, "Use fewer samples, fewer epochs or more cores.")
     message += f": each particle would become some {number(plan.growth)} before any cancel"

@@ -12,6 +12,7 @@ COMMANDS = {
     "init": "write a commented input file to start from",
     "check": "validate an input; estimate rates, growth, memory and time",
     "run": "solve an input by branching random walks",
+    "converge": "estimate an input's error from a few related runs, with no reference",
     "reference": "solve an input deterministically",
     "compare": "print a result's errors against a reference",
     "plot": "draw a result",

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from wbrw_mpi.errors import InputError
+
 
 def add_input(parser: argparse.ArgumentParser) -> None:
     """INPUT and ``--set``, as ``args.input`` and ``args.overrides``."""
@@ -30,6 +32,25 @@ def add_threads(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="threads per rank (default: the cores that the rank may use)",
     )
+
+
+def add_walltime(parser: argparse.ArgumentParser) -> None:
+    """``--walltime``, as ``args.walltime``, in seconds."""
+    parser.add_argument(
+        "--walltime",
+        type=_walltime,
+        metavar="HH:MM:SS",
+        help="stop with a checkpoint, and status 75, within this time",
+    )
+
+
+def _walltime(text: str) -> float:
+    from wbrw_mpi.reading.numbers import parse_duration
+
+    try:
+        return parse_duration(text)
+    except (ValueError, InputError) as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _count(text: str) -> int:

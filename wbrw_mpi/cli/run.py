@@ -6,8 +6,8 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
-from wbrw_mpi.cli.options import add_input, add_output, add_threads
-from wbrw_mpi.errors import STOPPED_EARLY, InputError
+from wbrw_mpi.cli.options import add_input, add_output, add_threads, add_walltime
+from wbrw_mpi.errors import STOPPED_EARLY
 from wbrw_mpi.parallel import StopRequest, World
 from wbrw_mpi.phrases import duration, number
 
@@ -24,12 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--resume", action="store_true", help="continue the run in DIR, or start it if there is none"
     )
     existing.add_argument("--overwrite", action="store_true", help="replace the run in DIR")
-    parser.add_argument(
-        "--walltime",
-        type=_walltime,
-        metavar="HH:MM:SS",
-        help="stop with a checkpoint, and status 75, within this time",
-    )
+    add_walltime(parser)
 
 
 def main(args: argparse.Namespace) -> int:
@@ -97,12 +92,3 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
         f"  The Wigner function's error is roughly {last['error']:.2g}" + f" ({parts})" * bool(parts)
     )
     return "\n".join([*lines, f"Result: {args.output / 'result.h5'}"])
-
-
-def _walltime(text: str) -> float:
-    from wbrw_mpi.reading.numbers import parse_duration
-
-    try:
-        return parse_duration(text)
-    except (ValueError, InputError) as error:
-        raise argparse.ArgumentTypeError(str(error)) from None

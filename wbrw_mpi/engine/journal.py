@@ -31,13 +31,14 @@ def merged(replicas: Sequence[Record]) -> Record:
 class Journal:
     """Only rank 0 ``keeps`` the history."""
 
-    def __init__(self, problem: Problem, choices: Choices, keeps: bool) -> None:
-        """``problem`` is the input as it was given."""
+    def __init__(self, problem: Problem, choices: Choices, cautions: list[str], keeps: bool) -> None:
+        """``problem`` is the input as it was given, and ``cautions`` are the warnings that it drew."""
         self.problem, self.choices, self._keeps = problem, choices, keeps
         self._data: defaultdict[str, list] = defaultdict(list)
         self._timing: defaultdict[str, list] = defaultdict(list)
         self.time = -math.inf  # of the latest record
-        self.warnings: list[str] = []
+        self._cautions = cautions
+        self.symptoms: list[str] = []
 
     def restore(self, data: Mapping[str, np.ndarray], timing: Mapping[str, np.ndarray], time: float) -> None:
         self._data.update({name: list(values) for name, values in data.items()})
@@ -73,5 +74,6 @@ class Journal:
         return {name: np.array(values) for name, values in self._data.items()}
 
     def result(self) -> Result:
-        attributes = {"solver": "wbrw", **self.choices._asdict(), "warnings": "\n".join(self.warnings)}
+        warnings = "\n".join(" ".join(text.split()) for text in self._cautions + self.symptoms)
+        attributes = {"solver": "wbrw", **self.choices._asdict(), "warnings": warnings}
         return Result(self.problem, self.data(), self.timing(), attributes)

@@ -33,6 +33,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 class Period(NamedTuple):
     start: float
     end: float
+    times: np.ndarray
     places: np.ndarray  # [time, axis, particle]
     step: float  # with which they were moved
 
@@ -98,7 +99,7 @@ class Pilot:
                 places.append(
                     self._moved(places[-1], self._motion(time, duration, step, True), duration, noisy=True)
                 )
-            period = Period(start, end, np.array(places[1:-1]), step)
+            period = Period(start, end, np.array(times[1:-1]), np.array(places[1:-1]), step)
             tried, step = step, self.longest_step(period, self._motion)
             if step > 0.4 * tried:
                 self._now = places[-1]

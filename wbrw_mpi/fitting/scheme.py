@@ -23,7 +23,7 @@ from wbrw_mpi.walk.queues import BATCH
 from wbrw_mpi.walk.schemes import Rules, Scheme
 
 DEFAULT_TOLERANCE = 0.02
-_PERIODS_AHEAD = 12
+PERIODS_AHEAD = 12
 _STEP_SHARES = {"fitted": 0.5, "classical": 0.1}  # of the tolerance, for the flight's steps
 
 
@@ -80,7 +80,7 @@ class FittedScheme(Scheme):
 
     def birth_rates(self, end: float) -> Iterator[tuple[float, float]]:
         """Period by period. Beyond the first twelve, the last of those stands for the rest."""
-        last = min(self.pilot.index(end), _PERIODS_AHEAD - 1)
+        last = min(self.pilot.index(end), PERIODS_AHEAD - 1)
         for index in range(last + 1):
             period = self.pilot.period(index)
             yield (
@@ -141,7 +141,8 @@ class FittedScheme(Scheme):
     def _fitted(self, first: int, last: int) -> Fitted:
         periods = [self.pilot.period(index) for index in range(first, last + 1)]
         places, step = np.concatenate([period.places for period in periods]), min(p.step for p in periods)
-        whole = Period(periods[0].start, periods[-1].end, places, step)
+        times = np.concatenate([period.times for period in periods])
+        whole = Period(periods[0].start, periods[-1].end, times, places, step)
         length = whole.end - whole.start
         allowed = (
             self.tolerance

@@ -1,7 +1,7 @@
 """For each cause of error, the change of the input that helps most."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 from wbrw_mpi.fitting.scheme import DEFAULT_TOLERANCE
@@ -60,9 +60,11 @@ class Remedies:
     def __init__(self, problem: Problem, growth: float) -> None:
         self._problem, self._growth, self._kind = problem, growth, problem.resampling.kind
 
-    def of(self, cause: str, noise: float) -> Changes:
+    def of(self, cause: str, health: Mapping[str, float]) -> Changes:
         """The cause is noise, blur or fit."""
-        return {"noise": self._noise, "blur": self._blur, "fit": self._fit}[cause](noise)
+        if cause == "fit":
+            return self._fit(health["fit_excess"])
+        return (self._noise if cause == "noise" else self._blur)(health["noise"])
 
     def _noise(self, noise: float) -> Changes:
         changes = self._samples(min(max((noise / _AIM) ** 2, 4), 100))
@@ -86,11 +88,13 @@ class Remedies:
         factor = 2 if problem.coordinates == 1 else 1.5
         return finer(problem, factor) | changes | (self._samples(4) if noise > _AIM / 2 else {})
 
-    def _fit(self, noise: float) -> Changes:
+    def _fit(self, excess: float) -> Changes:
         method = self._problem.method
         if method.kernel == "classical":
-            return {"method.kernel": "auto"}
-        return {"method.tolerance": (method.tolerance or DEFAULT_TOLERANCE) / 5}
+            return {"method.kernel": "auto", "resampling.every": "auto"}
+        return {
+            "method.tolerance": float(f"{(method.tolerance or DEFAULT_TOLERANCE) / max(2 * excess, 5):.1g}")
+        }
 
     def _samples(self, factor: float) -> Changes:
         changes = {"method.samples": _rounded(factor * self._problem.method.samples)}

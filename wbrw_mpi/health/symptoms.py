@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.health.remedies import Remedies, as_options, wider
+from wbrw_mpi.health.remedies import Changes, Remedies, as_options, wider
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage.results import HEALTH
 
@@ -72,7 +72,7 @@ class Diagnosis:
 
     def divergence(self, time: float, mass: float) -> str:
         """What to say of a run that has `diverged`."""
-        remedy = as_options(self._remedies.of("noise", math.inf))
+        remedy = as_options(self._remedies.of("noise", {"noise": math.inf}))
         return (
             f"the run has diverged: its mass is {mass:.3g} at t = {time:g}. Its last sound record is at "
             f"t = {self._sound:g}, and all its records are kept. Start another run with {remedy}"
@@ -80,9 +80,8 @@ class Diagnosis:
 
     def _symptoms(self, record: Mapping[str, Any]) -> Iterator[tuple[str, Symptom]]:
         problem, error = self._problem, record[HEALTH + "error"]
-        samples = problem.method.samples * problem.method.replicas
         lost = {axis: float(record[f"lost_{axis}"]) for axis in "xk"}
-        by_noise = _NOISE_LEAVING * math.sqrt(record["frozen"]) / samples
+        by_noise = noise_leaving(problem, record["frozen"])
         for axis, weight in lost.items():
             if weight > max(_LOSS[axis], by_noise):
                 yield axis, self._loss(axis, weight, record)
@@ -105,10 +104,10 @@ class Diagnosis:
 
         if (cell := float(record.get("cancellation_cell", 0))) > _COARSE:
             text = f"bias may have taken over: particles cancelled across {cell:.2f} minimal packet widths."
-            yield "cell", Symptom(cell, f"{text} Compare with {self._remedy('blur', record)}")
+            yield "cell", Symptom(cell, f"{text} Compare with {as_options(self._remedy('blur', record))}")
         if (excess := record[HEALTH + "fit_excess"]) > _EXCESS and record[HEALTH + "fit"] > UNSOUND / 2:
             text = f"the state is where the kernel's fit does not hold: it errs {excess:.0f} times too fast."
-            yield "excess", Symptom(excess, f"{text} Use --set method.kernel=exact")
+            yield "excess", Symptom(excess, f"{text} Use {as_options(self._remedy('fit', record))}")
 
     def _blamed(self, size: float, finding: str, cause: str, record: Mapping[str, Any]) -> Symptom:
         problem = self._problem
@@ -116,12 +115,12 @@ class Diagnosis:
         crowding = record["particles"] / (problem.method.samples * problem.method.replicas)
         if cause == "noise" and crowding > _CROWDING and problem.resampling.kind in ("histogram", "moments"):
             text += f" The grid is undersampled: resampling leaves {crowding:.1f} particles for each sample."
-        changes = self._remedies.of(cause, record[HEALTH + "noise"])
+        changes = self._remedy(cause, record)
         verb = "Raise method.samples:" if cause == "noise" and "method.samples" in changes else "Use"
         return Symptom(size, f"{text} {verb} {as_options(changes)}")
 
-    def _remedy(self, cause: str, record: Mapping[str, Any]) -> str:
-        return as_options(self._remedies.of(cause, record[HEALTH + "noise"]))
+    def _remedy(self, cause: str, record: Mapping[str, Any]) -> Changes:
+        return self._remedies.of(cause, {name: record[HEALTH + name] for name in ("noise", "fit_excess")})
 
     def _loss(self, axis: str, weight: float, record: Mapping[str, Any]) -> Symptom:
         text = f"a weight of {weight:.1%} has left the grid through {axis}, and is not renormalised away."
@@ -145,6 +144,11 @@ class Diagnosis:
         )
         self._kinetic = max(self._kinetic, kinetic)
         return (energy - self._first_energy) / (self._kinetic or math.inf)
+
+
+def noise_leaving(problem: Problem, frozen: float) -> float:
+    """The most weight that noise is likely to have carried off the grid."""
+    return _NOISE_LEAVING * math.sqrt(frozen) / (problem.method.samples * problem.method.replicas)
 
 
 def diverged(mass: float) -> bool:

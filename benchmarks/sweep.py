@@ -1,0 +1,69 @@
+"""The solver's opinion of itself beside the truth, on the problems of `sweep_problems`: docs/trust.md."""
+
+import tempfile
+import time
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+import wbrw_mpi
+from benchmarks.contestants import Bench, table
+from benchmarks.sweep_problems import problem
+
+NUMBERS = range(100, 164)
+"""The estimates' constants were chosen on the first hundred problems, so these are others."""
+BAD, GOOD = 0.3, 0.1
+
+
+class Verdict(NamedTuple):
+    number: int
+    error: float  # err_wf at the end, against the reference
+    estimated: float  # by the run itself
+    warned: bool  # of anything
+    doubted: bool  # of anything but weight that has truly left
+    converged: float  # as `converge` estimates it
+    cost: float  # of `converge`, in processor time, over that of the run
+
+
+def judge(number: int, converge: bool = True) -> Verdict:
+    one = problem(number)
+    with warnings.catch_warnings(action="ignore"), tempfile.TemporaryDirectory() as folder:
+        reference, started = wbrw_mpi.solve_reference(one), time.process_time()
+        result = wbrw_mpi.run(one, f"{folder}/run", threads=1)
+        ran = time.process_time()
+        estimate = wbrw_mpi.converge(one, folder, threads=1)["err_wf"][-1] if converge else np.nan
+    texts = result.attributes["warnings"].splitlines()
+    left = reference["mass"].min() < 0.97
+    return Verdict(
+        number,
+        wbrw_mpi.compare(result, reference)["err_wf"][-1],
+        result.health["error"][-1],
+        bool(texts),
+        any(not (left and "the grid" in text and "Widen" in text) for text in texts),
+        estimate,
+        1 + (time.process_time() - ran) / (ran - started),
+    )
+
+
+def self_judgement(bench: Bench, numbers: Iterable[int] = NUMBERS) -> None:
+    verdicts = []
+    for number in numbers:
+        verdicts.append(judge(number))
+        print(
+            *(f"{name} {value:.3g}" for name, value in verdicts[-1]._asdict().items()), sep=", ", flush=True
+        )
+    _, error, estimated, warned, doubted, converged, cost = map(np.array, zip(*verdicts, strict=True))
+
+    def share(chosen: np.ndarray) -> str:
+        return f"{chosen.sum()} of {len(chosen)}"
+
+    rows = [
+        [f"err_wf over {BAD}, and warned of", share(warned[error > BAD])],
+        [f"err_wf under {GOOD}, and doubted", share(doubted[error < GOOD])],
+        ["the run's estimate is within a factor of 2", share(np.abs(np.log2(estimated / error)) < 1)],
+        ["that of converge is", share(np.abs(np.log2(converged / error)) < 1)],
+        ["converge's cost in runs: median, greatest", f"{np.median(cost):.1f}, {cost.max():.1f}"],
+    ]
+    table("The sweep", ["", ""], rows)

@@ -1,0 +1,115 @@
+"""The fitted and the classical kernel, against solvers that share nothing with them."""
+
+import numpy as np
+import pytest
+from conftest import ROOT, tiny
+from scipy.integrate import solve_ivp
+
+import wbrw_mpi
+from wbrw_mpi import Problem
+from wbrw_mpi.advice import assess
+
+pytestmark = pytest.mark.slow
+
+AXIS = {"min": -6, "max": 6, "bins": 80}
+QUARTIC = Problem.from_dict(
+    tiny(
+        initial={"kind": "gaussian", "packets": [{"x": 2, "width": 0.7}]},
+        potential=[{"kind": "expression", "value": "x^2/2 + 0.04*x^4"}],
+        grid={"x": AXIS, "k": AXIS},
+        time={"end": 4, "record": 4},
+        method={"samples": 1e5, "seed": 1, "kernel": "fitted"},
+        resampling={"kind": "moments", "every": 0.25},
+    )
+)
+
+
+def bias(problem, exact):
+    """The part of err_wf that two seeds share."""
+    a, b = (wbrw_mpi.run(problem.updated({"method.seed": seed}))["wigner1"][-1] - exact for seed in (1, 2))
+    return np.sqrt(abs((a * b).sum())) / np.linalg.norm(exact)
+
+
+def test_the_bias_falls_with_the_tolerance():
+    exact = wbrw_mpi.solve_reference(QUARTIC)["wigner1"][-1]
+    loose, middling, default = (bias(QUARTIC.updated({"method.tolerance": t}), exact) for t in (1, 0.1, None))
+    assert loose > 2 * middling > 4 * default
+    assert default < 0.03
+
+
+def test_classical_is_the_mean_over_trajectories():
+    """Two bodies, with a force between them, a drive and friction."""
+    problem = QUARTIC.updated(
+        {
+            "bodies": {"count": 2, "mass": [1, 2]},
+            "initial.packets.1": {"x": -1, "k": 0.5, "width": 0.7},
+            "potential.1": {
+                "kind": "gaussian",
+                "height": 1,
+                "width": 1,
+                "between": "pairs",
+                "modulation": "cos(t)",
+            },
+            "environment": {"friction": 0.1},
+            "grid.k": {"min": -8, "max": 8, "bins": 16},
+            "method": {"samples": 5000, "replicas": 8, "kernel": "classical"},
+            "resampling": {"kind": "adaptive", "max_particles": 1e5, "every": 4},
+        }
+    )
+
+    def rates(t, z):
+        x, k = z.reshape(2, 2, -1)
+        push = np.cos(t) * (x[0] - x[1]) * np.exp(-((x[0] - x[1]) ** 2) / 2)
+        return np.ravel([k / [[1], [2]], -x - 0.16 * x**3 + [push, -push] - 0.1 * k])
+
+    rng, count = np.random.default_rng(1), 10_000
+    start = [rng.normal([[2], [-1]], 0.7, (2, count)), rng.normal([[0], [0.5]], 0.5 / 0.7, (2, count))]
+    ends = solve_ivp(rates, (0, 4), np.ravel(start), rtol=1e-5, t_eval=[4]).y.reshape(4, count)
+    result = wbrw_mpi.run(problem)
+    assert result["frozen"][-1] == 40_000
+    for name, values in zip(("mean_x1", "mean_x2", "mean_k1", "mean_k2"), ends, strict=True):
+        assert abs(result[name][-1] - values.mean()) < 4 * values.std() * np.sqrt(1 / count + 1 / 40_000), (
+            name
+        )
+
+
+@pytest.mark.parametrize("kind", ["histogram", "adaptive", "none"])
+def test_every_kind_of_resampling(kind):
+    resampling = {"kind": kind, "every": 0.5} | ({"max_particles": 2e5} if kind == "adaptive" else {})
+    changes = {"resampling": resampling, "time": {"end": 1.5, "record": 1.5}, "method.samples": 4e4}
+    problem = QUARTIC.updated(changes | {"grid.x.bins": 128, "grid.k.bins": 128})
+    exact = wbrw_mpi.solve_reference(problem)["wigner1"][-1]
+    assert bias(problem, exact) < 0.4 * bias(problem.updated({"method.kernel": "classical"}), exact)
+
+
+def test_a_radial_term_bears_no_more_once_the_body_has_passed():
+    problem = Problem.from_dict(
+        tiny(
+            bodies={"dimension": 2},
+            initial={"kind": "gaussian", "packets": [{"x": [-3, 0.5], "k": [2, 0], "width": 1.2}]},
+            potential=[{"kind": "gaussian", "height": 1.5, "width": 1}],
+            grid={"x": {"min": -24, "max": 24, "bins": 32}, "k": {"min": -5, "max": 5, "bins": 24}},
+            time={"end": 4, "record": 4},
+            method={"samples": 5e4, "kernel": "fitted"},
+            resampling={"kind": "adaptive", "max_particles": 2e5, "every": 0.5},
+        )
+    )
+    exact = wbrw_mpi.solve_reference(problem)["wigner1"][-1]
+    assert bias(problem, exact) < 0.4 * bias(problem.updated({"method.kernel": "classical"}), exact)
+    scheme = assess(problem).scheme
+    assert scheme.birth_rate(9, 0.5) < 0.1 * scheme.birth_rate(1.5, 0.5)
+
+
+@pytest.mark.parametrize("kernel", ["exact", "auto"])
+def test_moments_do_not_run_away_on_a_compressed_bond(kernel):
+    changes = {
+        "initial.packets.0": {"x": -0.381, "width": 0.1},
+        "grid": {"x": {"min": -0.821, "max": 1.979, "bins": 64}, "k": {"min": -40, "max": 40, "bins": 64}},
+        "time": {"end": 40, "record": 40},
+        "method": {"samples": 5e4, "kernel": kernel},
+        "resampling.every": 0.1 if kernel == "exact" else "auto",
+    }
+    problem = wbrw_mpi.load(ROOT / "inputs/morse.yaml", changes)
+    result = wbrw_mpi.run(problem)
+    assert result["mass"][-1] == pytest.approx(1, abs=0.02)
+    assert result["mean_x1"][-1] + 1.821 == pytest.approx(1.623, rel=0.03 if kernel == "exact" else 0.002)

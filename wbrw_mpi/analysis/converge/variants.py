@@ -1,0 +1,104 @@
+"""The related runs: for each cause of bias, the input with far less of it.
+
+Each is run twice, with different seeds and a share of the samples, so that its noise can be told from the bias.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from wbrw_mpi.advice import assess
+from wbrw_mpi.errors import InputError
+from wbrw_mpi.health.remedies import Changes, Remedies, finer, wider
+from wbrw_mpi.health.symptoms import noise_leaving
+from wbrw_mpi.parallel import World
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.storage import Result
+
+_BUDGET = 3.0  # for all the variants, in units of the input's own cost
+_TRIFLE = 2.0  # seconds, which are allowed whatever that cost
+_SHARES = 0.5, 0.25, 0.1  # of the samples: with fewer, a variant would show only its noise
+_NEGLIGIBLE_FIT, _NEGLIGIBLE_LOSS = 0.1, 0.005  # of the error; of the weight
+_HEAVY_BLUR = 0.25
+
+
+class Variant(NamedTuple):
+    cause: str
+    pair: tuple[Problem, Problem] | None  # None if it would cost too much
+
+
+def reseeded(problem: Problem, turn: int) -> Problem:
+    """With a seed that a user is unlikely to have tried."""
+    return problem.updated({"method.seed": (problem.method.seed + turn * 1_000_003) % 2**63})
+
+
+def variants(base: Result, world: World) -> list[Variant]:
+    """Those that the result ``base`` calls for."""
+    problem, wanted = base.problem, dict(_changes(base))
+    same = {"method.kernel": base.attributes["kernel"]}
+    if not problem.time.record:  # the records must not move with the epoch
+        same["time.record"] = problem.epoch
+    budget, found = max(_BUDGET * _cost(problem, world), _TRIFLE), []
+    for turn, (cause, changes) in enumerate(wanted.items()):
+        allowed = budget / (len(wanted) - turn)
+        for share in _SHARES:
+            try:
+                variant = _thinned(problem.updated(same | changes), share)
+                cost = 2 * _cost(variant, world)
+            except InputError:  # it would not fit in memory, say
+                continue
+            if cost <= allowed or (share == _SHARES[-1] and cost <= budget):
+                found.append(
+                    Variant(cause, (reseeded(variant, 2 * turn + 2), reseeded(variant, 2 * turn + 3)))
+                )
+                budget -= cost
+                break
+        else:
+            found.append(Variant(cause, None))
+    return found
+
+
+def _losing_axes(result: Result) -> list[str]:
+    """Those of x and k through which more has left than noise explains, or beyond which the state began."""
+    least = max(_NEGLIGIBLE_LOSS, noise_leaving(result.problem, result["frozen"][-1]))
+    axes = [name for name in "xk" if result[f"lost_{name}"].max() > least]
+    if not axes and result["mass"][0] < 1 - _NEGLIGIBLE_LOSS:
+        edges = {name: result[f"density_{name}1"][0] for name in "xk"}
+        return [max(edges, key=lambda name: edges[name][[0, -1]].max() / edges[name].max())]
+    return axes
+
+
+def widened(result: Result) -> Changes:
+    """The grid's changes that would keep the weight which it has lost."""
+    return {key: value for name in _losing_axes(result) for key, value in wider(result.problem, name).items()}
+
+
+def _changes(base: Result) -> Iterator[tuple[str, Changes]]:
+    problem, health = base.problem, {name: values[-1] for name, values in base.health.items()}
+    kind, sharper = problem.resampling.kind, finer(problem, 2 if problem.coordinates == 1 else 1.5)
+    epochs = problem.time.end / base.attributes["epoch"]
+    same_blur = {"resampling.every": base.attributes["epoch"]} if math.isclose(epochs, round(epochs)) else {}
+    if widening := widened(base):
+        yield "lost", same_blur | widening
+    if health["fit"] > _NEGLIGIBLE_FIT * health["error"]:
+        kernel = base.attributes["kernel"]
+        yield "fit", same_blur | Remedies(problem.settled(method={"kernel": kernel}), 1).of("fit", health)
+    if kind == "adaptive":
+        yield "blur", {"resampling.max_particles": 4 * (problem.resampling.max_particles or 0)}
+    elif kind == "histogram":
+        heavy = health["blur"] > _HEAVY_BLUR and problem.coordinates == 1
+        yield "blur", {"resampling.kind": "moments"} | (sharper if heavy else {})
+    else:
+        yield "blur", sharper
+
+
+def _thinned(problem: Problem, share: float) -> Problem:
+    changes = {"method.samples": math.ceil(share * problem.method.samples)}
+    if budget := problem.resampling.max_particles:
+        changes["resampling.max_particles"] = math.ceil(share * budget)
+    return problem.updated(changes)
+
+
+def _cost(problem: Problem, world: World) -> float:
+    """It is not measured, so the choice of variants is the same on any machine."""
+    return assess(problem, world).time.work
