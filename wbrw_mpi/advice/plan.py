@@ -12,7 +12,7 @@ from wbrw_mpi.fitting.pilot import horizon
 from wbrw_mpi.parallel import World, available_memory
 from wbrw_mpi.phrases import counted, duration, number, size
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.checks import MAX_INTERVALS
+from wbrw_mpi.problem.validation.checks import MAX_INTERVALS
 from wbrw_mpi.resampling.curve import MOST_AXES
 from wbrw_mpi.resampling.grid import MOST_BINS
 from wbrw_mpi.resampling.kinds import uses_grid

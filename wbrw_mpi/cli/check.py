@@ -69,7 +69,7 @@ def _rows(problem: Problem, plan: Plan, cores: int) -> list[tuple[str, str]]:
         rates = f"about {plan.births:.3g} births for each particle"
     if isinstance(scheme, FittedScheme) and scheme.kernel == "fitted":
         rates += f", with a tolerance of {scheme.tolerance:g}"
-    if plan.births and isinstance(scheme, ExactScheme):
+    if plan.births and isinstance(scheme, ExactScheme) and len(scheme.channels):
         majorants, _ = scheme.majorants(0, problem.time.end)
         xi = scheme.greatest_xi(majorants)
         rates += f"; ξ̌ = {xi.max():.4g} / {unit}, in M = {counted(len(xi), 'channel')}"

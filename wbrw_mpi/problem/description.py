@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from wbrw_mpi.problem.fields import Section, named
-from wbrw_mpi.problem.observables import Observable
 from wbrw_mpi.problem.parts import Part
-from wbrw_mpi.problem.settings import (
+from wbrw_mpi.problem.sections.fields import Section, named
+from wbrw_mpi.problem.sections.observables import Observable
+from wbrw_mpi.problem.sections.settings import (
     Axis,
     Bodies,
     Checkpoint,
@@ -20,10 +20,10 @@ from wbrw_mpi.problem.settings import (
     Resampling,
     Time,
 )
+from wbrw_mpi.problem.sections.states import State
+from wbrw_mpi.problem.sections.terms import BaseTerm, Term
+from wbrw_mpi.problem.sections.units import SYSTEMS, UnitNames, Units
 from wbrw_mpi.problem.splitting import split
-from wbrw_mpi.problem.states import State
-from wbrw_mpi.problem.terms import BaseTerm, Term
-from wbrw_mpi.problem.units import SYSTEMS, UnitNames, Units
 
 ROUNDING = 2e-9
 """Times that differ by less than this share are the same."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.levels import Level, find_level
-from wbrw_mpi.problem.states import (
+from wbrw_mpi.problem.sections.states import (
     Eigenstate,
     GaussianState,
     Superposition,

@@ -8,11 +8,11 @@ from typing import Any, Self
 from pydantic import PrivateAttr, ValidationError
 
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.problem.cautions import cautions
-from wbrw_mpi.problem.checks import check
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import Member, members
-from wbrw_mpi.problem.fields import Setting
+from wbrw_mpi.problem.sections.fields import Setting
+from wbrw_mpi.problem.validation.cautions import cautions
+from wbrw_mpi.problem.validation.checks import check
 from wbrw_mpi.reading import document
 from wbrw_mpi.reading.explain import explain
 from wbrw_mpi.reading.flaws import Flaw, shown

@@ -11,8 +11,8 @@ from wbrw_mpi.formula import algebra
 from wbrw_mpi.formula.algebra import MOST_DIRECTIONS, POWER, SUBTRACT, Polynomial, product, total
 from wbrw_mpi.formula.formula import Formula, Tree
 from wbrw_mpi.problem.parts import Motion, Part, Shape
-from wbrw_mpi.problem.settings import Axis
-from wbrw_mpi.problem.terms import BaseTerm, Expression, Harmonic, Linear, Profile
+from wbrw_mpi.problem.sections.settings import Axis
+from wbrw_mpi.problem.sections.terms import BaseTerm, Expression, Harmonic, Linear, Profile
 from wbrw_mpi.reading.flaws import Flaw
 
 _PLACES = 256  # at which a formula is probed

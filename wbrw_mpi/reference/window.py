@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from wbrw_mpi.problem import Axis
-from wbrw_mpi.problem.observables import Span
+from wbrw_mpi.problem.sections.observables import Span
 from wbrw_mpi.reference.mesh import Lattice
 from wbrw_mpi.reference.states import downsampled
 

@@ -81,7 +81,7 @@ class Series:
         return max(float(np.abs(self.at(time)).sum(dtype=float)) for time in times)
 
     def strongest(self, start: float, duration: float, cells: int) -> tuple[np.ndarray, np.ndarray]:
-        """The waves that count, and their rates [wave, time] at the ends of equal ``cells`` of an interval."""
+        """The waves that count, and their rates [wave, time] at the edges of ``cells`` equal times."""
         if (cells + 1) * len(self.p) > _MOST_NUMBERS:
             raise self.refusal("changes too much in one epoch to be tabulated", "Shorten resampling.every.")
         times = start + duration * np.arange(cells + 1) / cells if self.part.motion else [0.0]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from wbrw_mpi.problem.fields import (
+from wbrw_mpi.problem.sections.fields import (
     ORIGIN,
     Each,
     Energy,
@@ -24,8 +24,8 @@ from wbrw_mpi.problem.fields import (
     named,
     whole,
 )
-from wbrw_mpi.problem.interpolation import interpolant
-from wbrw_mpi.problem.tabulated import Tabulated
+from wbrw_mpi.problem.sections.interpolation import interpolant
+from wbrw_mpi.problem.sections.tabulated import Tabulated
 from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw
 from wbrw_mpi.reading.headings import PROFILE, SURFACE, Roles

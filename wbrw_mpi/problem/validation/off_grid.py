@@ -8,8 +8,8 @@ import numpy as np
 
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import Entangled, Sampled, Thermal, distributions, mean_and_deviation, member
-from wbrw_mpi.problem.settings import Axis
-from wbrw_mpi.problem.states import GaussianState, Superposition, products, unmixed
+from wbrw_mpi.problem.sections.settings import Axis
+from wbrw_mpi.problem.sections.states import GaussianState, Superposition, products, unmixed
 
 
 class OffGrid(NamedTuple):

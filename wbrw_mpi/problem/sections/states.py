@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from wbrw_mpi.problem.fields import (
+from wbrw_mpi.problem.sections.fields import (
     ORIGIN,
     Each,
     Items,
@@ -23,7 +23,7 @@ from wbrw_mpi.problem.fields import (
     named,
     whole,
 )
-from wbrw_mpi.problem.tabulated import Tabulated
+from wbrw_mpi.problem.sections.tabulated import Tabulated
 from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw
 from wbrw_mpi.reading.headings import WAVEFUNCTION, Roles

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wbrw_mpi.problem import doubts
-from wbrw_mpi.problem.checks import exchangeable
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import Packets, Thermal, members, spread
-from wbrw_mpi.problem.off_grid import most_off_grid
-from wbrw_mpi.problem.states import Eigenstate, ThermalState, Wavefunction, unmixed
-from wbrw_mpi.problem.terms import Expression, Harmonic, Linear, Profile
+from wbrw_mpi.problem.sections.states import Eigenstate, ThermalState, Wavefunction, unmixed
+from wbrw_mpi.problem.sections.terms import Expression, Harmonic, Linear, Profile
+from wbrw_mpi.problem.validation import doubts
+from wbrw_mpi.problem.validation.checks import exchangeable
+from wbrw_mpi.problem.validation.off_grid import most_off_grid
 
 
 def cautions(problem: Description) -> Iterator[str]:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from wbrw_mpi.problem.fields import (
+from wbrw_mpi.problem.sections.fields import (
     AUTOMATIC,
     Duration,
     Each,

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.problem.fields import Each, Section, Setting, named
+from wbrw_mpi.problem.sections.fields import Each, Section, Setting, named
 from wbrw_mpi.reading.arrays import Columns, read_arrays
 from wbrw_mpi.reading.flaws import Flaw, shown
 from wbrw_mpi.reading.headings import Roles, layouts

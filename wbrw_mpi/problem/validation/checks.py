@@ -9,12 +9,19 @@ from wbrw_mpi.formula import algebra
 from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import member
-from wbrw_mpi.problem.fields import ORIGIN
 from wbrw_mpi.problem.levels import HIGHEST_LEVEL
-from wbrw_mpi.problem.observables import STANDARD, Average, Joint, Survival
-from wbrw_mpi.problem.off_grid import most_off_grid
-from wbrw_mpi.problem.states import Eigenstate, ThermalState, Unmixed, Wavefunction, products, unmixed
-from wbrw_mpi.problem.terms import BaseTerm, Coulomb, Expression, Linear
+from wbrw_mpi.problem.sections.fields import ORIGIN
+from wbrw_mpi.problem.sections.observables import STANDARD, Average, Joint, Survival
+from wbrw_mpi.problem.sections.states import (
+    Eigenstate,
+    ThermalState,
+    Unmixed,
+    Wavefunction,
+    products,
+    unmixed,
+)
+from wbrw_mpi.problem.sections.terms import BaseTerm, Coulomb, Expression, Linear
+from wbrw_mpi.problem.validation.off_grid import most_off_grid
 from wbrw_mpi.reading.flaws import Flaw, shown
 
 MAX_PRODUCTS = 1000

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from wbrw_mpi.formula.formula import Formula
-from wbrw_mpi.problem.fields import InPhaseSpace, Length, Number, Section, Wavevector, whole
+from wbrw_mpi.problem.sections.fields import InPhaseSpace, Length, Number, Section, Wavevector, whole
 from wbrw_mpi.reading.flaws import Flaw
 
 STANDARD = (

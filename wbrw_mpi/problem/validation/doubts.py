@@ -6,11 +6,11 @@ import numpy as np
 
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import Sampled, member, members, spread
-from wbrw_mpi.problem.interpolation import axes, interpolant
 from wbrw_mpi.problem.levels import find_level
+from wbrw_mpi.problem.sections.interpolation import axes, interpolant
+from wbrw_mpi.problem.sections.states import Eigenstate, Wavefunction
+from wbrw_mpi.problem.sections.terms import Profile
 from wbrw_mpi.problem.splitting import split
-from wbrw_mpi.problem.states import Eigenstate, Wavefunction
-from wbrw_mpi.problem.terms import Profile
 
 NOTICEABLE = 0.02
 """The share of the state's energy by which the potential between a table's points may be in doubt."""

@@ -1,0 +1,1 @@
+"""The sections of an input: their keys, and what each must satisfy by itself."""

@@ -1,0 +1,1 @@
+"""Refusals and warnings that take several sections together."""
