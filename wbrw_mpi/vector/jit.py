@@ -38,7 +38,12 @@ Stage: TypeAlias = tuple[Any, ...]
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Mark a function as compiled code, which `Bound` can start and other kernels can call."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    compiled = numba.njit(**options)(function)
+    # Numba would compile a callee again for each constant that it is given, which inlining folds in anyway.
+    if resolve := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda given, named: resolve(tuple(map(types.unliteral, given)), named)
+    return compiled
 
 
 class Packed:
