@@ -1,5 +1,6 @@
 """What tests of every area share."""
 
+import gc
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,11 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+
+
+def pytest_collection_finish():
+    """The modules are imported by now. The compiler's garbage would have them searched again and again."""
+    gc.freeze()
 
 
 def tiny(**sections):
