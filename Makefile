@@ -2,7 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test test-install test-cluster lint bench clean
+# The tests start Python about a hundred times, and each start would compile the package's source again.
+unexport PYTHONDONTWRITEBYTECODE
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile --no-loadscope-reorder --ignore tests/mpi
+
+.PHONY: run test test-quick test-install test-cluster lint bench clean
 
 run: $(READY)  ## Solve the Gaussian barrier on two ranks, check it, and draw it
 	$(BIN)/mpiexec -n 2 $(BIN)/wbrw run inputs/gaussian_barrier.yaml -o runs/gaussian_barrier --resume
@@ -12,8 +16,11 @@ run: $(READY)  ## Solve the Gaussian barrier on two ranks, check it, and draw it
 	$(BIN)/wbrw plot runs/gaussian_barrier --reference runs/gaussian_barrier_reference
 
 test: $(READY)
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile --ignore tests/mpi
+	$(PYTEST)
 	$(BIN)/mpiexec -n 2 $(BIN)/python -m mpi4py -m pytest -qx --no-summary --with-mpi tests/mpi
+
+test-quick: $(READY)  ## Without the slow tests, and those that launch MPI
+	$(PYTEST) -m "not slow"
 
 test-install: $(READY)  ## Install from a wheel and from git, outside the checkout, and solve an input
 	PYTHON=$(PYTHON) tests/install.sh
