@@ -63,8 +63,6 @@ def _summary(found: Convergence) -> str:
         f"The {cause} is the run's own rough estimate: measuring it would cost too much."
         for cause in found.guessed
     ]
-    error = found.table["err_wf"][-1]
-    lines.append(
-        f"At the end the Wigner function is off by about {error:.2g}, and most of that is {_CAUSES[found.cause]}."
-    )
+    error, cause = found.table["err_wf"][-1], _CAUSES[found.cause]
+    lines.append(f"At the end the Wigner function is off by about {error:.2g}, and most of that is {cause}.")
     return "\n".join([*lines, f"What would help most: {as_options(found.remedy)}"])

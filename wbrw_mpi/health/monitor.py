@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wbrw_mpi.health.blur import blur_at_start, blur_per_epoch
+from wbrw_mpi.health.blur import Blur
 from wbrw_mpi.health.kernel import KernelWatch
 from wbrw_mpi.health.plane import Plane
 from wbrw_mpi.problem import Problem
@@ -19,10 +19,10 @@ _LEAST_SIGNAL = 0.1  # of W's squares: noise beyond three times the signal is no
 
 
 class Monitor:
-    """``problem`` has the solver's choices filled in. Where there are several coordinates, the worst counts."""
+    """``problem`` has the solver's choices filled in. Of several coordinates, the worst counts."""
 
     def __init__(self, problem: Problem, scheme: Scheme) -> None:
-        self._problem, self._kernel = problem, KernelWatch(scheme)
+        self._problem, self._kernel, self._blur = problem, KernelWatch(scheme), Blur(problem)
         self._time, self._health = 0.0, defaultdict[str, float](float)
 
     def restore(self, history: Mapping[str, Sequence]) -> dict[str, list[float]]:
@@ -44,7 +44,7 @@ class Monitor:
             max(plane.squares - noise, _LEAST_SIGNAL * plane.squares, 1e-300)
             for plane, noise in zip(planes, noises, strict=True)
         ]
-        health = self._kernel.measure(record, self._time, before) | self._blur(planes, record)
+        health = self._kernel.measure(record, self._time, before) | self._blurred(planes, record)
         health["noise"] = math.sqrt(max(np.divide(noises, signals)))
         health["error"] = math.hypot(health["noise"], health["blur"], health["fit"])
         health["purity"] = 2 * np.pi * areas[0] * signals[0]
@@ -68,11 +68,11 @@ class Monitor:
         most = max(float(record["mass"]), 1.0) ** 2 / (2 * np.pi * area)
         return max(measured, plane.squares - 1.02 * most)
 
-    def _blur(self, planes: list[Plane], record: Mapping[str, Any]) -> dict[str, float]:
+    def _blurred(self, planes: list[Plane], record: Mapping[str, Any]) -> dict[str, float]:
         problem, before = self._problem, self._health
         if problem.resampling.kind == "none":
-            return {"blur": before["blur"] or max(map(blur_at_start, planes)), "blur_rate": 0.0}
-        rate = max(blur_per_epoch(problem, d, plane, record) for d, plane in enumerate(planes))
+            return {"blur": before["blur"] or max(map(Blur.at_start, planes)), "blur_rate": 0.0}
+        rate = max(self._blur.per_epoch(d, plane, record) for d, plane in enumerate(planes))
         epochs = (float(record["time"]) - self._time) / problem.epoch
         return {
             "blur": min(before["blur"] + epochs * (rate + before["blur_rate"]) / 2, 1.0),

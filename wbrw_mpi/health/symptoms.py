@@ -50,6 +50,7 @@ class Diagnosis:
     def __init__(self, problem: Problem, growth: float) -> None:
         self._problem, self._remedies = problem, Remedies(problem, growth)
         self._found: dict[str, _Course] = {}
+        self._conserves = problem.is_static and not problem.is_open
         self._first_energy: float | None = None
         self._kinetic = 0.0
         self._sound = 0.0
@@ -80,6 +81,8 @@ class Diagnosis:
 
     def _symptoms(self, record: Mapping[str, Any]) -> Iterator[tuple[str, Symptom]]:
         problem, error = self._problem, record[HEALTH + "error"]
+        samples = problem.method.samples * problem.method.replicas
+        on_grid = problem.resampling.kind in ("histogram", "moments")
         lost = {axis: float(record[f"lost_{axis}"]) for axis in "xk"}
         by_noise = noise_leaving(problem, record["frozen"])
         for axis, weight in lost.items():
@@ -102,6 +105,14 @@ class Diagnosis:
         elif (peak := record[HEALTH + "peak"]) > _PEAK:
             yield "peak", self._blamed(peak, f"|W| is {peak:.2g} times its bound 1/π", "noise", record)
 
+        if (
+            (crowding := record["particles"] / samples) > _CROWDING
+            and on_grid
+            and cause == "noise"
+            and error > UNSOUND
+        ):
+            text = f"the grid is undersampled: resampling leaves {crowding:.1f} particles for each sample."
+            yield "crowding", Symptom(crowding, f"{text} Raise method.samples, or use fewer bins.")
         if (cell := float(record.get("cancellation_cell", 0))) > _COARSE:
             text = f"bias may have taken over: particles cancelled across {cell:.2f} minimal packet widths."
             yield "cell", Symptom(cell, f"{text} Compare with {as_options(self._remedy('blur', record))}")
@@ -112,9 +123,6 @@ class Diagnosis:
     def _blamed(self, size: float, finding: str, cause: str, record: Mapping[str, Any]) -> Symptom:
         problem = self._problem
         text = f"{finding}, mostly from {_CAUSES[cause].format(kernel=problem.method.kernel)}."
-        crowding = record["particles"] / (problem.method.samples * problem.method.replicas)
-        if cause == "noise" and crowding > _CROWDING and problem.resampling.kind in ("histogram", "moments"):
-            text += f" The grid is undersampled: resampling leaves {crowding:.1f} particles for each sample."
         changes = self._remedy(cause, record)
         verb = "Raise method.samples:" if cause == "noise" and "method.samples" in changes else "Use"
         return Symptom(size, f"{text} {verb} {as_options(changes)}")
@@ -132,7 +140,7 @@ class Diagnosis:
     def _drift(self, record: Mapping[str, Any]) -> float:
         """The energy's change, where the equation allows none."""
         problem, energy = self._problem, float(record["energy"])
-        if problem.is_open or not problem.is_static:
+        if not self._conserves:
             return 0.0
         if self._first_energy is None:
             self._first_energy = energy

@@ -1,7 +1,7 @@
 """From the related results to the error and its parts.
 
 With a and b the input's result for two seeds, the noise is |a − b| / √2. With c and d those of a variant, the
-bias that it removes is the root of (a − c)·(b − d): the two noises are independent, and drop out of the product.
+bias that it removes is the root of (a − c)·(b − d), from which the two independent noises drop out.
 """
 
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ _LEAST_SIGNAL = 0.02  # of the result's sum of squares
 
 
 def estimate(base: Pair, variants: Mapping[str, Pair | None]) -> dict[str, np.ndarray]:
-    """``time``, the three errors, and the parts of ``err_wf``. A variant that is None is taken from the health."""
+    """``time``, the three errors, and the parts of ``err_wf``. A variant that is None is guessed."""
     result, pairs = base[0], {cause: pair for cause, pair in variants.items() if pair}
     time = result["time"]
     for pair in pairs.values():

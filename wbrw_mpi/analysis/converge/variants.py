@@ -1,6 +1,6 @@
 """The related runs: for each cause of bias, the input with far less of it.
 
-Each is run twice, with different seeds and a share of the samples, so that its noise can be told from the bias.
+Each is run twice, with different seeds and a share of the samples, to tell its noise from the bias.
 """
 
 import math
