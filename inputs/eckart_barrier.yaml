@@ -11,7 +11,7 @@ grid:                                   # weight that leaves the grid is lost
   x: {min: -70, max: 90, bins: 160}
   k: {min: -2, max: 2, bins: 80}
 time: {end: 48, record: 12}
-method: {samples: 3e4, replicas: 8, seed: 1}   # eight independent runs give the error bars
+method: {kernel: fitted, samples: 3e4, replicas: 8, seed: 1}   # eight independent runs give the error bars
 resampling: {kind: moments, every: 2}
 observables:
   transmission: {kind: region, x: {min: 0}}

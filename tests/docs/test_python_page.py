@@ -35,6 +35,7 @@ def test_xarray_selects_the_weight_that_moves_left(session):
     assert float(session.backward) == pytest.approx(exact[:32].sum() / exact.sum(), abs=0.03)
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_same_bits(session):
     follow([step for step in STEPS if step[0] == "sh"], session.folder)
     parallel = wbrw_mpi.Result.open(session.folder / "parallel.h5")

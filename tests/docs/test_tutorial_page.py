@@ -14,6 +14,8 @@ from wbrw_mpi.analysis.plots.records import occupied
 
 STEPS = blocks("tutorial.md")
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def reader(tmp_path_factory):
@@ -22,6 +24,7 @@ def reader(tmp_path_factory):
     plt.switch_backend("agg")
     printed, variables = follow(STEPS, folder)
     plt.close("all")
+    (folder / "printed.txt").write_text(printed)
     return SimpleNamespace(**variables, printed=printed, folder=folder)
 
 

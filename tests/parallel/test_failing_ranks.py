@@ -18,6 +18,8 @@ except WbrwError as error:
     sys.exit(error.exit_status)
 """
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("statement", "status", "message"),

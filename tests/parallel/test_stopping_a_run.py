@@ -31,6 +31,8 @@ World.sum_ = sum_
 sys.exit(main())
 """
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def uninterrupted():

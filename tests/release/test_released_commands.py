@@ -100,6 +100,7 @@ def test_compare(solved):
     assert [float(row[1]) for row in rows[:3]] == pytest.approx(errors["err_wf"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_plot(solved):
     printed = call("plot", solved / "run", "--reference", solved / "reference").stdout.splitlines()
     stems = "wigner", "marginals", "observables", "observable_flux", "particles", "errors"
@@ -125,6 +126,7 @@ def test_export(solved):
     assert right == pytest.approx(Result.open(solved / "run")["right"])
 
 
+@pytest.mark.slow
 def test_study_with_every_key(tmp_path):
     shutil.copy(INPUT, tmp_path)
     study, out = tmp_path / "study.yaml", tmp_path / "out"

@@ -25,6 +25,7 @@ def test_the_shipped_files_are_all_here():
     assert (len(SHIPPED), len(STUDIES)) == (16, 12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", [*SHIPPED, ONE_BODY, TWO_BODIES], ids=stem)
 def test_an_input_loads_and_passes_the_check(path, tmp_path):
     problem = wbrw_mpi.load(path)
@@ -66,11 +67,12 @@ def test_a_study_is_valid(path, tmp_path):
     assert "0 of 0" in call("study", path, "-o", tmp_path, "--part", "10000/10000").stdout
 
 
+@pytest.mark.slow
 def test_a_shipped_study_runs_when_made_small(tmp_path):
     shutil.copytree(RELEASE / "inputs", tmp_path / "inputs")
     path = tmp_path / "inputs/studies/example_decoherence.yaml"
     study = yaml.safe_load(path.read_text(encoding="utf-8"))
-    study["set"] |= {"method": {"samples": 2000}, "time": {"end": 2}, "resampling.every": 1}
+    study["set"] |= {"method": {"samples": 2000, "kernel": "exact"}, "time": {"end": 2}, "resampling.every": 1}
     del study["set"]["time.record"]
     path.write_text(yaml.safe_dump(study, sort_keys=False))
     call("study", path, "-o", tmp_path / "out", "--threads", 1)

@@ -100,6 +100,7 @@ def test_every_way_to_run_and_to_open_gives_the_same_records(script):
     assert script.printed
 
 
+@pytest.mark.slow
 def test_every_rank_of_a_communicator_gets_the_result(tmp_path):
     path = RELEASE / "runs/moments/input.yaml"
     words = [MPIEXEC, "-n", "2", sys.executable, RELEASE / "parallel_script.py", path]

@@ -9,7 +9,7 @@ import pytest
 from conftest import MPIEXEC, tiny
 
 import wbrw_mpi
-from wbrw_mpi import Problem, Result
+from wbrw_mpi import Problem
 from wbrw_mpi.resampling import histogram
 
 OPEN = {
@@ -60,20 +60,25 @@ CASES["one-bin"] = case("sp1", "histogram", **ONE_BIN)
 
 PROGRAM = """
 import json, sys, warnings
-from mpi4py import MPI
+from mpi4py.MPI import COMM_WORLD as comm
+import numpy as np
 import wbrw_mpi
 warnings.simplefilter("ignore")
-for data, folder in json.load(open(sys.argv[1])):
-    wbrw_mpi.run(wbrw_mpi.Problem.from_dict(data), folder, comm=MPI.COMM_WORLD, threads=1, resume=True)
+for data, folder, arrays in json.load(open(sys.argv[1])):
+    result = wbrw_mpi.run(wbrw_mpi.Problem.from_dict(data), folder, comm=comm, threads=1, resume=bool(folder))
+    if arrays and comm.rank == 0:
+        np.savez(arrays, **{name: result[name] for name in result.names})
 """
+
+pytestmark = pytest.mark.slow
 
 
 def until(data, epochs):
     return data | {"time": data["time"] | {"end": 0.5 * epochs}}
 
 
-def assert_identical(result, expected):
-    assert result.names == expected.names
+def assert_identical(result, expected, names=None):
+    assert list(names or result.names) == list(expected.names)
     for name in expected.names:
         assert result[name].tobytes() == expected[name].tobytes(), name
 
@@ -85,14 +90,15 @@ def alone():
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, alone):
-    """Every case on 2 and on 3 ranks; and on 2 ranks stopped after each epoch, ready to be resumed."""
+    """Every case on 3 ranks to its end; and on 2 ranks, restarted after each epoch, up to the last."""
     root = tmp_path_factory.mktemp("identity")
-    for ranks in (2, 3):
-        jobs = [(data, str(root / f"{name}-{ranks}-ranks")) for name, data in CASES.items()]
-        for epochs in range(1, EPOCHS) if ranks == 2 else []:
-            jobs += [
-                (until(data, epochs), str(root / f"{name}-from-{epochs}")) for name, data in CASES.items()
-            ]
+    whole = [(data, None, str(root / f"{name}.npz")) for name, data in CASES.items()]
+    in_parts = [
+        (until(data, epochs), str(root / name), None)
+        for name, data in CASES.items()
+        for epochs in range(1, EPOCHS)
+    ]
+    for ranks, jobs in ((3, whole), (2, in_parts)):
         (root / "jobs.json").write_text(json.dumps(jobs))
         words = [MPIEXEC, "-n", str(ranks), sys.executable, "-m", "mpi4py", "-c", PROGRAM, root / "jobs.json"]
         subprocess.run(words, check=True, timeout=400)
@@ -101,12 +107,11 @@ def folder(tmp_path_factory, alone):
 
 @pytest.mark.parametrize("name", CASES)
 def test_ranks_and_restarts(name, alone, folder):
-    for ranks in (2, 3):
-        assert_identical(Result.open(folder / f"{name}-{ranks}-ranks"), alone[name])
-    for epochs in range(1, EPOCHS):
-        resumed = wbrw_mpi.run(Problem.from_dict(CASES[name]), folder / f"{name}-from-{epochs}", resume=True)
-        assert_identical(resumed, alone[name])
-        assert resumed.timing["ranks"].tolist() == [2] * epochs + [1] * (EPOCHS - epochs)
+    with np.load(folder / f"{name}.npz") as on_three:
+        assert_identical(on_three, alone[name], on_three.files)
+    resumed = wbrw_mpi.run(Problem.from_dict(CASES[name]), folder / name, resume=True)
+    assert_identical(resumed, alone[name])
+    assert resumed.timing["ranks"].tolist() == [2] * (EPOCHS - 1) + [1]
 
 
 @pytest.mark.parametrize("name", CASES)

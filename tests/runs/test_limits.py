@@ -102,7 +102,7 @@ def test_an_undersampled_grid_is_warned_of():
             "method.gamma",
             "smallest valid value is 0.580",
         ),
-        ("gaussian_barrier", {"environment.friction": 1e9}, "resampling.every", "check the friction"),
+        ("gaussian_barrier", {"environment.friction": 1e9}, "resampling.every", "friction, a field"),
         ("gaussian_barrier", {"method.samples": 1e13}, "method.samples", "at most 1e12"),
         ("high_barrier", {"method.scheme": "rc", "potential.0.height": 1}, "time.step", "at most 0.65"),
     ],

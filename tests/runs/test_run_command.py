@@ -19,6 +19,7 @@ def small(tmp_path):
     return tmp_path / "small.yaml"
 
 
+@pytest.mark.slow
 def test_a_batch_log_has_one_line_for_each_epoch_from_one_rank(wbrw, small, tmp_path):
     done = wbrw("run", small, "-o", tmp_path / "out", ranks=2)
     assert done.returncode == 0
@@ -42,12 +43,14 @@ def test_a_terminal_gets_a_bar_with_the_time_remaining(small, tmp_path):
     assert "% |" in shown and "left" in shown and "epoch 1/4" not in shown
 
 
+@pytest.mark.slow
 def test_bad_input_gives_one_message_and_status_2_on_any_number_of_ranks(wbrw, small, tmp_path):
     done = wbrw("run", small, "-o", tmp_path / "out", "--set", "method.sample=10", ranks=2)
     assert done.returncode == 2
     assert done.stderr.count("error:") == 1 and "samples" in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "inputs").glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_example_passes_its_check(path, capsys):
     assert main(["check", str(path)]) == 0
