@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import choices, close_ratios, kernels, resources, scaling, speed
+from benchmarks import choices, close_ratios, kernels, resources, scaling, speed, sweep
 from benchmarks.contestants import Bench, machine
 
 PARTS = {
@@ -16,6 +16,7 @@ PARTS = {
     "choices": choices.resampling,
     "open": choices.open_systems,
     "gridless": choices.without_a_grid,
+    "sweep": sweep.self_judgement,
     "samples": resources.more_samples,
     "memory": resources.large_runs,
     "node": resources.ranks_on_a_node,

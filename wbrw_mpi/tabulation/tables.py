@@ -132,6 +132,16 @@ class Forces(NamedTuple):
     slopes: tuple[Slopes, ...] = ()  # one, if general parts push too
 
 
+class Springs(NamedTuple):
+    """Entry e gives dk/dt = gains[e] · x, on the axes outputs[e] and inputs[e]; ``pulls`` are uniform."""
+
+    entries: int
+    outputs: np.ndarray
+    inputs: np.ndarray
+    gains: np.ndarray
+    pulls: np.ndarray
+
+
 _REAL, _WHOLE, _SINGLE = np.zeros(1), np.zeros(1, np.int64), np.zeros(1, np.float32)
 NO_FORCES = Forces(0, 1, 0, _REAL, _REAL, _REAL, _REAL, _WHOLE, _WHOLE, _SINGLE, _WHOLE, 0, 0.0, _SINGLE)
 

@@ -19,7 +19,7 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.parts import Part
 from wbrw_mpi.tabulation import modulation
 from wbrw_mpi.tabulation.frame import Frame
-from wbrw_mpi.tabulation.tables import TERMS, Drive, Transition
+from wbrw_mpi.tabulation.tables import TERMS, Drive, Springs, Transition
 
 _SPLIT_PHASE = 0.05  # radians in a hop, when a stiffness is modulated: an error of 1e-4 for each radian
 
@@ -46,6 +46,7 @@ class LinearMotion:
         self._forces = [pair for pair in shares if not pair[1][:, :-1].any()]
         self._springs = [pair for pair in shares if pair[1][:, :-1].any()]
         self._pace = self._frequency(self._generator) + self._other_rates()  # radians per unit time
+        self.conservative = not (modulated or problem.is_open or problem.gauge.any())
         self.transition = functools.lru_cache(8)(self._transition)
 
     def _surroundings(self) -> tuple[np.ndarray, np.ndarray]:
@@ -78,6 +79,12 @@ class LinearMotion:
             share[1:-1:2, 0:-1:2] -= part.stiffness * np.einsum("cd,ce->de", rows, rows)
             share[1:-1:2, -1] += np.einsum("cd,c->d", rows, force + part.stiffness * offset)
         return share / self._problem.hbar
+
+    def springs(self) -> Springs:
+        """The forces of a motion that is ``conservative``. A uniform one joins its own axis's entry."""
+        stiffness, pulls = self._generator[1:-1:2, 0:-1:2], self._generator[1:-1:2, -1]
+        k, x = np.nonzero((stiffness != 0) | (np.diag(pulls) != 0))
+        return Springs(len(k), 2 * k + 1, 2 * x, stiffness[k, x], pulls[k] * (k == x))
 
     def hops(self, start: float, duration: float) -> float:
         """How many transitions it takes to fly for this long."""

@@ -121,6 +121,25 @@ def gather(_: Any, array: Any, index: Any, stride: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def gather_pair(_: Any, array: Any, index: Any, offset: Any) -> Any:
+    """``array[2 * index + offset]`` and the float after it, which one load brings."""
+    pair = types.UniTuple(FLOATS, 2)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        double = ir.DoubleType()
+        pairs = _Items(builder, _items(context, builder, array, args[0]).at(args[2]), double)
+        both = ir.Constant(ir.VectorType(double, LANES), None)
+        for lane in map(I32, range(LANES)):
+            at = builder.zext(builder.extract_element(args[1], lane), _I64)
+            both = builder.insert_element(both, builder.load(pairs.at(at), align=4, typ=double), lane)
+        both = builder.bitcast(both, ir.VectorType(ir.FloatType(), 2 * LANES))
+        halves = [shuffle(builder, both, both, list(range(first, 2 * LANES, 2))) for first in (0, 1)]
+        return context.make_tuple(builder, pair, halves)
+
+    return pair(array, INTS, types.int64), emit
+
+
+@intrinsic
 def scatter(_: Any, array: Any, index: Any, offset: Any, value: Any) -> Any:
     """``array[index + offset] = value``"""
 

@@ -1,7 +1,7 @@
 """Flight under tabulated forces, by symplectic steps that alternate drifts in x with kicks in k."""
 
-from wbrw_mpi.tabulation.tables import Forces
-from wbrw_mpi.vector.access import gather
+from wbrw_mpi.tabulation.tables import Forces, Springs
+from wbrw_mpi.vector.access import gather_pair
 from wbrw_mpi.vector.jit import kernel
 from wbrw_mpi.vector.lanes import LANES, fma, spread, sqrt, to_float, to_int
 from wbrw_mpi.vector.maths import clamp, least
@@ -47,11 +47,8 @@ def _impulses(work: Work, forces: Forces, channel: int, first: int, last: int) -
             r = sqrt(r)
         place = clamp((r - start) * density, 0.0, highest)
         node = to_int(place)
-        slope = fma(
-            gather(forces.values, node, 2, table + 1),
-            place - to_float(node),
-            gather(forces.values, node, 2, table),
-        )
+        value, rise = gather_pair(forces.values, node, table)
+        slope = fma(rise, place - to_float(node), value)
         before, after = get(drafts, KICK_START, i), get(drafts, KICK_END, i)
         if curve >= 0:
             before, after = curve_at(forces, curve, before), curve_at(forces, curve, after)
@@ -86,7 +83,18 @@ def kick(work: Work, forces: Forces, first: int, last: int) -> None:
 
 
 @kernel
-def leap(work: Work, forces: Forces, speeds: tuple[float, ...], steps: int) -> None:
+def _pull(work: Work, springs: Springs, length: int) -> None:
+    live, start = work.live, work.batch[0]
+    for e in range(springs.entries):
+        k, x = AXES + springs.outputs[e], AXES + springs.inputs[e]
+        gain, pull = spread(springs.gains[e]), spread(springs.pulls[e])
+        for i in range(0, length, LANES):
+            force = fma(get(live, x, start + i), gain, pull)
+            put(live, k, start + i, fma(force, get(work.drafts, KICK_END, i), get(live, k, start + i)))
+
+
+@kernel
+def leap(work: Work, forces: Forces, springs: Springs, speeds: tuple[float, ...], steps: int) -> None:
     """Move the batch to its next events, or to the horizon, in equal steps under static forces alone."""
     live, drafts, start = work.live, work.drafts, work.batch[0]
     length = live.size[0] - start
@@ -105,3 +113,4 @@ def leap(work: Work, forces: Forces, speeds: tuple[float, ...], steps: int) -> N
             put(drafts, KICK_END, i, step * _KICKS[stage])
         if not last:
             kick(work, forces, 0, length)
+            _pull(work, springs, length)

@@ -27,8 +27,9 @@ class Flight:
     def under(self, forces: Forces, start: float, duration: float, step: float, noisy: bool) -> Stage:
         """The stage that moves particles under these forces too, in steps no longer than ``step``."""
         linear, steps = self.linear, math.ceil(duration / step * (1 - 1e-9))
-        if linear.free and not forces.cells and not any(s.cells or s.moves for s in forces.slopes):
-            return leap, forces, tuple(linear.speeds), steps
+        static = not forces.cells and not any(s.cells or s.moves for s in forces.slopes)
+        if linear.conservative and static and (forces.channels or forces.slopes):
+            return leap, forces, linear.springs(), tuple(linear.speeds), steps
         transition = linear.transition(duration * (1 + 1e-6) / max(linear.hops(start, duration), steps))
         if not noisy:
             kept = (transition.inputs <= transition.axes)[:, None]
