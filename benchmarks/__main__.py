@@ -1,10 +1,10 @@
-"""``python -m benchmarks [PART]...`` prints the tables of docs/performance.md."""
+"""``python -m benchmarks [PART]...`` prints the tables of the docs."""
 
 import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import choices, close_ratios, kernels, resources, scaling, speed, sweep
+from benchmarks import choices, close_ratios, kernels, problems, resources, scaling, speed, sweep
 from benchmarks.contestants import Bench, machine
 
 PARTS = {
@@ -16,6 +16,10 @@ PARTS = {
     "choices": choices.resampling,
     "open": choices.open_systems,
     "gridless": choices.without_a_grid,
+    "wells": problems.wells,
+    "means": problems.means,
+    "large": problems.long_and_large,
+    "examples": problems.examples,
     "sweep": sweep.self_judgement,
     "samples": resources.more_samples,
     "memory": resources.large_runs,
@@ -30,12 +34,13 @@ parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join
 parser.add_argument(
     "--turns", type=int, default=5, help="runs of each contestant (cores and wp take three times as many)"
 )
+parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the runs in this existing folder")
 args = parser.parse_args()
 if unknown := set(args.parts) - set(PARTS):
     parser.error(f"no part is called {', '.join(unknown)}")
 
 print(machine())
 with tempfile.TemporaryDirectory() as scratch:
-    bench = Bench(Path(scratch), args.turns)
+    bench = Bench(args.keep or Path(scratch), args.turns)
     for part in args.parts or PARTS:
         PARTS[part](bench)

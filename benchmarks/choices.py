@@ -77,7 +77,7 @@ def without_a_grid(bench: Bench) -> None:
     rows = []
     for example in ("scattering_3d", "three_bodies", "two_bodies_3d"):
         problem = wbrw_mpi.load(INPUTS / f"{example}.yaml")
-        solve = _separated if problem.coordinates > 3 else lambda p: wbrw_mpi.solve_reference(p)["wigner1"]
+        solve = separated if problem.coordinates > 3 else lambda p: wbrw_mpi.solve_reference(p)["wigner1"]
         result, exact, free = _run(problem), solve(problem), solve(problem.updated({"potential.0.height": 0}))
         for j, time in list(enumerate(result["time"]))[1:]:
             errors = distances(result["wigner1"][j], exact[j]), distances(free[j], exact[j])[:5]
@@ -95,7 +95,7 @@ def without_a_grid(bench: Bench) -> None:
     )
 
 
-def _separated(pair: Problem) -> list[np.ndarray]:
+def separated(pair: Problem) -> list[np.ndarray]:
     """W(x1, k1) of two_bodies_3d, from x1 = X + r/2 and k1 = K/2 + p.
 
     The relative motion (r, p) is one body of half the mass and √2 times the width, for the

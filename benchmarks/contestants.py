@@ -51,7 +51,7 @@ class Bench:
 
     def solver(
         self,
-        example: str,
+        example: str | Path,
         *changes: str,
         ranks: int = 1,
         threads: int = 1,
@@ -65,7 +65,7 @@ class Bench:
             "-m",
             "wbrw_mpi",
             "run",
-            str(INPUTS / f"{example}.yaml"),
+            str(example if isinstance(example, Path) else INPUTS / f"{example}.yaml"),
             "--overwrite",
         ]
         words += ["-o", str(self.scratch / folder), f"--threads={threads}", *(f"--set={c}" for c in changes)]

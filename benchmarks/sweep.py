@@ -22,7 +22,7 @@ class Verdict(NamedTuple):
     error: float  # err_wf at the end, against the reference
     estimated: float  # by the run itself
     warned: bool  # of anything
-    doubted: bool  # of anything but weight that has truly left
+    doubted: bool  # by the run, of anything but weight that has truly left
     converged: float  # as `converge` estimates it
     cost: float  # of `converge`, in processor time, over that of the run
 
@@ -41,7 +41,7 @@ def judge(number: int, converge: bool = True) -> Verdict:
         wbrw_mpi.compare(result, reference)["err_wf"][-1],
         result.health["error"][-1],
         bool(texts),
-        any(not (left and "the grid" in text and "Widen" in text) for text in texts),
+        any(not (text in one.cautions() or (left and "Widen" in text)) for text in texts),
         estimate,
         1 + (time.process_time() - ran) / (ran - started),
     )

@@ -2,6 +2,6 @@
 
     pilot → envelope → design → lasso → tables
 
-A classical `pilot` run shows where the state will have weight. For each period of the run, `line` or
-`radial` then fits each channel there, and `scheme` hands the walk its tables.
+A classical `pilot` run shows where the state will have weight, and its `ghosts` where it may tunnel. For each
+period of the run, a `design` then fits each channel there, and `scheme` hands the walk its tables.
 """

@@ -62,6 +62,7 @@ class Line(Design):
         self.sizes = sizes[sizes <= count] * min(longest / count, 0.9 * np.pi / reach)
         rows = int(np.clip(1.5 * longest * reach / np.pi, 48, 768))
         self._y = (np.arange(rows) + 0.5) * reach / rows
+        low, high = max(low, potential.span[0]), min(high, potential.span[1])
         self.nodes = np.linspace(low, high, int(np.clip(1.5 * cutoff * (high - low), 192, 768)))
 
     def basis(self, sizes: np.ndarray) -> np.ndarray:

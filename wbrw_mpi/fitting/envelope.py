@@ -6,6 +6,7 @@ import numpy as np
 
 _CELLS = 96, 384
 _ANGLES = 24
+_GHOSTLY = 0.02  # the weight of all the ghosts
 _BANDWIDTH = 0.3  # of the state's finest length
 
 
@@ -19,14 +20,24 @@ class Envelope(NamedTuple):
 
     @classmethod
     def of_particles(
-        cls, r: np.ndarray, weights: np.ndarray, span: tuple[float, float], finest: float
+        cls,
+        r: np.ndarray,
+        weights: np.ndarray,
+        span: tuple[float, float],
+        finest: float,
+        ghosts: np.ndarray | None = None,
     ) -> Self | None:
-        """From ``r[time, component, particle]``; None if all are beyond ``span``."""
+        """From ``r[time, component, particle]``, and any ``ghosts[time, ghost]``; None if all are beyond ``span``."""
         s = r[:, 0] if r.shape[1] == 1 else np.sqrt(np.square(r).sum(axis=1))
+        width = np.maximum(_BANDWIDTH * finest, 0.04 * np.minimum(s.std(axis=1), span[1] - span[0]))
+        if ghosts is not None:
+            s, weights = (
+                np.hstack([s, ghosts]),
+                np.append(weights, [_GHOSTLY / ghosts.shape[1]] * ghosts.shape[1]),
+            )
         inside = s[(s >= span[0]) & (s <= span[1])]
         if not inside.size:
             return None
-        width = np.maximum(_BANDWIDTH * finest, 0.04 * np.minimum(s.std(axis=1), span[1] - span[0]))
         low, high = max(inside.min() - 3 * width.max(), span[0]), min(inside.max() + 3 * width.max(), span[1])
         cells = int(np.clip((high - low) / width.min(), *_CELLS))
         spacing = (high - low) / cells
@@ -36,7 +47,7 @@ class Envelope(NamedTuple):
             for at, deviation in zip(s, width, strict=True)
         ]
         pairs = np.einsum("ts,tu->su", densities, densities) / len(s)
-        units = r / np.maximum(np.abs(s), 1e-30)[:, None]
+        units = r / np.maximum(np.linalg.norm(r, axis=1, keepdims=True), 1e-30)
         cosines = (units * np.roll(units, 1, axis=2)).sum(axis=1)
         return cls(points, pairs, finest, np.quantile(cosines[:, ::4], (np.arange(_ANGLES) + 0.5) / _ANGLES))
 

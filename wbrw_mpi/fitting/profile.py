@@ -8,6 +8,7 @@ import numpy as np
 from wbrw_mpi.problem import Problem
 
 _POINTS = 1 << 12, 1 << 17
+_LEVEL = 0.02
 _REACH = 24  # of the low-pass filter, in units of one over its cut-off
 
 
@@ -38,6 +39,11 @@ class Potential:
 
     def at(self, values: np.ndarray, r: np.ndarray) -> np.ndarray:
         return np.interp(r, self.points, values)
+
+    def is_level(self, start: float, end: float, seen: np.ndarray) -> bool:
+        """Whether it varies little between two places, beside how it does at those ``seen``."""
+        there, here = (np.ptp(self.at(self._values, r)) for r in (np.linspace(start, end), seen))
+        return bool(there <= _LEVEL * here)
 
     def _below(self, cutoff: float) -> np.ndarray:
         """The values without their waves beyond about ``cutoff``. A polynomial stays as it is."""

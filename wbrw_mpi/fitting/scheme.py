@@ -8,6 +8,7 @@ import numpy as np
 
 from wbrw_mpi.fitting.envelope import Envelope
 from wbrw_mpi.fitting.fit import Fit
+from wbrw_mpi.fitting.ghosts import ghosts
 from wbrw_mpi.fitting.pilot import Period, Pilot
 from wbrw_mpi.fitting.profile import Potential
 from wbrw_mpi.fitting.tables import tabulate_forces, tabulate_jumps
@@ -150,7 +151,7 @@ class FittedScheme(Scheme):
             / length
             / np.maximum(self.mean_strengths(whole.start, length), 1e-30)
         )
-        envelopes = [self._envelope(m, places) for m in range(len(self.channels))]
+        envelopes = [self._envelope(m, whole) for m in range(len(self.channels))]
         fits = [self._fit(m, envelope, allowed[m]) for m, envelope in enumerate(envelopes)]
         forces = tabulate_forces(self.channels, fits)
         if self.kernel == "fitted":
@@ -166,11 +167,20 @@ class FittedScheme(Scheme):
             return Fit.within(allowed, potential, envelope)
         return classical._replace(error=classical.error_for(potential, envelope, allowed))
 
-    def _envelope(self, m: int, places: np.ndarray) -> Envelope | None:
+    def _envelope(self, m: int, period: Period) -> Envelope | None:
         coupling, channels = self._classical_forces.coupling[m], self.channels
-        r = np.einsum("ac,tcp->tap", coupling, places[:, ::2]) - channels.centre[m][:, None]
-        k = np.einsum("ac,tcp->tap", coupling, places[:, 1::2, :BATCH]) / np.square(coupling[0]).sum()
-        deviation = min(float(np.sqrt(k.var(axis=2).mean())), channels.longest_jump / 4)
-        return Envelope.of_particles(
-            r, self.pilot.weights, channels.span(channels.term[m], 0), 0.5 / deviation
-        )
+        r = np.einsum("ac,tcp->tap", coupling, period.places[:, ::2]) - channels.centre[m][:, None]
+        k = np.einsum("ac,tcp->tap", coupling, period.places[:, 1::2, :BATCH]) / np.square(coupling[0]).sum()
+        finest = 0.5 / min(float(np.sqrt(k.var(axis=2).mean())), channels.longest_jump / 4)
+        low, high = channels.span(channels.term[m], 0)
+        if channels.dimension > 1:
+            return Envelope.of_particles(r, self.pilot.weights, (low, high), finest)
+        if not ((r >= low) & (r <= high)).any():
+            return None
+        # Weight that has left still has fringes on the grid. On a slope, fitting those would cost too much.
+        potential, beyond = self.potentials[channels.term[m]], (high - low) / 2
+        seen = np.clip(r[:, :, :BATCH], low, high)
+        low -= beyond * potential.is_level(low, potential.span[0], seen)
+        high += beyond * potential.is_level(high, potential.span[1], seen)
+        faint = ghosts(self.problem, channels.frame, period, coupling[0]) - channels.centre[m]
+        return Envelope.of_particles(r, self.pilot.weights, (low, high), finest, faint)

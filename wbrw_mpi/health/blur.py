@@ -13,7 +13,8 @@ from wbrw_mpi.health.plane import Plane
 from wbrw_mpi.problem import Problem
 
 _MOMENTS = 2.0 / 720  # the factor makes up for fringes that are lost between two records
-_ADAPTIVE = 1.5 / 720  # with a cancellation cell for the bin
+_ADAPTIVE = 3.0 / 720  # with a cancellation cell for the bin, if all the particles cancelled
+_FINEST = 16  # twice that of a minimal packet, for its size
 _BY_BIRTHS = 0.3  # of the blur in k, where no force moves the particles
 _FULL = 4  # the blur is whole once an epoch moves a particle by one part in so many of a bin
 
@@ -25,11 +26,12 @@ class Blur:
         self._problem = problem
         self._bending = [part for part in problem.parts if part.classical or problem.method.kernel != "exact"]
 
-    def per_epoch(self, d: int, plane: Plane, record: Mapping[str, Any]) -> float:
-        """For the plane of coordinate ``d``."""
+    def per_epoch(self, d: int, plane: Plane, record: Mapping[str, Any], births: float) -> float:
+        """For the plane of coordinate ``d``, if a particle bears so many pairs in an epoch."""
         kind = self._problem.resampling.kind
         if kind == "adaptive":
-            return _ADAPTIVE * plane.mean((record["cancellation_cell"] ** 2 * self._round(d, plane)) ** 2)
+            cancelled = -np.expm1(-2 * births)
+            return _ADAPTIVE * cancelled * record["cancellation_cell"] ** 4 * self._roughness(d, plane)
         (in_x, in_k), (u, v) = self._moved(d, record), np.square(plane.angles)
         if kind == "moments":
             return _MOMENTS * plane.mean(in_x * u**2 + in_k * v**2)
@@ -65,10 +67,14 @@ class Blur:
             energy = sum((part.energy(places, record["time"]) for part in self._bending), 0 * places[d])
             return np.nan_to_num(np.diff(energy) / axis.width).clip(-1e100, 1e100)
 
-    def _round(self, d: int, plane: Plane) -> np.ndarray:
-        """The squares of the frequencies, where the state is round and a minimal packet's deviation is 1."""
+    def _roughness(self, d: int, plane: Plane) -> float:
+        """The frequencies' mean fourth power, where the state is round and a minimal packet's deviation is 1.
+
+        A state's fringes are no finer than its size allows. Coarse bins alias them, and can show more.
+        """
         places, weights = np.indices(plane.values.shape).reshape(2, -1), plane.values.ravel() ** 2 + 1e-300
         places = places - np.average(places, axis=1, weights=weights)[:, None]
         (xx, xk), (_, kk) = np.einsum("an,bn,n->ab", places, places, weights / weights.sum()) + np.eye(2) / 12
         (u, v), area = plane.angles, self._problem.x_axes[d].width * self._problem.k_axes[d].width
-        return (xx * u**2 + 2 * xk * u * v + kk * v**2) / (2 * area * np.sqrt(xx * kk - xk**2))
+        size = 2 * area * np.sqrt(xx * kk - xk**2)  # ½ for a minimal packet, as W² is the weight
+        return min(plane.mean(((xx * u**2 + 2 * xk * u * v + kk * v**2) / size) ** 2), _FINEST * size**2)

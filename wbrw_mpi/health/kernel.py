@@ -14,6 +14,7 @@ from wbrw_mpi.walk.tally import DISTANCES
 _LIKELY = {"fitted": 0.2, "classical": 0.35}  # the error, as a share of its bound
 _CHECK_EVERY = 1.15  # the fit is tried on the run's own state whenever the time has grown by this factor
 _ABOVE_NOISE = 3  # times the most negative density, which can only be noise
+_NEIGHBOURS = 17
 
 
 class KernelWatch:
@@ -41,6 +42,7 @@ class KernelWatch:
         felt = (
             np.sqrt(np.square(bounds) @ (np.array(scheme.channels.coupling) != 0)).max() if len(bounds) else 0
         )
+        felt /= scheme.channels.dimension**2  # and most of their error is lost in the sum over other axes
         likely = _LIKELY[scheme.kernel] * felt * max((excess + before["fit_excess"]) / 2, 1)
         return {
             "births": before["births"] + births,
@@ -56,12 +58,18 @@ class KernelWatch:
         return scheme.birth_rate(*interval), scheme.error_rates(*interval)
 
     def _excess(self, scheme: FittedScheme, time: float, densities: np.ndarray) -> float:
-        floors = -_ABOVE_NOISE * densities.min(axis=1, initial=0, keepdims=True)
-        own = scheme.error_rates_for(time, np.where(densities > floors, densities, 0))
+        own = scheme.error_rates_for(time, np.array([_without_noise(density) for density in densities]))
         index = scheme.pilot.index(time * (1 - 1e-9))
         period = scheme.pilot.period(index)
         foreseen = np.maximum(self._rates(scheme, index)[1], scheme.tolerance / (period.end - period.start))
         return float(np.linalg.norm(own) / np.linalg.norm(foreseen))
+
+
+def _without_noise(density: np.ndarray) -> np.ndarray:
+    """A cell counts if it stands out from the noise, by itself or with its faint neighbours."""
+    clear = density > -_ABOVE_NOISE * density.min(initial=0)
+    faint = np.convolve(np.where(clear, 0, density), np.ones(_NEIGHBOURS), "same")
+    return np.where(clear | (faint > -_ABOVE_NOISE / 2 * faint.min(initial=0)), np.maximum(density, 0), 0)
 
 
 def _check_number(time: float) -> int:

@@ -44,7 +44,8 @@ class Monitor:
             max(plane.squares - noise, _LEAST_SIGNAL * plane.squares, 1e-300)
             for plane, noise in zip(planes, noises, strict=True)
         ]
-        health = self._kernel.measure(record, self._time, before) | self._blurred(planes, record)
+        health = self._kernel.measure(record, self._time, before)
+        health |= self._blurred(planes, record, health["births"] - before["births"])
         health["noise"] = math.sqrt(max(np.divide(noises, signals)))
         health["error"] = math.hypot(health["noise"], health["blur"], health["fit"])
         health["purity"] = 2 * np.pi * areas[0] * signals[0]
@@ -68,12 +69,14 @@ class Monitor:
         most = max(float(record["mass"]), 1.0) ** 2 / (2 * np.pi * area)
         return max(measured, plane.squares - 1.02 * most)
 
-    def _blurred(self, planes: list[Plane], record: Mapping[str, Any]) -> dict[str, float]:
+    def _blurred(self, planes: list[Plane], record: Mapping[str, Any], births: float) -> dict[str, float]:
         problem, before = self._problem, self._health
         if problem.resampling.kind == "none":
             return {"blur": before["blur"] or max(map(Blur.at_start, planes)), "blur_rate": 0.0}
-        rate = max(self._blur.per_epoch(d, plane, record) for d, plane in enumerate(planes))
         epochs = (float(record["time"]) - self._time) / problem.epoch
+        rate = max(
+            self._blur.per_epoch(d, one, record, births / (epochs or 1)) for d, one in enumerate(planes)
+        )
         return {
             "blur": min(before["blur"] + epochs * (rate + before["blur_rate"]) / 2, 1.0),
             "blur_rate": rate,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wbrw_mpi.health.outskirts import Outskirts, Stray
 from wbrw_mpi.health.remedies import Changes, Remedies, as_options, wider
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage.results import HEALTH
@@ -19,6 +20,7 @@ _CROWDING = 5.0  # particles for each sample; a true state's ∫|W| is seldom ab
 _COARSE = 1.0  # a cell's side, in deviations of a minimal packet
 _DRIFT = 0.1  # of the energy, in units of the greatest kinetic energy
 _PEAK = 1.6
+_STRAY = 0.2  # of a mean position, in deviations of the state
 _EXCESS = 3
 _MASSES = -1.0, 2.0
 
@@ -53,6 +55,7 @@ class Diagnosis:
         self._conserves = problem.is_static and not problem.is_open
         self._first_energy: float | None = None
         self._kinetic = 0.0
+        self._outskirts = Outskirts(problem)
         self._sound = 0.0
 
     def add(self, record: Mapping[str, Any]) -> list[str]:
@@ -105,6 +108,8 @@ class Diagnosis:
         elif (peak := record[HEALTH + "peak"]) > _PEAK:
             yield "peak", self._blamed(peak, f"|W| is {peak:.2g} times its bound 1/π", "noise", record)
 
+        if (stray := self._outskirts.measure(record)).share > _STRAY:
+            yield "stray", self._stray(stray)
         if (
             (crowding := record["particles"] / samples) > _CROWDING
             and on_grid
@@ -113,7 +118,7 @@ class Diagnosis:
         ):
             text = f"the grid is undersampled: resampling leaves {crowding:.1f} particles for each sample."
             yield "crowding", Symptom(crowding, f"{text} Raise method.samples, or use fewer bins.")
-        if (cell := float(record.get("cancellation_cell", 0))) > _COARSE:
+        if (cell := float(record.get("cancellation_cell", 0))) > _COARSE and record[HEALTH + "births"]:
             text = f"bias may have taken over: particles cancelled across {cell:.2f} minimal packet widths."
             yield "cell", Symptom(cell, f"{text} Compare with {as_options(self._remedy('blur', record))}")
         if (excess := record[HEALTH + "fit_excess"]) > _EXCESS and record[HEALTH + "fit"] > UNSOUND / 2:
@@ -129,6 +134,16 @@ class Diagnosis:
 
     def _remedy(self, cause: str, record: Mapping[str, Any]) -> Changes:
         return self._remedies.of(cause, {name: record[HEALTH + name] for name in ("noise", "fit_excess")})
+
+    def _stray(self, stray: Stray) -> Symptom:
+        text = (
+            f"noise far from the state makes {stray.name} uncertain by about {stray.noise:.1g}, "
+            f"where the state's width is {stray.deviation:.2g}."
+        )
+        narrower = self._outskirts.narrower()
+        samples = self._remedies.of("noise", {"noise": 0 if narrower else stray.share})
+        verb = "If the state stays where it has been, use" if narrower else "Raise method.samples:"
+        return Symptom(stray.share, f"{text} {verb} {as_options(narrower | samples)}")
 
     def _loss(self, axis: str, weight: float, record: Mapping[str, Any]) -> Symptom:
         text = f"a weight of {weight:.1%} has left the grid through {axis}, and is not renormalised away."

@@ -5,6 +5,7 @@ phase space, and its threads share that by stretches. No step looks across a buc
 outcome does not depend on who owns what.
 """
 
+import bisect
 import functools
 import math
 from dataclasses import replace
@@ -14,8 +15,9 @@ import numpy as np
 from wbrw_mpi.initial import InitialState
 from wbrw_mpi.parallel import Shard, Workers
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.resampling.annihilation import LEVELS, Stretch
-from wbrw_mpi.resampling.curve import Curve
+from wbrw_mpi.resampling.annihilation import Stretch
+from wbrw_mpi.resampling.curve import Curve, Keyed, powers
+from wbrw_mpi.resampling.grouping import bucket_sizes, group
 from wbrw_mpi.resampling.partition import Edges, Partition
 from wbrw_mpi.resampling.population import Collector, Population, Resampler, Source
 from wbrw_mpi.tabulation.frame import Frame
@@ -23,6 +25,7 @@ from wbrw_mpi.walk.deposits import Deposits, Normalisers, Sink
 from wbrw_mpi.walk.sources import from_list
 
 _CHUNK = 1 << 16  # particles that a thread takes at once
+_STRETCH = 1 << 15  # particles that are sorted together, within the cache
 _BUCKET_BITS = 18
 _CELL = 2.0
 
@@ -55,20 +58,20 @@ class AdaptiveResampler(Resampler):
             points, signs = state.sample(np.random.default_rng([seed, first]), min(_CHUNK, proposals - first))
             return np.column_stack([signs, points - self.frame.origin]).astype(np.float32)
 
-        population = self.join(
-            self.workers.map(sample, range(*self.workers.world.share(proposals, _CHUNK), _CHUNK))
+        chunks = self.workers.map(sample, range(*self.workers.world.share(proposals, _CHUNK), _CHUNK))
+        population = self.population(
+            np.concatenate([np.empty((0, self.frame.axes + 1), np.float32), *chunks])
         )
         return population, max(population.weight, 1)
 
-    def join(self, chunks: list[np.ndarray]) -> Population:
-        """The population of every rank's chunks, in order."""
-        rows = np.concatenate([np.empty((0, self.frame.axes + 1), np.float32), *chunks])
+    def population(self, rows: np.ndarray) -> Population:
+        """Of every rank's rows, in order."""
         world = self.workers.world
         counts, weights = zip(*world.gather_all((len(rows), int(rows[:, 0].sum(dtype=float)))), strict=True)
         return Population(Shard(rows, sum(counts[: world.rank])), sum(counts), sum(weights))
 
     def adopt(self, shard: Shard) -> Population:
-        return self.join([shard.rows])
+        return self.population(np.ascontiguousarray(shard.rows, np.float32))
 
     def source(self, population: Population) -> Source:
         """A rank walks its own region, which holds its share of the particles already, with no borders."""
@@ -89,87 +92,65 @@ class AdaptiveCollector(Collector):
     def __init__(self, resampler: AdaptiveResampler) -> None:
         self._resampler, self._workers, self._world = resampler, resampler.workers, resampler.workers.world
         self._chunks: list[np.ndarray] = []
-        chunks = self._chunks
-        self.sink = Sink(receive=lambda rows: chunks.append(rows.T.copy()))
+        self._powers = [np.zeros(3 * resampler.frame.axes, np.int64)]
+        chunks, sums = self._chunks, self._powers  # not self, whose memory would then be held by a cycle
+
+        def receive(columns: np.ndarray) -> None:
+            chunks.append(rows := columns.T.copy())
+            sums.append(powers(resampler.frame, rows))
+
+        self.sink = Sink(receive=receive)
 
     def resample(self, normalisers: Normalisers, seed: int) -> Population:
         problem, frame = self._resampler.problem, self._resampler.frame
-        curve = Curve(frame, self._workers, self._chunks, seed)
+        sums = np.sum(self._powers, axis=0)
+        self._world.sum_(sums)
+        curve = Curve(frame, sums, seed)
         finest = curve.level(finest_side(problem.method.samples, frame.axes))
         wall = min(max(finest + 6, curve.key_bits - _BUCKET_BITS), curve.key_bits)
-        stretches = self._sort(curve, wall)
+        chunks = self._workers.map(curve.keyed, self._chunks)
+        self._chunks.clear()
+        stretches = self._sort(chunks, curve, wall)
         if not (deposits := Deposits.of(problem.method.scheme)).whole:
             self._round(stretches, deposits.unit, normalisers, seed)
 
-        while True:
-            fitting = np.flatnonzero(self._counts_left(stretches, wall) <= problem.resampling.max_particles)
-            if len(fitting) or wall == curve.key_bits:
-                break
-            wall = min(wall + 4, curve.key_bits)  # the budget calls for cells larger than the buckets
-            self._chunks = [stretch.rows for stretch in stretches]
-            stretches = self._sort(curve, wall)
-        level = max(finest, int(fitting[0])) if len(fitting) else wall
-        survivors = self._workers.map(lambda stretch: stretch.survivors(level, wall), stretches)
-        del stretches
-        return replace(self._resampler.join(survivors), cell=curve.side(level))
+        def fits(level: int) -> bool:
+            left = np.array([self._left(stretches, level).sum()])
+            self._world.sum_(left)
+            return bool(left[0] <= problem.resampling.max_particles)
 
-    def _counts_left(self, stretches: list[Stretch], wall: int) -> np.ndarray:
-        """The particles left in all, if cancelling goes up to each level."""
-        pairs = sum(
-            self._workers.map(lambda stretch: stretch.pairs(wall), stretches), np.zeros(LEVELS, np.int64)
-        )
-        left = sum(len(stretch.rows) for stretch in stretches) - 2 * np.cumsum(pairs)
-        self._world.sum_(left)
-        return left
+        level = finest
+        if not fits(finest):
+            while wall < curve.key_bits and not fits(wall):
+                wall = min(wall + 4, curve.key_bits)  # the budget calls for cells larger than the buckets
+                stretches = self._sort([Keyed(one.rows, one.keys) for one in stretches], curve, wall)
+            level = bisect.bisect_left(range(wall), True, min(finest + 1, wall), key=fits)
+        counts = self._left(stretches, level)
+        rows = np.empty((counts.sum(), frame.axes + 1), np.float32)
+        outs = np.split(rows, np.cumsum(counts)[:-1])
+        self._workers.map(lambda i: stretches[i].survivors(level, wall, outs[i]), range(len(stretches)))
+        return replace(self._resampler.population(rows), cell=curve.side(level))
 
-    def _sort(self, curve: Curve, wall: int) -> list[Stretch]:
-        """Send the chunks' particles to the ranks that own their buckets, and sort them there."""
-        world = self._world
+    def _left(self, stretches: list[Stretch], level: int) -> np.ndarray:
+        return np.array(self._workers.map(lambda stretch: stretch.left(level), stretches), np.int64)
 
-        def buckets_of(chunk: np.ndarray) -> np.ndarray:
-            return (curve.keys(chunk) >> wall).astype(np.int32)
-
-        buckets = self._workers.map(buckets_of, self._chunks)
-        sizes = np.bincount(
-            np.concatenate([np.zeros(0, np.int32), *buckets]), minlength=1 << (curve.key_bits - wall)
-        )
+    def _sort(self, chunks: list[Keyed], curve: Curve, wall: int) -> list[Stretch]:
+        """Empty the chunks into the ranks that own their buckets, and sort the particles there."""
+        workers, world, fields = self._workers, self._world, self._resampler.frame.axes + 1
+        sizes = bucket_sizes(workers, chunks, wall, 1 << (curve.key_bits - wall))
         world.sum_(sizes)
         ahead = np.cumsum(sizes) - sizes
         owner = np.minimum(ahead * world.size // max(sizes.sum(), 1), world.size - 1)
         if world.size > 1:
-            rows = world.exchange(*self._group(buckets, owner, world.size))
-            self._chunks = [rows[first : first + _CHUNK] for first in range(0, len(rows), _CHUNK)]
-            buckets = self._workers.map(buckets_of, self._chunks)
-            del rows
+            leaving, counts = group(workers, chunks, fields, wall, owner, world.size)
+            rows, keys = (world.exchange(array, counts) for array in leaving)
+            chunks = [Keyed(rows[i : i + _CHUNK], keys[i : i + _CHUNK]) for i in range(0, len(rows), _CHUNK)]
+            del leaving, rows, keys
 
-        stretch_of = np.where(owner == world.rank, (ahead - sizes[owner < world.rank].sum()) // _CHUNK, 0)
-        rows, counts = self._group(buckets, stretch_of, stretch_of.max() + 1)
-        pieces = [piece for piece in np.split(rows, np.cumsum(counts)[:-1]) if len(piece)]
-        return self._workers.map(lambda piece: Stretch(piece, curve.keys(piece)), pieces)
-
-    def _group(
-        self, buckets: list[np.ndarray], label_of: np.ndarray, labels: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Empty the chunks into one array, grouped by their buckets' labels, and give the groups' sizes."""
-        chunks, self._chunks = self._chunks, []
-        label_of = label_of.astype(np.uint16 if labels <= 1 << 16 else np.uint32)  # short ones sort by radix
-        counts = np.array(
-            self._workers.map(lambda b: np.bincount(label_of[b], minlength=labels), buckets), np.int64
-        )
-        counts = counts.reshape(-1, labels)
-        starts = (np.cumsum(counts.T) - counts.T.ravel()).reshape(labels, -1).T
-        rows = np.empty((counts.sum(), self._resampler.frame.axes + 1), np.float32)
-
-        def scatter(i: int) -> None:
-            order = np.argsort(label_of[buckets[i]], kind="stable")
-            places = np.repeat(starts[i] - (np.cumsum(counts[i]) - counts[i]), counts[i]) + np.arange(
-                len(order)
-            )
-            rows[places] = chunks[i].take(order, axis=0)
-            chunks[i] = rows[:0]
-
-        self._workers.map(scatter, range(len(chunks)))
-        return rows, counts.sum(axis=0)
+        stretch_of = np.where(owner == world.rank, (ahead - sizes[owner < world.rank].sum()) // _STRETCH, 0)
+        grouped, counts = group(workers, chunks, fields, wall, stretch_of, stretch_of.max() + 1)
+        pieces = map(Keyed, *(np.split(array, np.cumsum(counts)[:-1]) for array in grouped))
+        return workers.map(Stretch, [piece for piece in pieces if len(piece.keys)])
 
     def _round(self, stretches: list[Stretch], unit: float, normalisers: Normalisers, seed: int) -> None:
         """Turn real weights into ±1 particles, by rounding each sign's running sum along the curve.

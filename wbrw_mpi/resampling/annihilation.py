@@ -12,68 +12,96 @@ their neighbourhood are as they were.
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
+from wbrw_mpi.resampling.curve import Keyed
 from wbrw_mpi.vector.jit import Bound, kernel
 
-LEVELS = 65
-_TOP = LEVELS - 1  # the level of the boundary after the last particle
+_TOP = 64  # the level of the boundary after the last particle
 _NEIGHBOURS = 8  # survivors that share a correction: from this many to three times as many
 
 
 @kernel
-def _boundary(keys: np.ndarray, n: int, i: int) -> int:
-    """The level between particle i and the next."""
-    return 64 - leading_zeros(keys[i] ^ keys[i + 1]) if i + 1 < n else _TOP
+def _boundaries(keys: np.ndarray, n: int, rows: np.ndarray, fields: int,
+                levels: np.ndarray, signs: np.ndarray) -> None:  # fmt: skip
+    """The level between each particle and the next, and its sign."""
+    for i in range(n):
+        levels[i] = 64 - leading_zeros(keys[i] ^ keys[i + 1]) if i + 1 < n else _TOP
+        signs[i] = rows[i * fields]
 
 
 @kernel
-def _order_ties(keys: np.ndarray, n: int, rows: np.ndarray, fields: int) -> None:
+def _precedes(particles: Keyed, fields: int, a: int, b: int) -> bool:
+    if particles.keys[a] != particles.keys[b]:
+        return particles.keys[a] < particles.keys[b]
+    field = 0
+    while field < fields - 1 and particles.rows[a * fields + field] == particles.rows[b * fields + field]:
+        field += 1
+    return particles.rows[a * fields + field] < particles.rows[b * fields + field]
+
+
+@kernel
+def _arrange(given: Keyed, n: int, fields: tuple[int, ...], order: np.ndarray, out: Keyed) -> None:
+    """Finish an ``order`` that is right but for ties, and copy the particles in it."""
+    width = len(fields)
     for i in range(1, n):
-        while i and keys[i - 1] == keys[i]:
-            a, b, field = (i - 1) * fields, i * fields, 0
-            while field < fields - 1 and rows[a + field] == rows[b + field]:
-                field += 1
-            if rows[a + field] <= rows[b + field]:
-                break
-            for field in range(fields):
-                rows[a + field], rows[b + field] = rows[b + field], rows[a + field]
+        while i and _precedes(given, width, order[i], order[i - 1]):
+            order[i - 1], order[i] = order[i], order[i - 1]
             i -= 1
+    for i in range(n):
+        source = order[i]
+        out.keys[i] = given.keys[source]
+        for field in range(width):
+            out.rows[i * width + field] = given.rows[source * width + field]
+
+
+def _rough_order(keys: np.ndarray) -> np.ndarray:
+    """By the keys' leading bits. Sorting those with the index packed below is much quicker than argsort."""
+    bits, offsets = len(keys).bit_length(), keys - keys.min()
+    packed = offsets >> max(int(offsets.max()).bit_length() + bits - 63, 0) << bits | np.arange(len(keys))
+    packed.sort()
+    return packed & (1 << bits) - 1
 
 
 @kernel
-def _cancel(keys: np.ndarray, n: int, rows: np.ndarray, fields: int, level: int,
-            stack: np.ndarray, alive: np.ndarray, pairs: np.ndarray) -> None:  # fmt: skip
-    """List the survivors in ``alive``, ended by n, and count the pairs that cancel at each level.
+def _count_left(levels: np.ndarray, signs: np.ndarray, n: int, level: int, found: np.ndarray) -> None:
+    """Each cell keeps the size of its signed sum."""
+    left = running = before = 0
+    for i in range(n):
+        running += signs[i]
+        net = (running - before) & ((level - levels[i]) >> 63)  # 0 unless a cell ends here
+        left, before = left + abs(net), before + net
+    found[0] = left
+
+
+@kernel
+def _cancel(levels: np.ndarray, signs: np.ndarray, n: int, level: int,
+            stack: np.ndarray, alive: np.ndarray) -> None:  # fmt: skip
+    """List the survivors in ``alive``, ended by n.
 
     The stack holds the cells that wait for their right-hand sibling: where their survivors start in
     ``alive``, and the level at which they will merge.
     """
     depth = top = 0
     for i in range(n):
-        start, boundary = top, _boundary(keys, n, i)
+        start, boundary = top, levels[i]
         alive[top] = i
         top += 1
         while depth and stack[2 * depth - 1] <= boundary:
             depth -= 1
-            left, merge = stack[2 * depth], stack[2 * depth + 1]
-            if (
-                merge <= level
-                and left < start < top
-                and rows[alive[left] * fields] != rows[alive[start] * fields]
-            ):
+            left = stack[2 * depth]
+            if left < start < top and signs[alive[left]] != signs[alive[start]]:
                 gone = min(start - left, top - start)
-                pairs[merge] += gone
                 for j in range(start + gone, top):
                     alive[j - 2 * gone] = alive[j]
                 top -= 2 * gone
             start = left
         stack[2 * depth], stack[2 * depth + 1] = start, boundary
-        depth += 1
+        depth += boundary <= level
     alive[top] = n
 
 
 @kernel
 def _neighbourhood(
-    keys: np.ndarray, n: int, alive: np.ndarray, first: int, done: int, level: int, wall: int
+    levels: np.ndarray, n: int, alive: np.ndarray, first: int, done: int, level: int, wall: int
 ) -> tuple[int, int]:
     """Where the neighbourhood that starts at particle ``first`` and survivor ``done`` ends, as the same pair.
 
@@ -82,7 +110,7 @@ def _neighbourhood(
     best, end, seen = level, (n, done), done
     for i in range(first, n):
         seen += alive[seen] == i
-        boundary = _boundary(keys, n, i)
+        boundary = np.int64(levels[i])
         if boundary > wall:
             return i + 1, seen
         if boundary > best and seen - done >= _NEIGHBOURS:
@@ -93,54 +121,66 @@ def _neighbourhood(
 
 
 @kernel
-def _restore_moments(keys: np.ndarray, n: int, rows: np.ndarray, fields: int, level: int, wall: int,
-                     alive: np.ndarray, out: np.ndarray) -> None:  # fmt: skip
+def _restore_moments(levels: np.ndarray, n: int, rows: np.ndarray, fields: tuple[int, ...], level: int,
+                     wall: int, alive: np.ndarray, lost: np.ndarray, out: np.ndarray) -> None:  # fmt: skip
     first = done = 0
+    width = len(fields)
     while first < n:
-        last, seen = _neighbourhood(keys, n, alive, first, done, level, wall)
+        last, seen = _neighbourhood(levels, n, alive, first, done, level, wall)
+        for field in range(width):
+            lost[field] = 0
+        survivor = done
+        for i in range(first, last):
+            survives = alive[survivor] == i
+            survivor += survives
+            gone = rows[i * width] * np.float32(not survives)
+            for field in range(1, width):
+                lost[field] += gone * rows[i * width + field]
+        share = np.float32(1 / max(seen - done, _NEIGHBOURS))  # a few survivors take only their part
         for j in range(done, seen):
-            out[j * fields] = rows[alive[j] * fields]
-        for field in range(1, fields):
-            lost = 0.0
-            for i in range(first, last):
-                lost += rows[i * fields] * rows[i * fields + field]
-            for j in range(done, seen):
-                lost -= out[j * fields] * rows[alive[j] * fields + field]
-            shift = lost / max(seen - done, _NEIGHBOURS)  # a few survivors take only their part
-            for j in range(done, seen):
-                out[j * fields + field] = rows[alive[j] * fields + field] + out[j * fields] * shift
+            row = alive[j] * width
+            push = rows[row] * share
+            for field in range(width):
+                out[j * width + field] = rows[row + field] + push * lost[field]
         first, done = last, seen
 
 
 class Stretch:
     """Particles on one stretch of the curve, in an order that does not depend on the order given."""
 
-    def __init__(self, rows: np.ndarray, keys: np.ndarray) -> None:
-        order = np.argsort(keys)
-        rows[:] = rows.take(order, axis=0)
-        self.rows, self.keys = rows, keys[order]
-        Bound(_order_ties, self.keys, len(rows), rows, rows.shape[1])()
+    def __init__(self, particles: Keyed) -> None:
+        self.rows, self.keys = particles
+        given, fields = Keyed(self.rows.copy(), self.keys.copy()), tuple(range(self.rows.shape[1]))
+        Bound(_arrange, given, len(self.keys), fields, _rough_order(self.keys), particles)()
+        self._survey()
+
+    def _survey(self) -> None:
+        self._levels, self._signs = np.empty((2, len(self.rows)), np.int8)
+        Bound(
+            _boundaries, self.keys, len(self.rows), self.rows, self.rows.shape[1], self._levels, self._signs
+        )()
 
     def repeat(self, copies: np.ndarray) -> None:
         """Replace each particle by this many of weight ±1."""
         self.rows, self.keys = np.repeat(self.rows, copies, axis=0), np.repeat(self.keys, copies)
         self.rows[:, 0] = np.sign(self.rows[:, 0])
+        self._survey()
 
-    def pairs(self, level: int) -> np.ndarray:
-        """How many pairs would cancel at each level, up to this one."""
-        return self._cancel(level)[1]
+    def left(self, level: int) -> int:
+        """How many particles are left by cancelling up to this level."""
+        found = np.zeros(1, np.int64)
+        Bound(_count_left, self._levels, self._signs, len(self.rows), level, found)()
+        return int(found[0])
 
-    def survivors(self, level: int, wall: int) -> np.ndarray:
-        """The rows left by cancelling up to ``level``. Nothing is shared across a boundary above ``wall``."""
-        (alive, pairs), (n, fields) = self._cancel(level), self.rows.shape
-        out = np.empty((n - 2 * pairs.sum(), fields), np.float32)
-        Bound(_restore_moments, self.keys, n, self.rows, fields, level, wall, alive, out)()
-        return out
-
-    def _cancel(self, level: int) -> tuple[np.ndarray, np.ndarray]:
+    def survivors(self, level: int, wall: int, out: np.ndarray) -> None:
+        """Write the rows left by cancelling up to ``level``. Nothing is shared across a boundary above ``wall``."""
         n, fields = self.rows.shape
-        stack = np.zeros(2 * LEVELS + 2, np.int64)
-        alive = np.empty(n + 1, np.int64)
-        pairs = np.zeros(LEVELS, np.int64)
-        Bound(_cancel, self.keys, n, self.rows, fields, level, stack, alive, pairs)()
-        return alive, pairs
+        stack, alive, lost = (
+            np.zeros(2 * _TOP + 4, np.int64),
+            np.empty(n + 1, np.int64),
+            np.empty(fields, np.float32),
+        )
+        Bound(_cancel, self._levels, self._signs, n, level, stack, alive)()
+        Bound(
+            _restore_moments, self._levels, n, self.rows, tuple(range(fields)), level, wall, alive, lost, out
+        )()

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.parallel import Workers
 from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.vector.access import gather, store
 from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.lanes import LANES, fma, lane_numbers, sqrt, to_int, where
 
 MOST_AXES = 30
 """A 63-bit key leaves two bits for each of this many axes."""
@@ -21,22 +22,30 @@ _LINEAR_RANGE = 4.0  # deviations of the state within which the squeezing change
 _GRAIN = 1 << 12  # of places, in the sums for the covariance
 
 
+class Keyed(NamedTuple):
+    """Particles, as rows of a weight and a place, with their places on the curve."""
+
+    rows: np.ndarray
+    keys: np.ndarray
+
+
 class _Map(NamedTuple):
-    axes: int
+    axes: tuple[int, ...]
     bits: int  # for each axis
     rows: np.ndarray  # [axis]: the factors of its coordinate's x and k, and a constant
     spaced: np.ndarray  # each cell number, with its bits moved `axes` places apart
 
 
 @kernel
-def _sum_powers(particles: np.ndarray, n: int, axes: int, scales: np.ndarray, sums: np.ndarray) -> None:
+def _sum_powers(particles: np.ndarray, n: int, scales: tuple[float, ...], sums: np.ndarray) -> None:
+    axes = len(scales)
     for axis in range(0, axes, 2):
         s = sx = sk = sxx = sxk = skk = 0
         for i in range(n):
             row = i * (axes + 1)
-            w = int(particles[row] * 256)
-            x = int(particles[row + 1 + axis] * scales[axis])
-            k = int(particles[row + 2 + axis] * scales[axis + 1])
+            w = np.int64(particles[row] * np.float32(256))
+            x = np.int64(particles[row + 1 + axis] * np.float32(scales[axis]))
+            k = np.int64(particles[row + 2 + axis] * np.float32(scales[axis + 1]))
             s, sx, sk = s + w, sx + w * x, sk + w * k
             sxx, sxk, skk = sxx + w * x * x, sxk + w * x * k, skk + w * k * k
         for j, value in enumerate((s, sx, sk, sxx, sxk, skk)):
@@ -44,26 +53,32 @@ def _sum_powers(particles: np.ndarray, n: int, axes: int, scales: np.ndarray, su
 
 
 @kernel
-def _keys(particles: np.ndarray, n: int, curve: _Map, keys: np.ndarray) -> None:
-    half = np.float32(0.4999 * (1 << curve.bits))
-    for axis in range(curve.axes):
-        a, b, c = curve.rows[3 * axis], curve.rows[3 * axis + 1], curve.rows[3 * axis + 2]
-        for i in range(n):
-            x = i * (curve.axes + 1) + 1 + axis // 2 * 2
-            z = a * particles[x] + b * particles[x + 1] + c
-            cell = int(half + half * z / np.sqrt(np.float32(1) + z * z))
-            keys[i] |= curve.spaced[cell] << (curve.axes - 1 - axis)
+def _keys(particles: np.ndarray, n: int, curve: _Map, cells: np.ndarray, keys: np.ndarray) -> None:
+    axes, half = len(curve.axes), 0.4999 * (1 << curve.bits)
+    for at in range(0, n, LANES):
+        rows = where(lane_numbers() < n - at, lane_numbers(), 0)
+        for axis in range(0, axes, 2):
+            x = gather(particles, rows, axes + 1, at * (axes + 1) + 1 + axis)
+            k = gather(particles, rows, axes + 1, at * (axes + 1) + 2 + axis)
+            for a in range(axis, axis + 2):
+                z = fma(x, curve.rows[3 * a], fma(k, curve.rows[3 * a + 1], curve.rows[3 * a + 2]))
+                store(cells, a * LANES, to_int(fma(z / sqrt(fma(z, z, 1.0)), half, half)))
+        for lane in range(min(LANES, n - at)):
+            key = 0
+            for axis in range(axes):
+                key = key << 1 | curve.spaced[cells[axis * LANES + lane]]
+            keys[at + lane] = key
 
 
 class Curve:
-    """Making one is collective. ``chunks`` are this rank's particles, as rows of a weight and a place."""
+    """``sums`` are the `powers` of all the particles."""
 
-    def __init__(self, frame: Frame, workers: Workers, chunks: list[np.ndarray], seed: int) -> None:
+    def __init__(self, frame: Frame, sums: np.ndarray, seed: int) -> None:
         axes, bits = frame.axes, min(63 // frame.axes, 15)
-        self.key_bits = axes * bits
+        self._axes, self.key_bits = axes, axes * bits
         rows, sides = np.zeros((axes, 3)), []
         shifts = np.random.default_rng(seed).uniform(-0.25, 0.25, axes)
-        for d, (mean, covariance) in enumerate(_covariances(frame, workers, chunks)):
+        for d, (mean, covariance) in enumerate(_covariances(frame, sums)):
             whiten = np.linalg.inv(np.linalg.cholesky(covariance[::-1, ::-1]))[::-1, ::-1] / _LINEAR_RANGE
             rows[2 * d : 2 * d + 2] = np.column_stack([whiten, shifts[2 * d : 2 * d + 2] - whiten @ mean])
             sides.append(2 * _LINEAR_RANGE * (4 * np.linalg.det(covariance)) ** 0.25)
@@ -71,37 +86,36 @@ class Curve:
 
         cells = np.arange(1 << bits)
         spaced = sum((cells >> bit & 1) << (bit * axes) for bit in range(bits))
-        self._map = _Map(axes, bits, rows.astype(np.float32), np.asarray(spaced, np.int64))
+        self._map = _Map(tuple(range(axes)), bits, rows.astype(np.float32), np.asarray(spaced, np.int64))
 
-    def keys(self, particles: np.ndarray) -> np.ndarray:
-        keys = np.zeros(len(particles), np.int64)
-        Bound(_keys, particles, len(particles), self._map, keys)()
-        return keys
+    def keyed(self, rows: np.ndarray) -> Keyed:
+        keys = np.empty(len(rows), np.int64)
+        Bound(_keys, rows, len(rows), self._map, np.empty(self._axes * LANES, np.int32), keys)()
+        return Keyed(rows, keys)
 
     def side(self, level: int) -> float:
         """The mean side of the cells whose keys differ only in their lowest ``level`` bits."""
-        return self._side * 2 ** ((level - self.key_bits) / self._map.axes)
+        return self._side * 2 ** ((level - self.key_bits) / self._axes)
 
     def level(self, side: float) -> int:
         """The level whose cells come nearest to this side."""
-        return int(
-            np.clip(round(self.key_bits + self._map.axes * np.log2(side / self._side)), 0, self.key_bits)
-        )
+        return int(np.clip(round(self.key_bits + self._axes * np.log2(side / self._side)), 0, self.key_bits))
 
 
-def _covariances(
-    frame: Frame, workers: Workers, chunks: list[np.ndarray]
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each coordinate's mean and covariance, from integer sums, which no order of the particles changes."""
-    scales = _GRAIN / np.maximum(np.abs(frame.lower), np.abs(frame.upper))
+def powers(frame: Frame, rows: np.ndarray) -> np.ndarray:
+    """The sums that give the covariances. They are integers, which no order of the particles changes."""
+    sums = np.zeros(3 * frame.axes, np.int64)
+    Bound(_sum_powers, rows, len(rows), tuple(_scales(frame)), sums)()
+    return sums
 
-    def powers(chunk: np.ndarray) -> np.ndarray:
-        sums = np.zeros(3 * frame.axes, np.int64)
-        Bound(_sum_powers, chunk, len(chunk), frame.axes, scales, sums)()
-        return sums
 
-    sums = sum(workers.map(powers, chunks), np.zeros(3 * frame.axes, np.int64))
-    workers.world.sum_(sums)
+def _scales(frame: Frame) -> np.ndarray:
+    return _GRAIN / np.maximum(np.abs(frame.lower), np.abs(frame.upper))
+
+
+def _covariances(frame: Frame, sums: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each coordinate's mean and covariance."""
+    scales = _scales(frame)
     found = []
     for (s, sx, sk, sxx, sxk, skk), scale in zip(sums.reshape(-1, 6), scales.reshape(-1, 2), strict=True):
         mean = np.array([sx, sk]) / max(s, 1)
