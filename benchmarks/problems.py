@@ -21,7 +21,15 @@ MEANS: list[tuple[str, dict[str, Any], list[str]]] = [
     ("compressed_bond", AUTO, ["mean_x1"]),
     ("wide_quartic", AUTO | {"method.samples": 1e6, "grid.x.bins": 240, "grid.k.bins": 120}, ["xx"]),
     ("duffing", AUTO | {"method.samples": 2e6}, ["energy", "mean_x1"]),
-    ("box", {"method.kernel": "fitted", "method.samples": 5e6, "method.replicas": 4}, ["energy", "mean_x1"]),
+    (
+        "box",
+        {
+            "method": {"kernel": "fitted", "samples": 5e6, "replicas": 4},
+            "grid.x.bins": 280,
+            "grid.k.bins": 200,
+        },
+        ["energy", "mean_x1"],
+    ),
     ("softcore_pulse", {"grid.x": {"min": -10, "max": 10, "bins": 80}, "method.samples": 8e6}, ["mean_x1"]),
 ]
 

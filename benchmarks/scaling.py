@@ -63,7 +63,7 @@ class Traffic(NamedTuple):
 
 
 def model(bench: Bench) -> None:
-    if os.geteuid() == 0 and (ROOT / ".venv-cluster").exists():
+    if os.geteuid() == 0 and (ROOT / ".venv-cluster/bin/wbrw").exists():
         two, four = (max(traffic(ranks)) for ranks in (2, 4))
         sent = Traffic(two, max(four - two, 0) / 2)
     else:

@@ -25,5 +25,5 @@ grid:
   x: {min: -6, max: 6, bins: 32}
   k: {min: -6, max: 6, bins: 32}
 time: {end: 4, record: 2}
-method: {samples: 2e5, seed: 1}
-resampling: {kind: adaptive, max_particles: 4e6, every: 0.1}
+method: {samples: 1e5, seed: 1}
+resampling: {kind: adaptive, max_particles: 1e6}

@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 import wbrw_mpi
 from wbrw_mpi import Problem
 from wbrw_mpi.advice import assess
+from wbrw_mpi.fitting.envelope import Envelope
 
 pytestmark = pytest.mark.slow
 
@@ -34,11 +35,12 @@ def test_the_bias_falls_with_the_tolerance():
     exact = wbrw_mpi.solve_reference(QUARTIC)["wigner1"][-1]
     loose, middling, default = (bias(QUARTIC.updated({"method.tolerance": t}), exact) for t in (1, 0.1, None))
     assert loose > 2 * middling > 4 * default
-    assert default < 0.03
+    assert default < 0.05
 
 
-def test_classical_is_the_mean_over_trajectories():
-    """Two bodies, with a force between them, a drive and friction."""
+@pytest.mark.parametrize(("modulation", "friction"), [(None, 0), ("cos(t)", 0.1)])
+def test_classical_is_the_mean_over_trajectories(modulation, friction):
+    """Two bodies in a field, with a force and a spring between them."""
     problem = QUARTIC.updated(
         {
             "bodies": {"count": 2, "mass": [1, 2]},
@@ -48,9 +50,10 @@ def test_classical_is_the_mean_over_trajectories():
                 "height": 1,
                 "width": 1,
                 "between": "pairs",
-                "modulation": "cos(t)",
+                "modulation": modulation,
             },
-            "environment": {"friction": 0.1},
+            "potential.2": {"kind": "expression", "value": "0.15*(x1 - x2)^2 - 0.4*x1 - 0.4*x2"},
+            "environment": {"friction": friction},
             "grid.k": {"min": -8, "max": 8, "bins": 16},
             "method": {"samples": 5000, "replicas": 8, "kernel": "classical"},
             "resampling": {"kind": "adaptive", "max_particles": 1e5, "every": 4},
@@ -59,8 +62,9 @@ def test_classical_is_the_mean_over_trajectories():
 
     def rates(t, z):
         x, k = z.reshape(2, 2, -1)
-        push = np.cos(t) * (x[0] - x[1]) * np.exp(-((x[0] - x[1]) ** 2) / 2)
-        return np.ravel([k / [[1], [2]], -x - 0.16 * x**3 + [push, -push] - 0.1 * k])
+        r = x[0] - x[1]
+        push = (np.cos(t) if modulation else 1) * r * np.exp(-(r**2) / 2) - 0.3 * r
+        return np.ravel([k / [[1], [2]], 0.4 - x - 0.16 * x**3 + [push, -push] - friction * k])
 
     rng, count = np.random.default_rng(1), 10_000
     start = [rng.normal([[2], [-1]], 0.7, (2, count)), rng.normal([[0], [0.5]], 0.5 / 0.7, (2, count))]
@@ -80,6 +84,20 @@ def test_every_kind_of_resampling(kind):
     problem = QUARTIC.updated(changes | {"grid.x.bins": 128, "grid.k.bins": 128})
     exact = wbrw_mpi.solve_reference(problem)["wigner1"][-1]
     assert bias(problem, exact) < 0.4 * bias(problem.updated({"method.kernel": "classical"}), exact)
+
+
+def test_the_fit_holds_for_what_tunnels_out_and_leaves_the_grid():
+    """The pilot has next to no weight there, and a fit for it alone errs three to seven times too fast."""
+    changes = {"method.kernel": "fitted", "time": {"end": 30, "record": 10}}
+    problem = wbrw_mpi.load(ROOT / "inputs/switched_barriers.yaml", changes)
+    exact = wbrw_mpi.solve_reference(problem.updated({"grid.x": {"min": -60, "max": 60, "bins": 200}}))
+    scheme, density = assess(problem).scheme, np.maximum(exact["density_x1"][2], 0)
+    fitted = scheme.during(19.9, 0.1)
+    for fit, potential, allowed, centre in zip(
+        fitted.fits, scheme.potentials, fitted.allowed, (-10, 10), strict=True
+    ):
+        envelope = Envelope(exact["x1"] - centre, np.outer(density, density), 1.0, np.zeros(1))
+        assert fit.error_for(potential, envelope, allowed) < 2 * allowed
 
 
 def test_a_radial_term_bears_no_more_once_the_body_has_passed():

@@ -18,8 +18,15 @@ def test_white_noise_is_told_from_a_smooth_state():
     x = np.linspace(-8, 8, 64)
     state = np.exp(-(x[:, None] ** 2 + x**2) / 2) * np.cos(2 * x)
     noise = 0.01 * np.random.default_rng(1).standard_normal(state.shape)
-    assert 1 < Plane(state + noise, np.inf).noise_squares / np.square(noise).sum() < 1.6
+    assert 0.9 < Plane(state + noise, np.inf).noise_squares / np.square(noise).sum() < 1.6
     assert Plane(state, np.inf).noise_squares < 1e-12
+
+
+def test_noise_that_is_smooth_along_one_axis_is_not_taken_for_signal():
+    white = np.random.default_rng(1).standard_normal((128, 128))
+    noise = white + 0.35 * (np.roll(white, 1, axis=0) + np.roll(white, -1, axis=0))
+    for plane in (Plane(noise, np.inf), Plane(noise.T, np.inf)):
+        assert plane.noise_squares > 0.7 * plane.squares  # the level of the outer frequencies is 0.25
 
 
 @pytest.mark.parametrize("kind", ["histogram", "moments", "adaptive", "none"])

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from conftest import tiny
+from conftest import ROOT, tiny
 
 import wbrw_mpi
 from wbrw_mpi import Problem, Result, WbrwError
@@ -64,6 +64,18 @@ def test_noise_that_leaves_is_not_blamed_on_the_grid():
     assert np.abs(result["lost_x"]).max() > 0.05
     assert "sampling noise" in result.attributes["warnings"]
     assert "Widen" not in result.attributes["warnings"]
+
+
+@pytest.mark.slow
+def test_noise_that_swamps_a_mean_is_warned_of_and_a_narrower_grid_mends_it():
+    """The atom's mean position is within 0.001 of the nucleus."""
+    changes = {"time": {"end": 100, "record": 50}, "method.samples": 4e4}
+    problem = wbrw_mpi.load(ROOT / "benchmarks/inputs/softcore_pulse.yaml", changes)
+    wrong = wbrw_mpi.run(problem)
+    (warning,) = (text for text in wrong.attributes["warnings"].splitlines() if "mean_x1 uncertain" in text)
+    right = wbrw_mpi.run(problem.updated(re.findall(r"--set (\S+)", warning)))
+    assert np.abs(wrong["mean_x1"]).max() > 0.4 > 2 * np.abs(right["mean_x1"]).max()
+    assert right.attributes["warnings"] == ""
 
 
 def test_heating_is_warned_of_before_the_wigner_function_shows_it():

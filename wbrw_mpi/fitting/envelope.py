@@ -27,7 +27,7 @@ class Envelope(NamedTuple):
         finest: float,
         ghosts: np.ndarray | None = None,
     ) -> Self | None:
-        """From ``r[time, component, particle]``, and any ``ghosts[time, ghost]``; None if all are beyond ``span``."""
+        """From ``r[time, component, particle]`` and ``ghosts[time, ghost]``; None if all are off ``span``."""
         s = r[:, 0] if r.shape[1] == 1 else np.sqrt(np.square(r).sum(axis=1))
         width = np.maximum(_BANDWIDTH * finest, 0.04 * np.minimum(s.std(axis=1), span[1] - span[0]))
         if ghosts is not None:

@@ -1,13 +1,16 @@
 """Where a state may go and the pilot cannot: through a barrier, or back from a well.
 
-A weight w there has fringes with the rest whose norm is √(2w), so even 1% of it needs a fit. *Ghosts* stand for it.
-They are the pilot's particles, moved along one direction to anywhere that their energy allows and time has let them reach.
+A weight w there has fringes with the rest whose norm is √(2w), so even 1% of it needs a fit. *Ghosts* stand
+for it: the pilot's particles, moved along one direction to anywhere that their energy and the time allow.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from wbrw_mpi.fitting.pilot import Period
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.parts import Part
 from wbrw_mpi.tabulation.frame import Frame
 
 _GHOSTS = 1024
@@ -24,14 +27,20 @@ def ghosts(problem: Problem, frame: Frame, period: Period, coupling: np.ndarray)
     shifts = np.random.default_rng(0).uniform(-1, 1, speeds.shape) * reach[:, None]
     moved = x + (reduced_mass * mobility)[:, None] * shifts[:, None]
 
-    def potential(places: np.ndarray, time: float) -> np.ndarray:
-        return np.sum(
-            [part.energy(list(places + frame.origin[::2, None]), time) for part in problem.parts], axis=0
-        )
-
-    with np.errstate(all="ignore"):
-        rises = [
-            potential(new, t) - potential(old, t) for old, new, t in zip(x, moved, period.times, strict=True)
-        ]
-    allowed = np.array(rises) <= reduced_mass * speeds**2 / 2
+    origin, rises = frame.origin[::2, None], np.zeros_like(speeds)
+    for part in problem.parts:
+        if (felt := (part.maps @ mobility).any(axis=1)).any():
+            own = replace(part, maps=part.maps[felt], centres=part.centres[felt])
+            with np.errstate(all="ignore"):
+                rises += _energies(own, moved + origin, period.times) - _energies(
+                    own, x + origin, period.times
+                )
+    allowed = rises <= reduced_mass * speeds**2 / 2
     return np.where(allowed, np.einsum("c,tcg->tg", coupling, moved), np.nan)
+
+
+def _energies(part: Part, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """At ``x[time, coordinate, ghost]``."""
+    if part.modulation or part.motion:
+        return np.array([part.energy(list(places), time) for places, time in zip(x, times, strict=True)])
+    return part.energy(list(x.swapaxes(0, 1)), 0.0)

@@ -1,7 +1,7 @@
 """Noise and signal in one recorded Wigner function, told apart by its Fourier transform.
 
-A state that the bins resolve leaves the highest frequencies empty, so those show the level of noise. After many
-epochs that level is uneven: resampling wears it down along one axis, and may leave it along the other.
+A state that the bins resolve leaves the highest frequencies empty, so those show the level of noise. After
+many epochs that level is uneven: resampling wears it down along one axis, and may leave it along the other.
 """
 
 import math

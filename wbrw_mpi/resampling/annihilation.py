@@ -173,7 +173,7 @@ class Stretch:
         return int(found[0])
 
     def survivors(self, level: int, wall: int, out: np.ndarray) -> None:
-        """Write the rows left by cancelling up to ``level``. Nothing is shared across a boundary above ``wall``."""
+        """Write what cancelling up to ``level`` leaves. Nothing crosses a boundary above ``wall``."""
         n, fields = self.rows.shape
         stack, alive, lost = (
             np.zeros(2 * _TOP + 4, np.int64),

@@ -1,4 +1,4 @@
-"""Counting particles by bucket, and moving those of each label together. A key's bucket is ``key >> wall``."""
+"""Counting particles by their buckets, ``key >> wall``, and moving those of each label together."""
 
 import numpy as np
 
