@@ -58,9 +58,8 @@ def start_up(bench: Bench) -> None:
     )
 
 
-def ranks_on_a_node(bench: Bench) -> None:
-    """What further ranks cost and give, when they share a histogram of 100⁴ bins."""
-    further_ranks(bench)
+def two_ranks(bench: Bench) -> None:
+    """What a second rank gives, when they share a histogram of 100⁴ bins."""
     solver = partial(bench.solver, "helium_paper", "method.samples=1.5e7", "time.end=1")
     one, two = bench.rounds({"1": solver, "2": partial(solver, ranks=2)}, bench.turns).values()
     speed = ratio([run.seconds for run in one], [run.seconds for run in two])

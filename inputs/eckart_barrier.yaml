@@ -9,9 +9,9 @@ potential:
   - {kind: expression, value: "0.3 / cosh(x/2)^2"}
 grid:                                   # weight that leaves the grid is lost
   x: {min: -70, max: 90, bins: 160}
-  k: {min: -2, max: 2, bins: 80}
+  k: {min: -2, max: 2, bins: 100}
 time: {end: 48, record: 12}
-method: {kernel: fitted, samples: 3e4, replicas: 8, seed: 1}   # eight independent runs give the error bars
+method: {samples: 1.5e5, replicas: 8, seed: 1}   # eight independent runs give the error bars
 resampling: {kind: moments, every: 2}
 observables:
   transmission: {kind: region, x: {min: 0}}

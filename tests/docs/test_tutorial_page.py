@@ -24,7 +24,6 @@ def reader(tmp_path_factory):
     plt.switch_backend("agg")
     printed, variables = follow(STEPS, folder)
     plt.close("all")
-    (folder / "printed.txt").write_text(printed)
     return SimpleNamespace(**variables, printed=printed, folder=folder)
 
 

@@ -12,7 +12,7 @@ from conftest import command, tiny
 from wbrw_mpi.storage import Result
 
 # A body too heavy to leave the barrier, whose particles branch for hours before the first resampling.
-ENDLESS_EPOCH = {"bodies": {"mass": 1000}, "time": {"end": 22}, "resampling": {"every": 22}}
+ENDLESS_EPOCH = {"bodies": {"mass": 1000}, "time": {"end": 24}, "resampling": {"every": 24}}
 
 
 def write_input(folder, **sections):

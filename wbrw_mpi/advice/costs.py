@@ -67,7 +67,7 @@ def _walk(
 ) -> Amounts:
     kind, linear, exponent = problem.resampling.kind, scheme.flight.linear, min(2 * rate * duration, 300)
     growth = math.exp(exponent)
-    roots = _population(problem, frame, growth, births) * problem.coordinates
+    roots = _population(problem, frame, growth, max(births - exponent / 2, 0)) * problem.coordinates
     fitted = isinstance(scheme, FittedScheme)
     span = (start, duration) if fitted else (0, problem.time.end)
     events = duration * max(scheme.majorants(*span)[0].sum(), scheme.birth_rate(*span))

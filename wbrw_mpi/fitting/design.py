@@ -48,6 +48,7 @@ class Line(Design):
         low, high = envelope.ends
         apart = np.abs(envelope.points[:, None] - envelope.points)
         reach = apart[envelope.pairs >= 1e-8 * envelope.pairs.max()].max() + envelope.spacing
+        reach = min(reach, potential.coherent)
         longest = min(max(0.65 * cutoff, 16 * np.pi / reach), potential.longest)
         count = int(np.clip(2 * longest * reach / np.pi, 8, 256))
         # Short jumps bear the most. With few sizes of them, the force would leap where one takes over.

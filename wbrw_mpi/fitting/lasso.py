@@ -16,7 +16,7 @@ import numpy as np
 
 from wbrw_mpi.vector.jit import Bound, kernel
 
-MOST_JUMPS = 127
+MOST_JUMPS = 255
 """At one node."""
 
 _ROOM = MOST_JUMPS + 1

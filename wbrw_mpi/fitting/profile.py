@@ -8,6 +8,7 @@ import numpy as np
 from wbrw_mpi.problem import Problem
 
 _POINTS = 1 << 12, 1 << 17
+_FINEST = 4  # radians a bin
 _LEVEL = 0.02
 _REACH = 24  # of the low-pass filter, in units of one over its cut-off
 
@@ -16,13 +17,16 @@ class Potential:
     """V / ħ on a fine lattice over ``span``, which may be low-pass filtered or smoothed.
 
     ``longest`` is the longest jump that can keep a child on the grid. A wave p of the potential
-    gives jumps of p / 2, so the shorter waves do nothing there.
+    gives jumps of p / 2, so the shorter waves do nothing there. Two places further apart than
+    ``coherent`` have fringes that are too fine for the k bins to keep.
     """
 
     def __init__(
         self, term: Any, dimension: int, span: tuple[float, float], longest: float, problem: Problem
     ) -> None:
         self.dimension, self.span, self.longest = dimension, span, longest
+        binned = problem.resampling.kind in ("histogram", "moments")
+        self.coherent = _FINEST / min(axis.width for axis in problem.k_axes) if binned else np.inf
         low, high = span if dimension == 1 else (-span[1], span[1])
         size = int(np.clip(64 * longest * (high - low), *_POINTS)) // 2 * 2
         self.spacing = (high - low) / size

@@ -110,7 +110,7 @@ def _neighbourhood(
     best, end, seen = level, (n, done), done
     for i in range(first, n):
         seen += alive[seen] == i
-        boundary = np.int64(levels[i])
+        boundary = int(levels[i])
         if boundary > wall:
             return i + 1, seen
         if boundary > best and seen - done >= _NEIGHBOURS:

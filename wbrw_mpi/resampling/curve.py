@@ -43,9 +43,9 @@ def _sum_powers(particles: np.ndarray, n: int, scales: tuple[float, ...], sums: 
         s = sx = sk = sxx = sxk = skk = 0
         for i in range(n):
             row = i * (axes + 1)
-            w = np.int64(particles[row] * np.float32(256))
-            x = np.int64(particles[row + 1 + axis] * np.float32(scales[axis]))
-            k = np.int64(particles[row + 2 + axis] * np.float32(scales[axis + 1]))
+            w = int(particles[row] * np.float32(256))
+            x = int(particles[row + 1 + axis] * np.float32(scales[axis]))
+            k = int(particles[row + 2 + axis] * np.float32(scales[axis + 1]))
             s, sx, sk = s + w, sx + w * x, sk + w * k
             sxx, sxk, skk = sxx + w * x * x, sxk + w * x * k, skk + w * k * k
         for j, value in enumerate((s, sx, sk, sxx, sxk, skk)):
