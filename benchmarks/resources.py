@@ -60,7 +60,7 @@ def start_up(bench: Bench) -> None:
 
 def two_ranks(bench: Bench) -> None:
     """What a second rank gives, when they share a histogram of 100⁴ bins."""
-    solver = partial(bench.solver, "helium_paper", "method.samples=1.5e7", "time.end=1")
+    solver = partial(bench.solver, "helium_paper", "time.end=0.5", "time.record=0.5")
     one, two = bench.rounds({"1": solver, "2": partial(solver, ranks=2)}, bench.turns).values()
     speed = ratio([run.seconds for run in one], [run.seconds for run in two])
     print(f"\nOn 100⁴ bins two ranks give {speed} times one, over {len(one)} turns")

@@ -57,7 +57,7 @@ def _noise_and_deviation(axis: Axis, density: np.ndarray) -> tuple[float, float]
     """No true density is negative, so the blocks that are show half of the noise."""
     squares = np.square(density) + 1e-300
     x = axis.centres - np.average(axis.centres, weights=squares)
-    starts = np.unique(np.arange(_BLOCKS) * len(x) // _BLOCKS)
+    starts = np.arange(0, len(x), math.ceil(len(x) / _BLOCKS))
     weights, moments = (np.add.reduceat(density * axis.width * factor, starts) for factor in (1, x))
     variance = 2 * np.average(x**2, weights=squares) + axis.width**2 / 12
     return math.sqrt(2 * np.square(moments[weights < 0]).sum()), math.sqrt(variance)

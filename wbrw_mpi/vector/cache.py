@@ -135,18 +135,19 @@ def _build() -> str:
 @functools.cache
 def _digest_with_imports(source: Path) -> bytes:
     """Of a module and of all that it imports from this package, where its callees and constants come from."""
-    sources = [source]
+    sources = [str(source)]
     for known in sources:  # which grows
         sources += [file for file in _read_module(known)[1] if file not in sources]
     return b"".join(_read_module(file)[0] for file in sources)
 
 
 @functools.cache
-def _read_module(source: Path) -> tuple[bytes, list[Path]]:
-    """Its digest, and the package's modules that it imports."""
-    text, files = source.read_bytes(), []
+def _read_module(source: str) -> tuple[bytes, list[str]]:
+    """Its digest, and the package's modules that it imports. Paths are text, which is quicker at start-up."""
+    with open(source, "rb") as stream:
+        text, files = stream.read(), []
     for module, names in _IMPORT.findall(text):
-        path = _PACKAGE.joinpath(*module.decode().split("."))
-        inner = ["__init__", *re.findall(r"\w+", names.decode())] if path.is_dir() else []
-        files += [path.with_suffix(".py"), *(path / f"{name}.py" for name in inner)]
-    return hashlib.sha256(text).digest(), [file for file in files if file.exists()]
+        path = os.path.join(_PACKAGE, *module.decode().split("."))
+        inner = ["__init__", *re.findall(r"\w+", names.decode())] if os.path.isdir(path) else []
+        files += [f"{path}.py", *(os.path.join(path, f"{name}.py") for name in inner)]
+    return hashlib.sha256(text).digest(), list(filter(os.path.exists, files))
