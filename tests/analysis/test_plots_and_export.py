@@ -36,6 +36,7 @@ def made_up(stderr=None, solver="wbrw", **sections):
     return Result(problem, data, attributes={"solver": solver})
 
 
+@pytest.mark.slow
 def test_plot_writes_every_figure_and_names_the_wigner_picture_last(tmp_path, capsys):
     made_up(stderr=0.01).save(tmp_path)
     made_up(solver="schrodinger").save(tmp_path / "reference.h5")

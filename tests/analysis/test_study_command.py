@@ -29,6 +29,7 @@ def finished(output):
     return {path.parent.name: path.stat().st_mtime_ns for path in output.glob("points/*/measures.json")}
 
 
+@pytest.mark.slow
 def test_tables_hold_what_the_runs_give(tmp_path):
     text = f"set: {{resampling.kind: none, observables.right: {{kind: region, x: {{min: 0}}}}}}\n{SWEEP}"
     output = tmp_path / "out"
@@ -60,6 +61,7 @@ def test_tables_hold_what_the_runs_give(tmp_path):
     assert not list(output.glob("points/*/run"))
 
 
+@pytest.mark.slow
 def test_parts_cover_the_study_once_and_only_new_points_are_run(tmp_path):
     study, output = write_study(tmp_path, f"{SWEEP}\nreference: false"), tmp_path / "out"
     assert run(study, output, "--part", "2/2") == 0
@@ -90,6 +92,7 @@ def test_a_last_point_that_cannot_run_is_refused_before_the_first_starts(tmp_pat
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_stopped_study_resumes_to_the_same_numbers(tmp_path):
     text = "set: {method.samples: 1e6, time.end: 8, checkpoint.every: 0}\nreference: false"
     study, output = write_study(tmp_path, text), tmp_path / "out"
@@ -103,6 +106,7 @@ def test_a_stopped_study_resumes_to_the_same_numbers(tmp_path):
     assert int(table(output / "points.csv")[0]["frozen"]) == whole["frozen"][-1]
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_same_table(tmp_path, wbrw):
     study = write_study(tmp_path, "cases: {even: , kept: {resampling.kind: moments}}")
     assert run(study, tmp_path / "one") == 0

@@ -42,6 +42,7 @@ def test_a_damped_oscillator_s_mean_and_covariance(friction):
         assert result[f"{name}_stderr"].max() < 0.02
 
 
+@pytest.mark.slow
 def test_a_laser_and_a_modulated_trap_hold_their_accuracy():
     """The stated 1e-4 a radian, over 5.4 radians at an amplitude of 3. The means have almost no noise."""
     potential = [
@@ -126,6 +127,7 @@ def test_a_barrier_in_a_field_with_an_environment_matches_the_spectral_reference
 
 
 @pytest.mark.parametrize("scheme", ["sp1", "sp0", "rc"])
+@pytest.mark.slow
 def test_a_barrier_in_a_laser_field_matches_the_schrodinger_reference(scheme):
     assert_agrees(
         problem(

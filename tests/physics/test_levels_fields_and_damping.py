@@ -114,6 +114,7 @@ def test_a_cat_in_a_field_has_the_fringes_of_the_reference():
 
 
 @pytest.mark.parametrize("bath", [{"occupation": 0.7}, {"temperature": 2 / np.log(1 + 1 / 0.7)}])
+@pytest.mark.slow
 def test_a_damped_coherent_state_spirals_into_the_thermal_state(bath):
     """With ω = 2, m = 0.5 and γ = 0.6, about x = 1."""
 

@@ -78,6 +78,7 @@ def test_two_bodies_in_space_separate_into_centre_of_mass_and_relative_motion():
 
 
 @pytest.mark.parametrize("kind", ["histogram", "adaptive"])
+@pytest.mark.slow
 def test_standard_errors_match_the_scatter_over_seeds(kind):
     base, seeds = problem(kind=kind, samples=2000, end=1, grid=COARSE).updated({"method.replicas": 4}), 60
     results = [wbrw_mpi.run(base.updated({"method.seed": seed}), threads=1) for seed in range(seeds)]

@@ -35,12 +35,14 @@ def test_the_mean_force_is_right_to_a_percent(scheme, births):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.slow
 def test_two_terms_of_which_one_changes_sign_in_time(scheme):
     result, reference = assert_agrees(problem(scheme, "moments", step=0.01, potential=SWITCHED))
     assert_near(result, "energy", reference["energy"], slack=0.01)
 
 
 @pytest.mark.parametrize("scheme", ["sp1", "wp", "sp0-i"])
+@pytest.mark.slow
 def test_two_fermions_that_repel_each_other(scheme):
     potential = [
         {"kind": "yukawa", "strength": -1.2, "screening": 0.8, "center": -0.5},

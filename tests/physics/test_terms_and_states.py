@@ -71,6 +71,7 @@ def test_a_term_in_space(dimension, scheme, term):
     assert_agrees(problem(scheme, "adaptive", samples=40_000, end=1, **sections))
 
 
+@pytest.mark.slow
 def test_a_bare_coulomb_term_pushes_as_gauss_s_law_says():
     """Ehrenfest: d⟨k⟩/dt is the mean force on the packet, which is heavy enough to stand still."""
     grid = {"x": {"min": -8, "max": 8, "bins": 32}, "k": {"min": -6, "max": 6, "bins": 32}}
@@ -108,10 +109,12 @@ STATES = {
 
 @pytest.mark.parametrize("kind", ["moments", "adaptive"])
 @pytest.mark.parametrize("name", STATES)
+@pytest.mark.slow
 def test_a_state(name, kind):
     assert_agrees(problem(kind=kind, samples=40_000, end=1.5, initial=STATES[name]), blur=0.012)
 
 
+@pytest.mark.slow
 def test_transmission_through_an_eckart_barrier_matches_the_closed_form():
     height, k0, width = 0.5, 1.0, 3.0
     k = np.linspace(0.01, 2.5, 2000)
@@ -155,6 +158,7 @@ def test_the_user_s_observables():
 
 
 @pytest.mark.parametrize("scheme", ["sp1", "wp"])
+@pytest.mark.slow
 def test_more_channels_than_fit_in_registers_and_one_that_is_off(scheme):
     ripples = [
         {"kind": "gaussian", "height": 0.15 * (i % 3), "center": i / 2 - 1, "width": 1} for i in range(6)

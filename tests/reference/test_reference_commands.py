@@ -68,6 +68,7 @@ def test_what_is_left_out_is_a_warning(reference, capsys):
     assert capsys.readouterr().err.startswith("warning: observables.triple is left out")
 
 
+@pytest.mark.slow
 def test_under_a_launcher_one_rank_does_the_work(reference, wbrw):
     done = wbrw(*reference, ranks=2)
     assert (done.returncode, done.stdout.count("Wrote")) == (0, 1)

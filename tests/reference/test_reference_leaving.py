@@ -35,6 +35,7 @@ def test_a_body_that_leaves_takes_its_partner_with_it():
     assert result["places"][-1].sum() * 0.25 == pytest.approx(kept, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_run_loses_the_same_weight_from_an_entangled_pair():
     pair = problem(
         bodies={"count": 2},

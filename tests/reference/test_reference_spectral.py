@@ -23,6 +23,7 @@ def test_a_damped_oscillator(friction, diffusion):
     assert result["energy"][-1] == pytest.approx((mean**2 + np.diag(covariance)) @ [0.5, 0.25], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_trap_reaches_the_temperature_of_its_environment():
     result = solve(
         problem(

@@ -46,6 +46,7 @@ def answer(process):
     return float(process.communicate(timeout=120)[0])
 
 
+@pytest.mark.slow
 def test_the_cache_survives_a_crowd_damage_and_an_edit_to_a_callee(install, tmp_path):
     assert [answer(process) for process in [install() for _ in range(3)]] == pytest.approx([LONGEST_LIFE] * 3)
     (code,) = (tmp_path / "cache").rglob("*.code")

@@ -23,7 +23,7 @@ def tabulate_jumps(channels: Channels, spectra: Sequence[Spectrum]) -> Jumps:
         aliases,
         channels.per_channel([spectrum.spacing for spectrum in spectra]),
         channels.per_channel(phases[:, 0]),
-        any(np.ptp(spectrum.phases) > 0 for spectrum in spectra),
+        any(np.diff(spectrum.phases).any() for spectrum in spectra),
         phases,
     )
 
