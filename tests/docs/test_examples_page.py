@@ -14,7 +14,7 @@ SHOWN = re.findall(r"^wbrw run inputs/(\w+)\.yaml", PAGE, re.MULTILINE)
 
 def test_every_input_is_shown_or_listed():
     listed = re.findall(r"^\| `(\w+)` \|", PAGE, re.MULTILINE)
-    assert sorted({*SHOWN, *listed}) == sorted(path.stem for path in (ROOT / "inputs").glob("*.yaml"))
+    assert sorted(SHOWN + listed) == sorted(path.stem for path in (ROOT / "inputs").glob("*.yaml"))
 
 
 @pytest.mark.parametrize("name", SHOWN)

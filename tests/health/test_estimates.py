@@ -18,7 +18,7 @@ def test_white_noise_is_told_from_a_smooth_state():
     x = np.linspace(-8, 8, 64)
     state = np.exp(-(x[:, None] ** 2 + x**2) / 2) * np.cos(2 * x)
     noise = 0.01 * np.random.default_rng(1).standard_normal(state.shape)
-    assert 0.9 < Plane(state + noise, np.inf).noise_squares / np.square(noise).sum() < 1.6
+    assert 1 < Plane(state + noise, np.inf).noise_squares / np.square(noise).sum() < 1.6
     assert Plane(state, np.inf).noise_squares < 1e-12
 
 

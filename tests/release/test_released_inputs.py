@@ -72,11 +72,7 @@ def test_a_shipped_study_runs_when_made_small(tmp_path):
     shutil.copytree(RELEASE / "inputs", tmp_path / "inputs")
     path = tmp_path / "inputs/studies/example_decoherence.yaml"
     study = yaml.safe_load(path.read_text(encoding="utf-8"))
-    study["set"] |= {
-        "method": {"samples": 2000, "kernel": "exact"},
-        "time": {"end": 2},
-        "resampling.every": 1,
-    }
+    study["set"] |= {"method": {"samples": 2000}, "time": {"end": 2}, "resampling.every": 1}
     del study["set"]["time.record"]
     path.write_text(yaml.safe_dump(study, sort_keys=False))
     call("study", path, "-o", tmp_path / "out", "--threads", 1)
