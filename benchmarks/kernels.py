@@ -49,7 +49,7 @@ def vector_code_and_limit(bench: Bench) -> None:
                     INPUTS / "gaussian_barrier.yaml", {"method.samples": 1e5, "method.scheme": scheme}
                 )
             )
-    hot = "from_bins", "fly", "thin", "branch", "clip", "deposit"
+    hot = "from_bins", "launch_roots", "bear_and_launch", "fly", "branch", "clip", "deposit"
     table(
         "Single-precision arithmetic in the machine code, as instructions",
         ["", *hot],

@@ -60,7 +60,7 @@ def test_the_cause_is_named_and_the_remedy_works(changes, cause, exact):
 
 
 def test_noise_that_leaves_is_not_blamed_on_the_grid():
-    result = wbrw_mpi.run(WELL.updated({"method.samples": 60, "time.end": 16}))
+    result = wbrw_mpi.run(WELL.updated({"method.samples": 150, "time.end": 16}))
     assert np.abs(result["lost_x"]).max() > 0.05
     assert "sampling noise" in result.attributes["warnings"]
     assert "Widen" not in result.attributes["warnings"]
@@ -91,7 +91,8 @@ def test_the_summary_and_the_result_keep_warnings_from_before_a_restart(tmp_path
     assert main([*words, "--set", "time.end=6"]) == main(words) == 0
     resumed, straight = Result.open(tmp_path / "run"), wbrw_mpi.run(problem)
     assert resumed.attributes["warnings"] == straight.attributes["warnings"] != ""
-    assert capsys.readouterr().out.endswith(f"warning: {straight.attributes['warnings']}\n")
+    printed = "".join(f"warning: {text}\n" for text in straight.attributes["warnings"].splitlines())
+    assert capsys.readouterr().out.endswith(printed)
     for name, values in straight.health.items():
         np.testing.assert_array_equal(resumed.health[name], values)
 

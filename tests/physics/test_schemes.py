@@ -93,8 +93,18 @@ def test_growth_respects_theorem_1_and_reaches_it_far_from_the_barrier():
     assert 1 < growth({}) < np.exp(2 * XI * 2) * (1 - SCATTER)
 
 
+@pytest.mark.parametrize("events", [0.3, 1, 2.5])
+def test_evenly_spaced_events_give_the_same_mean_however_many_an_epoch_holds(events):
+    """The majorant is π/2 times the rate of births far from the barrier."""
+    end = events / (np.pi / 2 * XI)
+    far = problem(samples=50_000, end=end, every=end, **FAR).updated({"time.record": end})
+    result = wbrw_mpi.run(far.updated({"resampling.kind": "none"}))
+    grown = result["particles"][-1] / result["particles"][0]
+    assert grown == pytest.approx(np.exp(2 * XI * end), rel=SCATTER)
+
+
 @pytest.mark.parametrize("factor", [0.4, 1, 4])
-def test_algorithm_1_has_the_law_of_thinning_for_any_gamma(factor):
+def test_algorithm_1_has_the_mean_of_thinning_for_any_gamma(factor):
     """A γ below ξ̌ is met by replicas."""
     changes = {"method.births": "algorithm1", "method.gamma_factor": factor}
     assert growth(changes) == pytest.approx(growth({}), rel=2 * SCATTER)

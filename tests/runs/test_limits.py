@@ -33,28 +33,29 @@ def test_a_count_that_overflows_is_noticed_and_the_epoch_walked_again(monkeypatc
     assert chosen == [False, True] * 4
 
 
-def test_no_particle_is_dropped_when_the_stack_must_grow(monkeypatch):
+@pytest.mark.parametrize("births", ["thinning", "algorithm1"])
+def test_no_particle_is_dropped_when_the_stack_must_grow(births, monkeypatch):
     changes = {
-        "method.samples": 40,
+        "method": {"samples": 40, "seed": 1, "kernel": "exact", "births": births, "gamma_factor": 1},
         "resampling.kind": "none",
         "time.end": 5,
         "time.record": 5,
         "potential.0.height": 2,
     }
-    rooms, new_queue = [], walker.new_queue
-    monkeypatch.setattr(
-        walker, "new_queue", lambda axes, room, keep=None: rooms.append(keep) or new_queue(axes, room, keep)
-    )
+    roomy, held, new_work, enlarged = run(changes), [], walker.new_work, walker.enlarged
+
+    def cramped(axes, tallies):
+        work = new_work(axes, tallies)
+        return work._replace(live=enlarged(work.live, walker.BATCH))
+
+    def barely_enlarged(queue, room):
+        held.append(queue.size[0])
+        return enlarged(queue, room // 2)
+
+    monkeypatch.setattr(walker, "new_work", cramped)
+    monkeypatch.setattr(walker, "enlarged", barely_enlarged)
     grown = run(changes)
-    assert any(keep is not None for keep in rooms)
-    monkeypatch.setattr(
-        walker,
-        "new_queue",
-        lambda axes, room, keep=None: (
-            new_queue(axes, 100 * room, keep) if room == 8 * walker.BATCH else new_queue(axes, room, keep)
-        ),
-    )
-    roomy = run(changes)
+    assert max(held) > walker.BATCH
     assert grown["frozen"][-1] == roomy["frozen"][-1] > 1e6
     np.testing.assert_array_equal(grown["wigner1"], roomy["wigner1"])
 

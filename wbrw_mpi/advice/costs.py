@@ -34,7 +34,7 @@ class Amounts(NamedTuple):
     sorted: float
 
 
-_PRICES = Amounts(4e-3, 4e-3, 10e-9, 5e-9, 14e-9, 4e-9, 10e-9, 120e-9)
+_PRICES = Amounts(4e-3, 4e-3, 10e-9, 5e-9, 14e-9, 4e-9, 10e-9, 70e-9)
 _START, _FITTING = 0.05, 1.0  # in seconds; the second for each channel
 
 

@@ -10,10 +10,10 @@ from wbrw_mpi.parallel import Workers
 from wbrw_mpi.resampling.partition import Partition
 from wbrw_mpi.resampling.population import Source
 from wbrw_mpi.tabulation.frame import Frame
-from wbrw_mpi.vector.jit import Stage, packed
+from wbrw_mpi.vector.jit import packed
 from wbrw_mpi.walk import sinks
 from wbrw_mpi.walk.deposits import Deposited, Sink
-from wbrw_mpi.walk.schemes import Scheme
+from wbrw_mpi.walk.schemes import Rules, Scheme
 from wbrw_mpi.walk.walker import Walker
 
 
@@ -42,13 +42,13 @@ class Walkers:
         """Walk the roots: their weights go into ``tallies``, and their deposits into ``bins``. Collective."""
         scheme = self._scheme
         rules = scheme.rules(walk.start, walk.duration)
-        motion = packed([rules.life, *rules.flight, *rules.births])
-        return scheme.deposits.collect(partial(self._run, walk, motion, rules.most_pairs), tallies, bins)
+        return scheme.deposits.collect(partial(self._run, walk, rules), tallies, bins)
 
-    def _run(self, walk: Walk, motion: list[Stage], most_pairs: int, into: Sequence[Sink]) -> np.ndarray:
+    def _run(self, walk: Walk, rules: Rules, into: Sequence[Sink]) -> np.ndarray:
         """One pass over the roots. Returns the tallies, summed over all threads and ranks."""
         roots = self._partition.roots(walk.source.edges, walk.seed)
-        (placing,) = packed([(walk.source.kernel, roots, *walk.source.arguments, self._scheme.strata)])
+        source = walk.source.kernel, roots, *walk.source.arguments, self._scheme.strata
+        placing, motion = packed([source, *rules.for_roots]), packed(rules.stages)
         receivers = [sink.receive for sink in into if sink.receive]
         into = [self._clip, *into, *([Sink.of((sinks.hand_over, self._axes))] if receivers else [])]
 
@@ -59,7 +59,7 @@ class Walkers:
         with self._workers.world.together():
             for thread, walker in enumerate(self._walkers):
                 stages = [stage for sink in into for stage in sink.stages(thread)]
-                walker.prepare(walk.duration, placing, motion, stages, most_pairs, receive)
+                walker.prepare(walk.duration, placing, motion, stages, rules.most_pairs, receive)
         try:
             seconds = self._workers.run([walker.step for walker in self._walkers])
         finally:

@@ -2,12 +2,14 @@
 
 from wbrw_mpi.parallel.launcher import Launcher, is_chosen, mpi_library
 from wbrw_mpi.parallel.resources import Placement, available_memory, default_threads, thread_cautions
+from wbrw_mpi.parallel.spares import LARGEST_SPARE
 from wbrw_mpi.parallel.stop import StopRequest
 from wbrw_mpi.parallel.windows import has_room, shared_room
 from wbrw_mpi.parallel.workers import Workers
 from wbrw_mpi.parallel.world import Shard, World
 
 __all__ = [
+    "LARGEST_SPARE",
     "Launcher",
     "Placement",
     "Shard",

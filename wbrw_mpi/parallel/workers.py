@@ -16,6 +16,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from wbrw_mpi.errors import Stopped
+from wbrw_mpi.parallel.spares import Spares
 from wbrw_mpi.parallel.stop import StopRequest
 from wbrw_mpi.parallel.windows import SharedMemory
 from wbrw_mpi.parallel.world import World
@@ -39,6 +40,7 @@ class Workers:
         self.tick: Callable[[], object] | None = None
         self.warn: Callable[[str], object] = partial(warnings.warn, category=RuntimeWarning)
         self.memory = SharedMemory(world, self.map, lambda text: self.warn(text))
+        self.spares = Spares()
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="wbrw")
 
     def __enter__(self) -> Self:
@@ -46,6 +48,7 @@ class Workers:
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
+        self.spares.close()
         self.memory.close(failed=failure is not None)
 
     @cached_property

@@ -16,16 +16,17 @@ from wbrw_mpi.initial import InitialState
 from wbrw_mpi.parallel import Shard, Workers
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.resampling.annihilation import Stretch
-from wbrw_mpi.resampling.curve import Curve, Keyed, powers
+from wbrw_mpi.resampling.curve import Curve, Keyed, scales_of, sum_powers
 from wbrw_mpi.resampling.grouping import bucket_sizes, group
 from wbrw_mpi.resampling.partition import Edges, Partition
 from wbrw_mpi.resampling.population import Collector, Population, Resampler, Source
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.walk.deposits import Deposits, Normalisers, Sink
+from wbrw_mpi.walk.queues import aligned
 from wbrw_mpi.walk.sources import from_list
 
 _CHUNK = 1 << 16  # particles that a thread takes at once
-_STRETCH = 1 << 15  # particles that are sorted together, within the cache
+_STRETCH = 1 << 16  # particles that are sorted together, within the cache
 _BUCKET_BITS = 18
 _CELL = 2.0
 
@@ -92,14 +93,13 @@ class AdaptiveCollector(Collector):
     def __init__(self, resampler: AdaptiveResampler) -> None:
         self._resampler, self._workers, self._world = resampler, resampler.workers, resampler.workers.world
         self._chunks: list[np.ndarray] = []
-        self._powers = [np.zeros(3 * resampler.frame.axes, np.int64)]
+        self._powers = [aligned(3 * resampler.frame.axes, np.int64) for _ in range(self._workers.threads)]
         chunks, sums = self._chunks, self._powers  # not self, whose memory would then be held by a cycle
-
-        def receive(columns: np.ndarray) -> None:
-            chunks.append(rows := columns.T.copy())
-            sums.append(powers(resampler.frame, rows))
-
-        self.sink = Sink(receive=receive)
+        scales = tuple(scales_of(resampler.frame))
+        self.sink = Sink(
+            lambda thread: [(sum_powers, scales, sums[thread])],
+            lambda columns: chunks.append(columns.T.copy()),
+        )
 
     def resample(self, normalisers: Normalisers, seed: int) -> Population:
         problem, frame = self._resampler.problem, self._resampler.frame
@@ -126,7 +126,7 @@ class AdaptiveCollector(Collector):
                 stretches = self._sort([Keyed(one.rows, one.keys) for one in stretches], curve, wall)
             level = bisect.bisect_left(range(wall), True, min(finest + 1, wall), key=fits)
         counts = self._left(stretches, level)
-        rows = np.empty((counts.sum(), frame.axes + 1), np.float32)
+        rows = self._workers.spares.empty((counts.sum(), frame.axes + 1), np.float32)
         outs = np.split(rows, np.cumsum(counts)[:-1])
         self._workers.map(lambda i: stretches[i].survivors(level, wall, outs[i]), range(len(stretches)))
         return replace(self._resampler.population(rows), cell=curve.side(level))

@@ -9,23 +9,43 @@ survivors are moved a little, the two signs in opposite directions, until the fi
 their neighbourhood are as they were.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from wbrw_mpi.resampling.curve import Keyed
+from wbrw_mpi.resampling.curve import Keyed, copy_particle
+from wbrw_mpi.vector.access import AHEAD, load_row, prefetch, store, store_row
 from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.lanes import LANES, lane_numbers, spread, where
 
 _TOP = 64  # the level of the boundary after the last particle
 _NEIGHBOURS = 8  # survivors that share a correction: from this many to three times as many
+_MOST = (1 << 28) - 1  # particles in a neighbourhood
+
+
+class _Cells(NamedTuple):
+    """A stretch that cancels up to ``level``, with a byte for each particle in the arrays."""
+
+    levels: np.ndarray  # between it and the next
+    signs: np.ndarray
+    survives: np.ndarray
+    size: int
+    level: int
+    wall: int
 
 
 @kernel
-def _boundaries(keys: np.ndarray, n: int, rows: np.ndarray, fields: int,
-                levels: np.ndarray, signs: np.ndarray) -> None:  # fmt: skip
+def _bit_length(n: int) -> int:
+    return 64 - leading_zeros(n)
+
+
+@kernel
+def _boundaries(particles: Keyed, n: int, fields: int, levels: np.ndarray, signs: np.ndarray) -> None:
     """The level between each particle and the next, and its sign."""
     for i in range(n):
-        levels[i] = 64 - leading_zeros(keys[i] ^ keys[i + 1]) if i + 1 < n else _TOP
-        signs[i] = rows[i * fields]
+        levels[i] = _bit_length(particles.keys[i] ^ particles.keys[i + 1]) if i + 1 < n else _TOP
+        signs[i] = particles.rows[i * fields]
 
 
 @kernel
@@ -40,108 +60,110 @@ def _precedes(particles: Keyed, fields: int, a: int, b: int) -> bool:
 
 @kernel
 def _arrange(given: Keyed, n: int, fields: tuple[int, ...], order: np.ndarray, out: Keyed) -> None:
-    """Finish an ``order`` that is right but for ties, and copy the particles in it."""
-    width = len(fields)
+    """Copy the particles in the sorted ``order`` of `_pack`, and then settle its ties."""
+    width, indices = len(fields), (1 << _bit_length(n)) - 1
+    for i in range(n):
+        source, later = order[i] & indices, order[min(i + 16, n - 1)] & indices
+        prefetch(given.keys, later)
+        prefetch(given.rows, later * width)
+        copy_particle(given, source, out, i, fields)
     for i in range(1, n):
-        while i and _precedes(given, width, order[i], order[i - 1]):
-            order[i - 1], order[i] = order[i], order[i - 1]
+        while i and order[i] ^ order[i - 1] <= indices and _precedes(out, width, i, i - 1):
+            copy_particle(out, i, given, 0, fields)
+            copy_particle(out, i - 1, out, i, fields)
+            copy_particle(given, 0, out, i - 1, fields)
             i -= 1
-    for i in range(n):
-        source = order[i]
-        out.keys[i] = given.keys[source]
-        for field in range(width):
-            out.rows[i * width + field] = given.rows[source * width + field]
-
-
-def _rough_order(keys: np.ndarray) -> np.ndarray:
-    """By the keys' leading bits. Sorting those with the index packed below is much quicker than argsort."""
-    bits, offsets = len(keys).bit_length(), keys - keys.min()
-    packed = offsets >> max(int(offsets.max()).bit_length() + bits - 63, 0) << bits | np.arange(len(keys))
-    packed.sort()
-    return packed & (1 << bits) - 1
 
 
 @kernel
-def _count_left(levels: np.ndarray, signs: np.ndarray, n: int, level: int, found: np.ndarray) -> None:
-    """Each cell keeps the size of its signed sum."""
-    left = running = before = 0
+def _pack(keys: np.ndarray, n: int, packed: np.ndarray) -> None:
+    """Each key's leading bits, with its index below. Sorting those is much quicker than argsort."""
+    least = most = keys[0]
     for i in range(n):
-        running += signs[i]
-        net = (running - before) & ((level - levels[i]) >> 63)  # 0 unless a cell ends here
-        left, before = left + abs(net), before + net
-    found[0] = left
+        least, most = min(least, keys[i]), max(most, keys[i])
+    bits = _bit_length(n)
+    spare = max(_bit_length(most - least) + bits - 63, 0)
+    for i in range(n):
+        packed[i] = (keys[i] - least) >> spare << bits | i
 
 
 @kernel
-def _cancel(levels: np.ndarray, signs: np.ndarray, n: int, level: int,
-            stack: np.ndarray, alive: np.ndarray) -> None:  # fmt: skip
-    """List the survivors in ``alive``, ended by n.
+def _count_left(levels: np.ndarray, signs: np.ndarray, n: int, lowest: int, found: np.ndarray) -> None:
+    """At a level for each lane. Each cell keeps the size of its signed sum."""
+    left = net = spread(0)
+    for i in range(n):
+        net += signs[i]
+        ends = lane_numbers() + lowest < levels[i]
+        left += where(ends, where(net < 0, 0 - net, net), 0)
+        net = where(ends, 0, net)
+    store(found, 0, left)
+
+
+@kernel
+def _cancel(cells: _Cells, stack: np.ndarray, alive: np.ndarray) -> None:
+    """Mark the survivors, and list them in ``alive``.
 
     The stack holds the cells that wait for their right-hand sibling: where their survivors start in
     ``alive``, and the level at which they will merge.
     """
     depth = top = 0
-    for i in range(n):
-        start, boundary = top, levels[i]
+    for i in range(cells.size):
+        start, boundary = top, cells.levels[i]
         alive[top] = i
         top += 1
         while depth and stack[2 * depth - 1] <= boundary:
             depth -= 1
             left = stack[2 * depth]
-            if left < start < top and signs[alive[left]] != signs[alive[start]]:
+            if left < start < top and cells.signs[alive[left]] != cells.signs[alive[start]]:
                 gone = min(start - left, top - start)
                 for j in range(start + gone, top):
                     alive[j - 2 * gone] = alive[j]
                 top -= 2 * gone
             start = left
         stack[2 * depth], stack[2 * depth + 1] = start, boundary
-        depth += boundary <= level
-    alive[top] = n
+        depth += boundary <= cells.level
+    for j in range(top):
+        cells.survives[alive[j]] = 1
 
 
 @kernel
-def _neighbourhood(
-    levels: np.ndarray, n: int, alive: np.ndarray, first: int, done: int, level: int, wall: int
-) -> tuple[int, int]:
+def _neighbourhood(cells: _Cells, first: int, done: int) -> tuple[int, int]:
     """Where the neighbourhood that starts at particle ``first`` and survivor ``done`` ends, as the same pair.
 
-    It ends at the coarsest boundary in reach, never inside a cell, and at a ``wall`` at the latest.
+    It ends at the coarsest boundary in reach, never inside a cell, and at a wall at the latest.
     """
-    best, end, seen = level, (n, done), done
-    for i in range(first, n):
-        seen += alive[seen] == i
-        boundary = int(levels[i])
-        if boundary > wall:
-            return i + 1, seen
-        if boundary > best and seen - done >= _NEIGHBOURS:
-            best, end = boundary, (i + 1, seen)
-        if best > level and seen - done >= 3 * _NEIGHBOURS:
+    best = seen = 0
+    for i in range(first, cells.size):
+        seen += cells.survives[i]
+        if cells.levels[i] > cells.wall:
+            return i + 1, done + seen
+        # The level, the place and the count in one number, whose greatest is found with no branch to guess.
+        offer = (cells.levels[i] - cells.level) << 56 | (_MOST - (i - first)) << 28 | seen
+        best = max(best, offer & ((_NEIGHBOURS - 1 - seen) >> 63))
+        if seen >= 3 * _NEIGHBOURS and best >> 56:
             break
-    return end
+    return first + _MOST - (best >> 28 & _MOST) + 1, done + (best & _MOST)
 
 
 @kernel
-def _restore_moments(levels: np.ndarray, n: int, rows: np.ndarray, fields: tuple[int, ...], level: int,
-                     wall: int, alive: np.ndarray, lost: np.ndarray, out: np.ndarray) -> None:  # fmt: skip
+def _restore_moments(cells: _Cells, alive: np.ndarray, rows: np.ndarray, width: int, start: int,
+                     fields: tuple[int, ...], out: np.ndarray) -> None:  # fmt: skip
+    """Write the survivors' fields from ``start`` on, as many as a vector holds."""
     first = done = 0
-    width = len(fields)
-    while first < n:
-        last, seen = _neighbourhood(levels, n, alive, first, done, level, wall)
-        for field in range(width):
-            lost[field] = 0
-        survivor = done
+    while first < cells.size:
+        (last, seen), lost = _neighbourhood(cells, first, done), spread(0.0)
         for i in range(first, last):
-            survives = alive[survivor] == i
-            survivor += survives
-            gone = rows[i * width] * np.float32(not survives)
-            for field in range(1, width):
-                lost[field] += gone * rows[i * width + field]
-        share = np.float32(1 / max(seen - done, _NEIGHBOURS))  # a few survivors take only their part
+            prefetch(rows, (i + AHEAD) * width)
+            gone = np.float32(cells.signs[i] * (1 - cells.survives[i]))
+            lost += load_row(rows, i * width + start, fields) * gone
+        share = 1 / max(seen - done, _NEIGHBOURS)  # a few survivors take only their part
+        push = where(lane_numbers() + start > 0, lost * share, 0.0)  # the first field is the sign
         for j in range(done, seen):
-            row = alive[j] * width
-            push = rows[row] * share
-            for field in range(width):
-                out[j * width + field] = rows[row + field] + push * lost[field]
+            prefetch(out, (j + AHEAD) * width)
+            moved = load_row(rows, alive[j] * width + start, fields) + push * np.float32(
+                cells.signs[alive[j]]
+            )
+            store_row(out, j * width + start, fields, moved)
         first, done = last, seen
 
 
@@ -150,15 +172,18 @@ class Stretch:
 
     def __init__(self, particles: Keyed) -> None:
         self.rows, self.keys = particles
-        given, fields = Keyed(self.rows.copy(), self.keys.copy()), tuple(range(self.rows.shape[1]))
-        Bound(_arrange, given, len(self.keys), fields, _rough_order(self.keys), particles)()
+        n, fields = self.rows.shape
+        given, order = Keyed(self.rows.copy(), self.keys.copy()), np.empty(n, np.int64)
+        Bound(_pack, given.keys, n, order)()
+        order.sort()
+        Bound(_arrange, given, n, tuple(range(fields)), order, particles)()
         self._survey()
 
     def _survey(self) -> None:
-        self._levels, self._signs = np.empty((2, len(self.rows)), np.int8)
-        Bound(
-            _boundaries, self.keys, len(self.rows), self.rows, self.rows.shape[1], self._levels, self._signs
-        )()
+        n, fields = self.rows.shape
+        self._levels, self._signs = np.empty((2, n), np.int8)
+        self._left: dict[int, int] = {}
+        Bound(_boundaries, Keyed(self.rows, self.keys), n, fields, self._levels, self._signs)()
 
     def repeat(self, copies: np.ndarray) -> None:
         """Replace each particle by this many of weight ±1."""
@@ -168,19 +193,18 @@ class Stretch:
 
     def left(self, level: int) -> int:
         """How many particles are left by cancelling up to this level."""
-        found = np.zeros(1, np.int64)
-        Bound(_count_left, self._levels, self._signs, len(self.rows), level, found)()
-        return int(found[0])
+        if level not in self._left:
+            found = np.zeros(LANES, np.int32)
+            Bound(_count_left, self._levels, self._signs, len(self.rows), level, found)()
+            self._left.update(enumerate(found.tolist(), level))
+        return self._left[level]
 
     def survivors(self, level: int, wall: int, out: np.ndarray) -> None:
         """Write what cancelling up to ``level`` leaves. Nothing crosses a boundary above ``wall``."""
         n, fields = self.rows.shape
-        stack, alive, lost = (
-            np.zeros(2 * _TOP + 4, np.int64),
-            np.empty(n + 1, np.int64),
-            np.empty(fields, np.float32),
-        )
-        Bound(_cancel, self._levels, self._signs, n, level, stack, alive)()
-        Bound(
-            _restore_moments, self._levels, n, self.rows, tuple(range(fields)), level, wall, alive, lost, out
-        )()
+        cells = _Cells(self._levels, self._signs, np.zeros(n, np.int8), n, level, wall)
+        alive = np.empty(n, np.int64)
+        Bound(_cancel, cells, np.zeros(2 * _TOP + 4, np.int64), alive)()
+        for start in range(0, fields, LANES):
+            some = tuple(range(min(fields - start, LANES)))
+            Bound(_restore_moments, cells, alive, self.rows, fields, start, some, out)()

@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from wbrw_mpi.tabulation.frame import Frame
-from wbrw_mpi.vector.access import gather, store
+from wbrw_mpi.vector.access import AHEAD, copy_row, gather_pair, prefetch, store
 from wbrw_mpi.vector.jit import Bound, kernel
-from wbrw_mpi.vector.lanes import LANES, fma, lane_numbers, sqrt, to_int, where
+from wbrw_mpi.vector.lanes import LANES, fma, lane_numbers, sqrt, to_int, total, where
+from wbrw_mpi.vector.maths import clamp
+from wbrw_mpi.walk.queues import AXES, WEIGHT, Work, get
 
 MOST_AXES = 30
 """A 63-bit key leaves two bits for each of this many axes."""
 
 _LINEAR_RANGE = 4.0  # deviations of the state within which the squeezing changes cells little
-_GRAIN = 1 << 12  # of places, in the sums for the covariance
+_UNIT, _HEAVIEST = 1 << 24, 127.0  # of weight, in the sums for the covariance
 
 
 class Keyed(NamedTuple):
@@ -27,6 +29,12 @@ class Keyed(NamedTuple):
 
     rows: np.ndarray
     keys: np.ndarray
+
+
+@kernel
+def copy_particle(given: Keyed, source: int, out: Keyed, place: int, fields: tuple[int, ...]) -> None:
+    out.keys[place] = given.keys[source]
+    copy_row(given.rows, source * len(fields), out.rows, place * len(fields), fields)
 
 
 class _Map(NamedTuple):
@@ -37,19 +45,20 @@ class _Map(NamedTuple):
 
 
 @kernel
-def _sum_powers(particles: np.ndarray, n: int, scales: tuple[float, ...], sums: np.ndarray) -> None:
-    axes = len(scales)
-    for axis in range(0, axes, 2):
+def sum_powers(work: Work, scales: tuple[float, ...], sums: np.ndarray) -> None:
+    """A sink that adds up what gives the covariances. They are integers, which no order changes."""
+    frozen = work.frozen
+    for axis in range(0, len(scales), 2):
         s = sx = sk = sxx = sxk = skk = 0
-        for i in range(n):
-            row = i * (axes + 1)
-            w = int(particles[row] * np.float32(256))
-            x = int(particles[row + 1 + axis] * np.float32(scales[axis]))
-            k = int(particles[row + 2 + axis] * np.float32(scales[axis + 1]))
-            s, sx, sk = s + w, sx + w * x, sk + w * k
-            sxx, sxk, skk = sxx + w * x * x, sxk + w * x * k, skk + w * k * k
+        for at in range(0, frozen.size[0], LANES):
+            w = clamp(get(frozen, WEIGHT, at), -_HEAVIEST, _HEAVIEST) * _UNIT
+            x = get(frozen, AXES + axis, at) * scales[axis]
+            k = get(frozen, AXES + axis + 1, at) * scales[axis + 1]
+            s, sx, sk = s + total(to_int(w)), sx + total(to_int(w * x)), sk + total(to_int(w * k))
+            sxx, sxk = sxx + total(to_int(w * x * x)), sxk + total(to_int(w * x * k))
+            skk += total(to_int(w * k * k))
         for j, value in enumerate((s, sx, sk, sxx, sxk, skk)):
-            sums[3 * axis + j] = value
+            sums[3 * axis + j] += value
 
 
 @kernel
@@ -57,9 +66,10 @@ def _keys(particles: np.ndarray, n: int, curve: _Map, cells: np.ndarray, keys: n
     axes, half = len(curve.axes), 0.4999 * (1 << curve.bits)
     for at in range(0, n, LANES):
         rows = where(lane_numbers() < n - at, lane_numbers(), 0)
+        for line in range(axes + 1):
+            prefetch(particles, (at + AHEAD) * (axes + 1) + line * LANES)
         for axis in range(0, axes, 2):
-            x = gather(particles, rows, axes + 1, at * (axes + 1) + 1 + axis)
-            k = gather(particles, rows, axes + 1, at * (axes + 1) + 2 + axis)
+            x, k = gather_pair(particles, rows, axes + 1, at * (axes + 1) + 1 + axis)
             for a in range(axis, axis + 2):
                 z = fma(x, curve.rows[3 * a], fma(k, curve.rows[3 * a + 1], curve.rows[3 * a + 2]))
                 store(cells, a * LANES, to_int(fma(z / sqrt(fma(z, z, 1.0)), half, half)))
@@ -71,7 +81,7 @@ def _keys(particles: np.ndarray, n: int, curve: _Map, cells: np.ndarray, keys: n
 
 
 class Curve:
-    """``sums`` are the `powers` of all the particles."""
+    """``sums`` are those of `sum_powers`, over all the particles."""
 
     def __init__(self, frame: Frame, sums: np.ndarray, seed: int) -> None:
         axes, bits = frame.axes, min(63 // frame.axes, 15)
@@ -102,20 +112,14 @@ class Curve:
         return int(np.clip(round(self.key_bits + self._axes * np.log2(side / self._side)), 0, self.key_bits))
 
 
-def powers(frame: Frame, rows: np.ndarray) -> np.ndarray:
-    """The sums that give the covariances. They are integers, which no order of the particles changes."""
-    sums = np.zeros(3 * frame.axes, np.int64)
-    Bound(_sum_powers, rows, len(rows), tuple(_scales(frame)), sums)()
-    return sums
-
-
-def _scales(frame: Frame) -> np.ndarray:
-    return _GRAIN / np.maximum(np.abs(frame.lower), np.abs(frame.upper))
+def scales_of(frame: Frame) -> np.ndarray:
+    """For `sum_powers`: they bring the grid within ±1."""
+    return 1 / np.maximum(np.abs(frame.lower), np.abs(frame.upper))
 
 
 def _covariances(frame: Frame, sums: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each coordinate's mean and covariance."""
-    scales = _scales(frame)
+    scales = scales_of(frame)
     found = []
     for (s, sx, sk, sxx, sxk, skk), scale in zip(sums.reshape(-1, 6), scales.reshape(-1, 2), strict=True):
         mean = np.array([sx, sk]) / max(s, 1)
@@ -125,5 +129,5 @@ def _covariances(frame: Frame, sums: np.ndarray) -> list[tuple[np.ndarray, np.nd
         if covariance[0, 0] > 0 and np.linalg.det(covariance) > 0.1:  # a true state has at least ¼
             found.append((mean / scale, covariance))
         else:  # noise has taken over, or the state has left: fall back on the grid's shape
-            found.append((np.zeros(2), np.diag((_GRAIN / scale / _LINEAR_RANGE) ** 2)))
+            found.append((np.zeros(2), np.diag((1 / scale / _LINEAR_RANGE) ** 2)))
     return found

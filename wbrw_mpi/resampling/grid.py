@@ -17,6 +17,7 @@ from wbrw_mpi.resampling.partition import BalancedPartition
 from wbrw_mpi.resampling.population import Collector, Overflow, Population, Resampler, Source
 from wbrw_mpi.resampling.rounding import round_bins
 from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.vector.access import AHEAD, prefetch
 from wbrw_mpi.vector.jit import Bound, kernel
 from wbrw_mpi.walk.deposits import Deposits, Normalisers, Sink
 from wbrw_mpi.walk.sources import BLOCK, Bins, from_bins, reciprocal
@@ -43,6 +44,7 @@ def _count_blocks(
     for block in range((bins + BLOCK - 1) // BLOCK):
         particles = 0
         for row in range(block * BLOCK, min((block + 1) * BLOCK, bins)):
+            prefetch(rows, (row + AHEAD) * len(fields))
             signed = int(rows[row * len(fields)])
             count = abs(signed) + (2 * int(rows[(row + 1) * len(fields) - 1]) if paired else 0)
             particles, weight, peak = particles + count, weight + signed, max(peak, count)
@@ -166,6 +168,7 @@ class GridCollector(Collector):
         self._grid, self.histogram, self._capacity = grid, histogram, capacity
         self.sink = Sink(histogram.stages)
         self._population: Population | None = None
+        self._peak = 0
 
     def reduce(self, total: int) -> None:
         """A count that has wrapped round spoils the total, which was summed apart in 64 bits."""
@@ -184,6 +187,7 @@ class GridCollector(Collector):
             found, peak = _survey(grid.workers, rows, np.empty(len(rows) // BLOCK + 1, np.int64))
         if found != total or peak > self._capacity * grid.deposits.unit / 2:
             raise Overflow
+        self._peak = peak
 
     def resample(self, normalisers: Normalisers, seed: int) -> Population:
         grid, values, units = self._grid, self.histogram.take(), self.histogram.units
@@ -197,5 +201,6 @@ class GridCollector(Collector):
             normalisers,
             units[0] / units[-1],
             seed,
+            self._peak if grid.deposits.whole else None,
         )
         return grid.adopt(shard)

@@ -3,58 +3,78 @@
 import numpy as np
 
 from wbrw_mpi.parallel import Workers
-from wbrw_mpi.resampling.curve import Keyed
+from wbrw_mpi.resampling.curve import Keyed, copy_particle
+from wbrw_mpi.vector.access import AHEAD, prefetch
 from wbrw_mpi.vector.jit import Bound, kernel
 
 
 @kernel
-def _count(keys: np.ndarray, n: int, wall: int, label_of: np.ndarray, counts: np.ndarray) -> None:
+def _count(keys: np.ndarray, n: int, wall: int, sizes: np.ndarray) -> None:
     for i in range(n):
-        counts[label_of[keys[i] >> wall]] += 1
+        prefetch(keys, i + AHEAD)
+        prefetch(sizes, keys[min(i + 16, n - 1)] >> wall)
+        sizes[keys[i] >> wall] += 1
 
 
 @kernel
-def _deal(given: Keyed, n: int, fields: tuple[int, ...], wall: int, label_of: np.ndarray,
-          places: np.ndarray, out: Keyed) -> None:  # fmt: skip
+def _label(keys: np.ndarray, n: int, wall: int, label_of: np.ndarray,
+           labels: np.ndarray, counts: np.ndarray) -> None:  # fmt: skip
     for i in range(n):
-        label = label_of[given.keys[i] >> wall]
-        place = places[label]
-        places[label], out.keys[place] = place + 1, given.keys[i]
-        for field in range(len(fields)):
-            out.rows[place * len(fields) + field] = given.rows[i * len(fields) + field]
+        prefetch(keys, i + AHEAD)
+        labels[i] = label_of[keys[i] >> wall]
+    for i in range(n):
+        counts[labels[i]] += 1
 
 
-def _counts(chunks: list[Keyed], wall: int, label_of: np.ndarray, labels: int) -> np.ndarray:
-    counts = np.zeros(labels, np.int64)
-    for chunk in chunks:
-        Bound(_count, chunk.keys, len(chunk.keys), wall, label_of, counts)()
-    return counts
+@kernel
+def _deal(
+    given: Keyed, n: int, fields: tuple[int, ...], labels: np.ndarray, places: np.ndarray, out: Keyed
+) -> None:
+    for i in range(n):
+        place = places[labels[i]]
+        places[labels[i]] = place + 1
+        prefetch(given.rows, (i + AHEAD) * len(fields))
+        prefetch(given.keys, i + AHEAD)
+        prefetch(out.rows, (place + 4) * len(fields))
+        prefetch(out.keys, place + 8)
+        copy_particle(given, i, out, place, fields)
 
 
 def bucket_sizes(workers: Workers, chunks: list[Keyed], wall: int, buckets: int) -> np.ndarray:
     """On this rank."""
-    own, threads = np.arange(buckets, dtype=np.int32), workers.threads
-    shares = [chunks[first::threads] for first in range(min(threads, len(chunks)))]
-    return sum(
-        workers.map(lambda share: _counts(share, wall, own, buckets), shares), np.zeros(buckets, np.int64)
-    )
+
+    def count(first: int) -> np.ndarray:
+        sizes = np.zeros(buckets, np.int64)
+        for chunk in chunks[first :: workers.threads]:
+            Bound(_count, chunk.keys, len(chunk.keys), wall, sizes)()
+        return sizes
+
+    return sum(workers.map(count, range(min(workers.threads, len(chunks)))), np.zeros(buckets, np.int64))
 
 
 def group(
     workers: Workers, chunks: list[Keyed], fields: int, wall: int, label_of: np.ndarray, labels: int
 ) -> tuple[Keyed, np.ndarray]:
     """Empty the list into one array, grouped by the buckets' labels, and give the groups' sizes."""
-    label_of = label_of.astype(np.int32)
-    counts = np.array(workers.map(lambda chunk: _counts([chunk], wall, label_of, labels), chunks), np.int64)
-    counts = counts.reshape(-1, labels)
-    starts = (np.cumsum(counts.T) - counts.T.ravel()).reshape(labels, -1).T.copy()
-    out = Keyed(np.empty((counts.sum(), fields), np.float32), np.empty(counts.sum(), np.int64))
-    waiting = dict(enumerate(chunks))
+    label_of = label_of.astype(np.uint16 if labels <= 1 << 16 else np.uint32)
+    counts = np.zeros((len(chunks), labels), np.int64)
+
+    def label(i: int) -> tuple[Keyed, np.ndarray]:
+        keys = chunks[i].keys
+        Bound(
+            _label, keys, len(keys), wall, label_of, found := np.empty(len(keys), label_of.dtype), counts[i]
+        )()
+        return chunks[i], found
+
+    waiting = dict(enumerate(workers.map(label, range(len(chunks)))))
     chunks.clear()
+    starts = (np.cumsum(counts.T) - counts.T.ravel()).reshape(labels, -1).T.copy()
+    empty = workers.spares.empty
+    out = Keyed(empty((counts.sum(), fields), np.float32), empty((counts.sum(),), np.int64))
 
     def deal(i: int) -> None:
-        chunk = waiting.pop(i)
-        Bound(_deal, chunk, len(chunk.keys), tuple(range(fields)), wall, label_of, starts[i], out)()
+        chunk, found = waiting.pop(i)
+        Bound(_deal, chunk, len(found), tuple(range(fields)), found, starts[i], out)()
 
     workers.map(deal, range(len(waiting)))
     return out, counts.sum(axis=0)

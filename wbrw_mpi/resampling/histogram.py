@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from wbrw_mpi.parallel import Shard, Workers
+from wbrw_mpi.parallel import LARGEST_SPARE, Shard, Workers
 from wbrw_mpi.resampling.turns import TAKERS, in_turn, new_turn
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.vector.jit import Stage
@@ -28,17 +28,16 @@ PIECE = 1 << 18
 # same place. A thread then alternates between two copies; more gain nothing.
 _LAYERS, _LAYERED_BYTES = 2, 2 << 20
 _CACHE_BYTES = 1 << 20
-_FRESH_BYTES = 32 << 20  # a larger array gets new pages, which cost nothing until a particle lands in them
 
 
-def _zeros(workers: Workers, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+def _zeros(workers: Workers, shape: tuple[int, ...], dtype: DTypeLike, lazily: bool) -> np.ndarray:
     """Zeros that all threads have cleared, where NumPy or the Allreduce would do it on one."""
-    size = math.prod(shape)
-    if workers.world.size == 1 and size * np.dtype(dtype).itemsize > _FRESH_BYTES:
-        return np.zeros(shape, dtype)
-    array = np.empty(size, dtype)
-    workers.map(lambda first: array[first : first + PIECE].fill(0), range(0, size, PIECE))
-    return array.reshape(shape)
+    if lazily and math.prod(shape) * np.dtype(dtype).itemsize > LARGEST_SPARE:
+        return np.zeros(shape, dtype)  # new pages, which cost nothing until they are written to
+    array = workers.spares.empty(shape, dtype)
+    memory, step = array.reshape(-1).view(np.uint8), 8 * PIECE
+    workers.map(lambda first: memory[first : first + step].fill(0), range(0, len(memory), step))
+    return array
 
 
 def private_copies(size: int, threads: int) -> int:
@@ -65,9 +64,8 @@ def blank_shard(workers: Workers, bins: int, fields: int, dtype: DTypeLike) -> S
     world = workers.world
     first, last = world.share(bins, BLOCK)
     whole = node_zeros(workers, (bins, fields), dtype) if world.ranks_on_node == world.size else None
-    return Shard(
-        np.zeros((last - first, fields), dtype) if whole is None else whole[first:last], first, whole
-    )
+    rows = _zeros(workers, (last - first, fields), dtype, lazily=True) if whole is None else whole[first:last]
+    return Shard(rows, first, whole)
 
 
 class Histogram:
@@ -97,13 +95,15 @@ class Histogram:
     def start(self) -> None:
         """Take new ``values``, of zeros. The threads' copies serve again, as `reduce` leaves them cleared."""
         workers, threads = self._workers, self._workers.threads
-        common = node_zeros(workers, self._shape, self.dtype)
+        common, alone = node_zeros(workers, self._shape, self.dtype), workers.world.size == 1
         self.on_node = common is not None
-        self.values: np.ndarray = _zeros(workers, self._shape, self.dtype) if common is None else common
+        self.values: np.ndarray = (
+            _zeros(workers, self._shape, self.dtype, alone) if common is None else common
+        )
         self._counts: np.ndarray = self.values.view(self._integer)
         copies = 0 if self.on_node else private_copies(self.values.nbytes, threads)
         if copies != len(self._copies):
-            self._copies = _zeros(workers, (copies, *self._shape), self._integer)
+            self._copies = _zeros(workers, (copies, *self._shape), self._integer, alone)
         layered = len(self._copies) > threads
         self._targets = (
             np.split(self._copies, threads) if layered else [self._counts[None], *self._copies[:, None]]

@@ -23,6 +23,7 @@ import numpy as np
 
 from wbrw_mpi.parallel import Shard, Workers
 from wbrw_mpi.resampling.histogram import PIECE, blank_shard
+from wbrw_mpi.vector.access import AHEAD, prefetch
 from wbrw_mpi.vector.jit import Bound, kernel
 from wbrw_mpi.walk.deposits import Normalisers
 from wbrw_mpi.walk.sources import BLOCK, OFFSET_UNIT
@@ -62,25 +63,45 @@ def _measure(expected: _Expected, found: np.ndarray) -> None:
 
 
 @kernel
-def _round(expected: _Expected, running: int, offset_scale: float, noise: float, rows: np.ndarray) -> None:
+def _occupied(expected: _Expected, first: int, listed: np.ndarray) -> int:
+    """List the rows of a block that hold anything, with no branch to guess. Returns how many."""
+    found, width = 0, len(expected.normalisers) * len(expected.fields)
+    for row in range(first, min(first + BLOCK, expected.bins)):
+        prefetch(expected.values, (row + AHEAD) * width)
+        anything = False
+        for i in range(width):
+            anything |= expected.values[row * width + i] != 0
+        listed[found] = row
+        found += anything
+    return found
+
+
+@kernel
+def _round(
+    expected: _Expected, running: int, offset_scale: float, noise: float, listed: np.ndarray, rows: np.ndarray
+) -> None:
+    """Into ``rows`` of zeros."""
     fields = len(expected.fields)
     columns = fields + (fields > 1)
-    for row in range(expected.bins):
-        before = running >> _FRACTION_BITS
-        running += _fixed(expected, row)
-        rows[row * columns] = count = (running >> _FRACTION_BITS) - before
-        if fields == 1:
-            continue
-        weight, steepest = abs(_field(expected, row, 0)), 0.0
-        for field in range(1, fields):
-            steepest = max(steepest, 3 * abs(_field(expected, row, field)) * offset_scale)
-        rows[row * columns + fields] = pairs = max(int((steepest - weight - noise) / 2), 0)
-        if count or pairs:
-            particles = abs(count) + 2 * pairs if pairs else weight
-            most = min(1 / 3 + 1 / particles, 1.0)
+    for first in range(0, expected.bins, BLOCK):
+        for i in range(_occupied(expected, first, listed)):
+            row, before = listed[i], running >> _FRACTION_BITS
+            prefetch(rows, (row + AHEAD) * columns)
+            running += _fixed(expected, row)
+            rows[row * columns] = count = (running >> _FRACTION_BITS) - before
+            if fields == 1:
+                continue
+            weight, steepest = abs(_field(expected, row, 0)), 0.0
             for field in range(1, fields):
-                offset = min(max(_field(expected, row, field) * offset_scale / particles, -most), most)
-                rows[row * columns + field] = np.rint(offset * OFFSET_UNIT)
+                steepest = max(steepest, abs(_field(expected, row, field)))
+            pairs = max(int((3 * offset_scale * steepest - weight - noise) / 2), 0)
+            rows[row * columns + fields] = pairs
+            share = ((count | pairs) != 0) / max(abs(count) + 2.0 * pairs if pairs else weight, 1e-30)
+            most, scale = min(1 / 3 + share, 1.0) * OFFSET_UNIT, offset_scale * share * OFFSET_UNIT
+            for field in range(1, fields):
+                rows[row * columns + field] = np.rint(
+                    min(max(_field(expected, row, field) * scale, -most), most)
+                )
 
 
 def with_pairs(shard: Shard) -> Shard:
@@ -97,11 +118,13 @@ def round_bins(
     normalisers: Normalisers,
     offset_scale: float,
     seed: int,
+    whole_peak: int | None = None,
 ) -> Shard:
     """This rank's rows of the population. Collective.
 
     ``values(first, last)`` gives ``[bin, sign, field]``, and is asked twice so that it need never be
-    held whole. A mean offset is ``offset_scale`` times a moment over the weight.
+    held whole. A mean offset is ``offset_scale`` times a moment over the weight. Weights that are whole
+    numbers already are asked for once, if the largest is given as ``whole_peak``.
     """
     first, last = workers.world.share(size, BLOCK)
     pieces = range(first, last, PIECE)
@@ -111,8 +134,9 @@ def round_bins(
         return _Expected(piece, len(piece), tuple(range(fields)), tuple(normalisers[: piece.shape[1]]))
 
     def measure(start: int) -> np.ndarray:
-        found = np.zeros(2, np.int64)
-        Bound(_measure, expected(start), found)()
+        found = np.array([0, whole_peak or 0], np.int64)
+        if whole_peak is None:
+            Bound(_measure, expected(start), found)()
         return found
 
     totals, largest = np.array(workers.map(measure, pieces), np.int64).reshape(-1, 2).T
@@ -124,7 +148,8 @@ def round_bins(
     shard = blank_shard(workers, size, fields + (fields > 1), np.int32 if peak < 2**27 else np.int64)
 
     def round_piece(i: int) -> None:
-        Bound(_round, expected(pieces[i]), running[i], offset_scale, noise, shard.rows[i * PIECE :])()
+        listed = np.empty(BLOCK, np.int64)
+        Bound(_round, expected(pieces[i]), running[i], offset_scale, noise, listed, shard.rows[i * PIECE :])()
 
     workers.map(round_piece, range(len(pieces)))
     return shard

@@ -1,6 +1,6 @@
 """Moving lanes to and from memory, and the few scalar accesses that Numba lacks."""
 
-import itertools
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -10,6 +10,9 @@ from numba.extending import intrinsic
 
 from wbrw_mpi.vector.jit import target_features
 from wbrw_mpi.vector.lanes import FLOATS, I32, INTS, LANES, MASK, Lanes, lanewise, repeat, shuffle, widen
+
+AHEAD = 128
+"""How many rows ahead a pass over a large array fetches. Left to themselves, some CPUs are much slower."""
 
 _I8, _I64 = ir.IntType(8), ir.IntType(64)
 
@@ -63,14 +66,59 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
 
 
 @intrinsic
+def load_row(_: Any, array: Any, at: Any, fields: Any) -> Any:
+    """As many items from ``at`` on as the tuple ``fields`` has, at most LANES. The other lanes are 0."""
+    kind = _lanes_of(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        short = ir.VectorType(kind.llvm.element, len(fields))
+        row = builder.load(_items(context, builder, array, args[0]).at(args[1]), align=4, typ=short)
+        return shuffle(builder, row, ir.Constant(short, None), [min(i, len(fields)) for i in range(LANES)])
+
+    return kind(array, types.int64, fields), emit
+
+
+@intrinsic
+def store_row(_: Any, array: Any, at: Any, fields: Any, value: Any) -> Any:
+    """The reverse of `load_row`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        row = shuffle(builder, args[3], args[3], list(range(len(fields))))
+        builder.store(row, _items(context, builder, array, args[0]).at(args[1]), align=4)
+
+    return types.void(array, types.int64, fields, value), emit
+
+
+@intrinsic
+def copy_row(_: Any, given: Any, source: Any, array: Any, at: Any, fields: Any) -> Any:
+    """``array[at : at + n] = given[source : source + n]``, where n is the length of the tuple ``fields``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.VectorType(context.get_data_type(array.dtype), len(fields))
+        row = builder.load(_items(context, builder, given, args[0]).at(args[1]), align=4, typ=kind)
+        builder.store(row, _items(context, builder, array, args[2]).at(args[3]), align=4)
+
+    return types.void(given, types.int64, array, types.int64, fields), emit
+
+
+@intrinsic
 def store_where(_: Any, array: Any, at: Any, value: Any, mask: Any) -> Any:
     """Store the lanes where the mask holds side by side, in order. The rest of the LANES slots get junk."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pack = _pack_by_permutation if "+avx2" in target_features() else _pack_one_by_one
+        features = target_features()
+        pack = _pack_by_permutation if "+avx2" in features else _pack_one_by_one
+        pack = _pack_at_once if "+avx512f" in features else pack
         pack(builder, _items(context, builder, array, args[0]), *args[1:])
 
     return types.void(array, types.int64, value, MASK), emit
+
+
+def _pack_at_once(builder: Any, array: _Items, at: Any, value: Any, mask: Any) -> None:
+    """In a register: the form that compresses into memory is very slow on some CPUs."""
+    value = builder.bitcast(value, INTS.llvm)
+    packed = lanewise(builder, f"llvm.x86.avx512.mask.compress.v{LANES}i32", value, value, mask)
+    builder.store(packed, array.at(at), align=4)
 
 
 def _pack_by_permutation(builder: Any, array: _Items, at: Any, value: Any, mask: Any) -> None:
@@ -98,15 +146,24 @@ def _pack_one_by_one(builder: Any, array: _Items, at: Any, value: Any, mask: Any
         at = builder.add(at, builder.zext(builder.extract_element(mask, lane), _I64))
 
 
-def _gather(builder: Any, kind: Lanes, array: _Items, index: Any, stride: Any, offset: Any) -> Any:
-    result, start = ir.Constant(kind.llvm, None), array.after(offset)
-    for lane in map(I32, range(LANES)):
-        at = builder.mul(builder.zext(builder.extract_element(index, lane), _I64), stride)
-        value = start.load(at)
+def _collect(builder: Any, kind: Lanes, array: _Items, places: Iterable[Any]) -> Any:
+    """One load at a time: the CPUs' own gather instructions are no quicker."""
+    result = ir.Constant(kind.llvm, None)
+    for lane, place in enumerate(places):
+        value = array.load(place)
         if value.type == _I64:
             value = builder.trunc(value, I32)
-        result = builder.insert_element(result, value, lane)
+        result = builder.insert_element(result, value, I32(lane))
     return result
+
+
+def _places(builder: Any, index: Any, stride: Any) -> Iterator[Any]:
+    for lane in map(I32, range(LANES)):
+        yield builder.mul(builder.zext(builder.extract_element(index, lane), _I64), stride)
+
+
+def _gather(builder: Any, kind: Lanes, array: _Items, index: Any, stride: Any, offset: Any) -> Any:
+    return _collect(builder, kind, array.after(offset), _places(builder, index, stride))
 
 
 @intrinsic
@@ -121,22 +178,39 @@ def gather(_: Any, array: Any, index: Any, stride: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def gather_pair(_: Any, array: Any, index: Any, offset: Any) -> Any:
-    """``array[2 * index + offset]`` and the float after it, which one load brings."""
-    pair = types.UniTuple(FLOATS, 2)
+def gather_listed(_: Any, array: Any, table: Any, at: Any) -> Any:
+    """``array[table[at : at + LANES]]``, which is quicker than taking the indices out of a vector."""
+    kind = _lanes_of(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        double = ir.DoubleType()
-        pairs = _Items(builder, _items(context, builder, array, args[0]).at(args[2]), double)
-        both = ir.Constant(ir.VectorType(double, LANES), None)
-        for lane in map(I32, range(LANES)):
-            at = builder.zext(builder.extract_element(args[1], lane), _I64)
-            both = builder.insert_element(both, builder.load(pairs.at(at), align=4, typ=double), lane)
-        both = builder.bitcast(both, ir.VectorType(ir.FloatType(), 2 * LANES))
+        listed = _items(context, builder, table, args[1]).after(args[2])
+        places = (builder.zext(builder.bitcast(listed.load(_I64(lane)), I32), _I64) for lane in range(LANES))
+        return _collect(builder, kind, _items(context, builder, array, args[0]), places)
+
+    return kind(array, table, types.int64), emit
+
+
+@intrinsic
+def gather_pair(_: Any, array: Any, index: Any, stride: Any, offset: Any) -> Any:
+    """What `gather` gives, and the items after those. One load brings both, if they have 32 bits."""
+    kind = _lanes_of(array.dtype)
+    pair = types.UniTuple(kind, 2)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        items, double = _items(context, builder, array, args[0]), ir.DoubleType()
+        if array.dtype.bitwidth > 32:
+            offsets = args[3], builder.add(args[3], _I64(1))
+            return context.make_tuple(
+                builder, pair, [_gather(builder, kind, items, *args[1:3], o) for o in offsets]
+            )
+        both, start = ir.Constant(ir.VectorType(double, LANES), None), items.after(args[3])
+        for lane, place in enumerate(_places(builder, *args[1:3])):
+            both = builder.insert_element(both, builder.load(start.at(place), align=4, typ=double), I32(lane))
+        both = builder.bitcast(both, ir.VectorType(kind.llvm.element, 2 * LANES))
         halves = [shuffle(builder, both, both, list(range(first, 2 * LANES, 2))) for first in (0, 1)]
         return context.make_tuple(builder, pair, halves)
 
-    return pair(array, INTS, types.int64), emit
+    return pair(array, INTS, types.int64, types.int64), emit
 
 
 @intrinsic
@@ -194,6 +268,16 @@ def swap(_: Any, array: Any, at: Any, value: Any) -> Any:
     return array.dtype(array, types.int64, array.dtype), emit
 
 
+def _interleaved(builder: Any, rows: list[Any]) -> list[Any]:
+    """For each lane, a short vector of its values in the rows, whose number is a power of two."""
+    width = len(rows)
+    while len(rows) > 1:
+        whole = list(range(2 * rows[0].type.count))
+        rows = [shuffle(builder, *rows[i : i + 2], whole) for i in range(0, len(rows), 2)]
+    mixed = shuffle(builder, rows[0], rows[0], [i % width * LANES + i // width for i in range(width * LANES)])
+    return [shuffle(builder, mixed, mixed, list(range(i * width, (i + 1) * width))) for i in range(LANES)]
+
+
 def _scatter_add(atomically: bool) -> Any:
     def function(_: Any, array: Any, table: Any, at: Any, room: Any, fields: Any) -> Any:
         """``array[table[0, i], f] += table[1 + f, i]`` for the LANES columns i from ``at`` on.
@@ -201,26 +285,44 @@ def _scatter_add(atomically: bool) -> Any:
         The table's rows are ``room`` apart, and the tuple ``fields`` gives by its length the range of f.
         Eight indices are read before any sum is stored, so that no load waits to learn where a store goes.
         """
+        # Unless they must be added atomically, the fields after the first go four or two at a time.
+        singles = len(fields) if atomically else len(fields) % 2
+        groups = [range(f, min(f + 4, len(fields))) for f in range(singles, len(fields), 4)]
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
             cells, entries = (
                 _items(context, builder, array, args[0]),
                 _items(context, builder, table, args[1]),
             )
+            item = context.get_data_type(array.dtype)
 
-            def entry(row: int, lane: int) -> Any:
-                column = builder.add(args[2], _I64(lane))
-                return entries.load(builder.add(builder.mul(args[3], _I64(row)), column))
+            def row(number: int) -> _Items:
+                return entries.after(builder.add(builder.mul(args[3], _I64(number)), args[2]))
 
+            def add(cell: Any, amount: Any) -> None:
+                kind = ir.VectorType(item, amount.type.count) if hasattr(amount.type, "count") else item
+                amount = (builder.sext if item.width > 32 else builder.trunc)(amount, kind)
+                if atomically:
+                    builder.atomic_rmw("add", cell, amount, "monotonic")
+                else:
+                    builder.store(builder.add(builder.load(cell, align=4, typ=kind), amount), cell, align=4)
+
+            grouped = {
+                group[0]: _interleaved(
+                    builder, [builder.load(row(1 + f).at(_I64(0)), align=4, typ=INTS.llvm) for f in group]
+                )
+                for group in groups
+            }
             for first in range(0, LANES, 8):
-                indices = {lane: builder.zext(entry(0, lane), _I64) for lane in range(first, first + 8)}
-                for (lane, index), field in itertools.product(indices.items(), range(len(fields))):
-                    cell = builder.add(builder.mul(index, _I64(len(fields))), _I64(field))
-                    amount = context.cast(builder, entry(1 + field, lane), table.dtype, array.dtype)
-                    if atomically:
-                        builder.atomic_rmw("add", cells.at(cell), amount, "monotonic")
-                    else:
-                        builder.store(builder.add(cells.load(cell), amount), cells.at(cell))
+                indices = {
+                    lane: builder.zext(row(0).load(_I64(lane)), _I64) for lane in range(first, first + 8)
+                }
+                for lane, index in indices.items():
+                    cell = cells.after(builder.mul(index, _I64(len(fields))))
+                    for field in range(singles):
+                        add(cell.at(_I64(field)), row(1 + field).load(_I64(lane)))
+                    for field, amounts in grouped.items():
+                        add(cell.at(_I64(field)), amounts[lane])
 
         return types.void(array, table, types.int64, types.int64, fields), emit
 
@@ -232,7 +334,7 @@ scatter_add, scatter_add_atomically = _scatter_add(atomically=False), _scatter_a
 
 @intrinsic
 def prefetch(_: Any, array: Any, at: Any) -> Any:
-    """Start to bring ``array[at]`` into the cache, for writing."""
+    """Start to bring ``array[at]`` into the cache, for writing. It may lie beyond the array's end."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [ir.PointerType(), I32, I32, I32])

@@ -14,7 +14,7 @@ import functools
 import struct
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numba
@@ -44,6 +44,10 @@ def kernel(function: Callable[..., Any]) -> Any:
     if resolve := getattr(compiled, "get_call_template", None):
         compiled.get_call_template = lambda given, named: resolve(tuple(map(types.unliteral, given)), named)
     return compiled
+
+
+class Fixed(int):
+    """An argument whose value is compiled into the kernel, which is compiled again for each other value."""
 
 
 class Packed:
@@ -116,7 +120,7 @@ def _flatten(value: Any, words: list[bytes]) -> Hashable:
         return value.dtype.str
     real = isinstance(value, float | np.floating)
     words.append(struct.pack("d" if real else "q", value))
-    return float if real else int
+    return float if real else value if isinstance(value, Fixed) else int
 
 
 def _numba_type(shape: Any) -> Any:
@@ -127,15 +131,28 @@ def _numba_type(shape: Any) -> Any:
     return types.float64 if shape is float else types.int64
 
 
-@intrinsic
-def _unpack(_: Any, address: Any, kind: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        model = context.data_model_manager[kind.instance_type]
-        return model.load_from_data_pointer(
-            builder, builder.bitcast(args[0], model.get_data_type().as_pointer())
-        )
+def _fixed_values(shape: Any, path: tuple[int, ...] = ()) -> Iterator[tuple[tuple[int, ...], int]]:
+    """Each `Fixed` value, after its place in the nested tuples."""
+    if isinstance(shape, Fixed):
+        yield path, int(shape)
+    elif isinstance(shape, tuple):
+        for place, item in enumerate(shape[1]):
+            yield from _fixed_values(item, (*path, place))
 
-    return kind.instance_type(address, kind), emit
+
+def _unpacker(shape: Hashable) -> Any:
+    """An intrinsic that reads arguments of this shape from their frame."""
+    kind = _numba_type(shape)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        model = context.data_model_manager[kind]
+        frame = builder.bitcast(args[0], model.get_data_type().as_pointer())
+        arguments = model.load_from_data_pointer(builder, frame)
+        for path, value in _fixed_values(shape):
+            arguments = builder.insert_value(arguments, ir.IntType(64)(value), path)
+        return arguments
+
+    return intrinsic(lambda _, address: (kind(address), emit))
 
 
 @functools.cache
@@ -179,10 +196,10 @@ def compile_entry(function: Any, shape: Hashable, label: str) -> tuple[str, Any]
 
 def _entry(function: Any, shape: Hashable, label: str) -> Callable[[int], None]:
     """A function that unpacks a frame of arguments and calls the kernel."""
-    arguments = _numba_type(shape)
+    unpack = _unpacker(shape)
 
     def enter(frame: int) -> None:
-        function(*_unpack(frame, arguments))
+        function(*unpack(frame))
 
     enter.__qualname__ = label  # symbols from different processes must differ
     return enter

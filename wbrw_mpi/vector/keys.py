@@ -21,7 +21,7 @@ from wbrw_mpi.vector.lanes import Floats, Ints, as_float, lane_numbers, spread
 Key: TypeAlias = tuple[Ints, Ints]
 
 # What the draws of one key are for. The key's own words serve as two more: its first sets the
-# life-length, its second decides an acceptance, or a jump of the fitted kernel.
+# life-length, its second decides an acceptance, or a jump of the fitted kernel or of a straight walk.
 ROOT, SURVIVOR, JUMP, DIRECTION, CHANNEL, BOOTSTRAP, ACCEPTANCE = range(7)
 PLACE, CHILDREN, REPLICAS, NOISE, TRIAL = 1 << 10, 1 << 12, 1 << 23, 1 << 24, 1 << 28  # each starts a range
 

@@ -3,5 +3,7 @@
     source → life → flight → births → (back to life)
                        └──→ sinks, for the particles that reach the horizon
 
+In free flight, `straight` does the middle three at once for sp1.
+
 `walker` drives the stages, and `schemes` chooses them. Nothing here knows of ranks or files.
 """

@@ -32,13 +32,18 @@ def distance(geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats
 
 
 @kernel
-def look_up(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
-    """The profile at each particle's r; beyond the table, its last value."""
+def place_in(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Ints:
+    """The index of the profile's value at each particle's r; beyond the table, of its last."""
     r = distance(geometry, channel, queue, at)
     cell = clamp(
         (r - pick(profile.start, channel)) * pick(profile.density, channel), 0.0, profile.cells - 1.0
     )
-    return pick(profile.values, to_int(cell) + pick(geometry.term, channel) * profile.cells)
+    return to_int(cell) + pick(geometry.term, channel) * profile.cells
+
+
+@kernel
+def look_up(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
+    return pick(profile.values, place_in(profile, geometry, channel, queue, at))
 
 
 @kernel

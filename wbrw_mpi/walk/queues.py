@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.vector.access import load, store, store_where
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.access import load, prefetch, store, store_where
+from wbrw_mpi.vector.jit import Fixed, kernel
 from wbrw_mpi.vector.keys import RUN, Key
 from wbrw_mpi.vector.lanes import LANES, Floats, Ints, Mask, as_int, lane_numbers
 
-BATCH = 2048
+BATCH = 1024
 """Particles that a stage takes at once: enough to hide its start-up, few enough to stay in cache."""
 
 # The rows. AGE counts from the epoch's start, LIFE is the time to the next event, and NOTE is
 # for a scheme's own use. Phase space follows from row AXES on, in the order x1, k1, x2, k2, …
 AGE, LIFE, NOTE, KEY, WEIGHT, AXES = 0, 1, 2, 3, 5, 6
 
-_OUTBOX = 1 << 15
+_OUTBOX = 1 << 16
 
 NEXT_ROOT, CLAIM_END, CLAIM_START = range(3)
 """The ordinals in ``Work.claim``."""
@@ -37,7 +37,7 @@ class Work(NamedTuple):
     frozen: Queue  # those that have reached the horizon
     outbox: Queue  # frozen ones on their way to Python
     drafts: Queue  # the pairs that a batch is about to bear, in rows of their own
-    rejected: Queue  # events whose jumps have been rejected so far
+    proposals: Queue  # events' jumps that are yet to be accepted
     marks: np.ndarray  # int64: for each vector of drafts, which of its first and second children are born
     batch: np.ndarray  # its start, and for births in two stages its length
     claim: np.ndarray  # the roots that this thread has yet to place, by the names below
@@ -48,13 +48,13 @@ class Work(NamedTuple):
 
 
 def new_work(axes: int, tallies: int) -> Work:
-    frozen = new_queue(axes, 2 * BATCH)
+    frozen = new_queue(axes, 4 * BATCH)
     return Work(
-        live=new_queue(axes, 8 * BATCH),
+        live=new_queue(axes, 96 * BATCH),
         frozen=frozen,
         outbox=new_queue(axes, _OUTBOX),
-        drafts=new_queue(axes // 2, BATCH),
-        rejected=new_queue(min(axes // 2, 3), BATCH),
+        drafts=new_queue(axes + axes // 2, BATCH),
+        proposals=new_queue(min(axes // 2, 3), BATCH),
         marks=aligned(2 * BATCH // LANES, np.int64),
         batch=aligned(2, np.int64),
         claim=aligned(3, np.int64),
@@ -65,13 +65,18 @@ def new_work(axes: int, tallies: int) -> Work:
     )
 
 
-def new_queue(axes: int, room: int, keep: Queue | None = None) -> Queue:
-    """A queue for at least ``room`` particles, holding those of ``keep``."""
+def new_queue(axes: int, room: int) -> Queue:
+    """A queue for at least ``room`` particles. Its room is compiled in, to spare registers."""
     room = (room // 128 + 1) * 128 + 2 * LANES + 16  # an odd number of cache lines keeps rows from colliding
-    queue = Queue(aligned((AXES + axes) * room, np.float32).reshape(-1, room), room, aligned(1, np.int64))
-    if keep is not None:
-        queue.rows[:, : keep.room], queue.size[0] = keep.rows, keep.size[0]
-    return queue
+    rows = aligned((AXES + axes) * room, np.float32).reshape(-1, room)
+    return Queue(rows, Fixed(room), aligned(1, np.int64))
+
+
+def enlarged(queue: Queue, room: int) -> Queue:
+    """The same particles in more room. That is not compiled in, so one more compilation serves for any."""
+    larger = new_queue(len(queue.rows) - AXES, room)
+    larger.rows[:, : queue.size[0]], larger.size[0] = queue.rows[:, : queue.size[0]], queue.size[0]
+    return larger._replace(room=int(larger.room))
 
 
 def aligned(size: int, dtype: type) -> np.ndarray:
@@ -95,6 +100,7 @@ def put(queue: Queue, row: int, at: int, value: Floats | Ints) -> None:
 @kernel
 def put_where(queue: Queue, row: int, at: int, value: Floats | Ints, mask: Mask) -> None:
     store_where(queue.rows, row * queue.room + at, value, mask)
+    prefetch(queue.rows, row * queue.room + at + 3 * LANES)  # CPUs fetch ahead of loads, but not of stores
 
 
 @kernel

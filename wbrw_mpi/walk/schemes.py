@@ -9,12 +9,14 @@ sp0      exponential, ξ at the start      one pair
 sp0-i    exponential, ξ at the start      ξ(here) / ξ(at the start) pairs on average
 rc       whole steps                      thinning
 =======  ===============================  ==================================================
+
+In free flight, sp1 takes the shorter way of `straight`.
 """
 
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +32,7 @@ from wbrw_mpi.tabulation.tables import Jumps, Profile, Rates
 from wbrw_mpi.tabulation.waves import WaveKernel
 from wbrw_mpi.vector.jit import Stage
 from wbrw_mpi.vector.keys import place_steps
-from wbrw_mpi.walk import life
+from wbrw_mpi.walk import life, straight
 from wbrw_mpi.walk.births import branching, thinning
 from wbrw_mpi.walk.births.waves import count_events, thin_waves
 from wbrw_mpi.walk.deposits import Deposits
@@ -44,10 +46,9 @@ _MOST_RATIO = 64  # of the majorant to sp0-i's rate: without a floor it would mi
 class Rules(NamedTuple):
     """A scheme's stages for one epoch."""
 
-    life: Stage
-    flight: list[Stage]
-    births: list[Stage]
-    most_pairs: int  # that one event can bear
+    stages: list[Stage]  # as a rule, those for life-lengths, flight and births
+    most_pairs: int  # that a particle can bear in one pass through them
+    for_roots: Sequence[Stage] = ()  # stages for the new roots, as a batch of their own
 
 
 class Scheme(ABC):
@@ -103,11 +104,11 @@ class Scheme(ABC):
                 births = [(count_events, not own), *channels, last]
         if total * duration < 1e-12:
             return self.without_births(flight)
-        return Rules((life.constant_rate, 1 / total), flight, births, min(len(births), 2))
+        return Rules([(life.constant_rate, 1 / total), *flight, *births], min(len(births), 2))
 
     @staticmethod
     def without_births(flight: list[Stage]) -> Rules:
-        return Rules((life.constant_rate, life.NEVER), flight, [], 0)
+        return Rules([(life.constant_rate, life.NEVER), *flight], 0)
 
 
 class ExactScheme(Scheme):
@@ -164,16 +165,21 @@ class ExactScheme(Scheme):
 
     def rules(self, start: float, duration: float) -> Rules:
         flight = self.flight.stages(start, duration)
-        if self.name == "sp1" and not self.reads_gamma:
-            return self.thinning(start, duration, flight, (thinning.thin, self.jumps))
+        thins = self.name == "sp1" and not self.reads_gamma
         majorants, rates = self.majorants(start, duration)
         total, step = float(majorants.sum()), float(self.problem.time.step or 0)
+        if thins and (self.waves or not self.flight.linear.free):
+            return self.thinning(start, duration, flight, (thinning.thin, self.jumps))
         if total * duration < 1e-12:
             return self.without_births(flight)
+        if thins:
+            course = straight.Course(tuple(self.flight.linear.speeds), 1 / total)
+            births = straight.bear_and_launch, course, self.jumps, rates
+            return Rules([births], 1, [(straight.launch_roots, course)])
         if self.name == "rc":
             mean_steps = -1 / math.log1p(-total * step) if total * step < 1 else 0.0
             return Rules(
-                (life.whole_steps, step, mean_steps), flight, [(thinning.thin, self.jumps, rates)], 1
+                [(life.whole_steps, step, mean_steps), *flight, (thinning.thin, self.jumps, rates)], 1
             )
 
         def branch(reading: int, mean_life: float = 0.0) -> Stage:
@@ -184,10 +190,12 @@ class ExactScheme(Scheme):
         xi, channels = (rates, self.profile, self.couplings.geometry), len(self.channels)
         if self.name == "sp0":
             lives = life.local_rate, step, life.NEVER, *xi
-            return Rules(lives, flight, [(life.rate_at_event, *xi), branch(branching.AS_SHARE)], 2)
+            return Rules([lives, *flight, (life.rate_at_event, *xi), branch(branching.AS_SHARE)], 2)
         if self.name == "sp0-i":
             lives = life.local_rate, step, _MOST_RATIO / total, *xi
-            return Rules(lives, flight, [branch(branching.AS_REPLICAS)], channels + _MOST_RATIO)
+            return Rules([lives, *flight, branch(branching.AS_REPLICAS)], channels + _MOST_RATIO)
         mean_life = 1 / self.gamma(majorants)
         rule = branch(branching.AS_WEIGHT if self.weighted else branching.AS_REPLICAS, mean_life)
-        return Rules((life.constant_rate, mean_life), flight, [rule], channels + math.ceil(total * mean_life))
+        return Rules(
+            [(life.constant_rate, mean_life), *flight, rule], channels + math.ceil(total * mean_life)
+        )

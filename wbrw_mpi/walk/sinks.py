@@ -53,8 +53,10 @@ def clip(work: Work, unit: float, lower: Bounds, upper: Bounds) -> None:
     frozen = work.frozen
     end = frozen.size[0]
     anywhere = in_k = on_grid = spread(0)
+    particles = 0
     for at in range(0, end, LANES):
         weight = where(before(end, at), get(frozen, WEIGHT, at), 0.0)
+        particles += count(weight != 0.0)
         anywhere += to_int(weight * unit)
         for d in range(len(lower) // 2):
             weight = _keep_within(frozen, at, 2 * d + 1, weight, lower, upper)
@@ -63,7 +65,7 @@ def clip(work: Work, unit: float, lower: Bounds, upper: Bounds) -> None:
             weight = _keep_within(frozen, at, 2 * d, weight, lower, upper)
         on_grid += to_int(weight * unit)
         put(frozen, WEIGHT, at, weight)
-    work.sums[FROZEN] += end
+    work.sums[FROZEN] += particles
     work.sums[ALL_WEIGHT] += total(anywhere)
     work.sums[WEIGHT_IN_K] += total(in_k)
     work.sums[WEIGHT_ON_GRID] += total(on_grid)
@@ -121,6 +123,16 @@ class Cells(NamedTuple):
 
 
 @kernel
+def _fetch_bins(cells: Cells, bins: np.ndarray, first: int, number: int) -> None:
+    fields = len(cells.units)
+    for i in range(first, first + number):
+        start = (bins[i] & 0xFFFFFFFF) * fields
+        prefetch(cells.values, start)
+        if fields > 1:  # it may straddle two cache lines
+            prefetch(cells.values, start + fields - 1)
+
+
+@kernel
 def deposit(work: Work, cells: Cells) -> None:
     """Add each weight to its bin, and with moments, its weight times its offset along each axis."""
     frozen, scratch, fields = work.frozen, work.scratch, len(cells.units)
@@ -142,12 +154,10 @@ def deposit(work: Work, cells: Cells) -> None:
         store(scratch, _BIN * room + at, index)
 
     if cells.large:
-        for i in range(min(_AHEAD, end)):
-            prefetch(cells.values, (scratch[i] & 0xFFFFFFFF) * fields)
+        _fetch_bins(cells, scratch, 0, min(_AHEAD, end))
     for at in range(0, end, LANES):
         if cells.large:
-            for i in range(at + _AHEAD, at + _AHEAD + LANES):
-                prefetch(cells.values, (scratch[i] & 0xFFFFFFFF) * fields)
+            _fetch_bins(cells, scratch, at + _AHEAD, LANES)
         if cells.shared:
             scatter_add_atomically(cells.values, scratch, at, room, cells.units)
         else:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.vector.access import add_atomically, gather, load, store
+from wbrw_mpi.vector.access import AHEAD, add_atomically, gather, gather_pair, load, prefetch, store
 from wbrw_mpi.vector.jit import kernel
 from wbrw_mpi.vector.keys import PLACE, RUN, Key, draw, root_keys, run_key, stratified_keys
 from wbrw_mpi.vector.lanes import (
@@ -134,11 +134,22 @@ def _next_batch(work: Work, roots: Roots, stratified: bool) -> tuple[int, int, i
 def _fill_slots(work: Work, filled: int, roots: int, length: int, code: int) -> int:
     at, codes = max(filled, 0), spread(code)
     filled += roots
-    store(work.slots, at, codes)  # needless for an empty bin, but quicker than asking
+    store(work.slots, at, codes)
     while at + LANES < min(filled, length):
         at += LANES
         store(work.slots, at, codes)
     return filled
+
+
+@kernel
+def _occupied(work: Work, source: Bins, block: int) -> int:
+    """List the block's bins that have roots in the scratch, with no branch to guess. Returns how many."""
+    found, fields = 0, len(source.fields)
+    for row in range(block * BLOCK, min((block + 1) * BLOCK, source.size)):
+        prefetch(source.rows, (row + AHEAD) * fields)
+        work.scratch[found] = row
+        found += (source.rows[row * fields] | source.rows[row * fields + fields - 1]) != 0
+    return found
 
 
 @kernel
@@ -152,15 +163,16 @@ def _list_bins(work: Work, source: Bins) -> None:
 
     filled, fields = source.starts[block] - first, len(source.fields)
     while filled < length:
-        if source.starts[block + 1] > source.starts[block]:
-            for row in range(block * BLOCK, min((block + 1) * BLOCK, source.size)):
-                signed = np.int64(source.rows[row * fields])
-                pairs = np.int64(source.rows[row * fields + fields - 1]) if fields > 1 else 0
-                filled = _fill_slots(work, filled, abs(signed) + pairs, length, row ^ (signed >> 63))
-                if pairs and filled < length:
-                    filled = _fill_slots(work, filled, pairs, length, ~row ^ (signed >> 63))
-                if filled >= length:
-                    return
+        occupied = 0 if source.starts[block + 1] == source.starts[block] else _occupied(work, source, block)
+        for i in range(occupied):
+            row = work.scratch[i]
+            signed = np.int64(source.rows[row * fields])
+            pairs = np.int64(source.rows[row * fields + fields - 1]) if fields > 1 else 0
+            filled = _fill_slots(work, filled, abs(signed) + pairs, length, row ^ (signed >> 63))
+            if pairs and filled < length:
+                filled = _fill_slots(work, filled, pairs, length, ~row ^ (signed >> 63))
+            if filled >= length:
+                return
         block += 1
 
 
@@ -178,12 +190,9 @@ def _tilt(u: Floats, mean: Floats) -> Floats:
 
 
 @kernel
-def _place_in_bin(source: Bins, row: Ints, sign: Floats, axis: int, bits: Ints) -> Floats:
+def _place_in_bin(source: Bins, bits: Ints, dipole: Ints, sign: Floats) -> Floats:
     u = fma(to_float(bits >> (32 - _PLACE_BITS)), 1 / _PLACES, 0.5 / _PLACES)
-    if len(source.fields) == 1:
-        return u
-    dipole = to_float(gather(source.rows, row, len(source.fields), 1 + axis))
-    return _tilt(u, dipole * sign * (1 / OFFSET_UNIT))
+    return _tilt(u, to_float(dipole) * sign * (1 / OFFSET_UNIT)) if len(source.fields) > 1 else u
 
 
 @kernel
@@ -200,15 +209,19 @@ def from_bins(work: Work, roots: Roots, source: Bins, strata: Strata) -> None:
         code = where(before(length, i), load(work.slots, done + i), 0)
         sign, row = where(code < 0, -1.0, 1.0), where(code < 0, code ^ -1, code)
         put(live, WEIGHT, top + i, sign)
-        rest = row + source.first
+        rest, dipoles = row + source.first, (row, row)
         for back in range(axes):
             axis = axes - 1 - back
+            if len(source.fields) > 1 and axis % 2:
+                dipoles = gather_pair(source.rows, row, len(source.fields), axis)
             outer = multiply_shift(rest, *source.reciprocals[axis]) if axis else spread(0)
             if strata.used:
                 bits = load(shifts, axis * LANES) + i * strata.steps[axis]
             else:
                 bits = draw(get_key(live, top + i), PLACE + axis)
-            place = to_float(rest - outer * source.bins[axis]) + _place_in_bin(source, row, sign, axis, bits)
+            place = to_float(rest - outer * source.bins[axis]) + _place_in_bin(
+                source, bits, dipoles[axis % 2], sign
+            )
             put(live, AXES + axis, top + i, fma(place, source.width[axis], source.lower[axis]))
             rest = outer
 
@@ -221,4 +234,5 @@ def from_list(work: Work, roots: Roots, particles: np.ndarray, fields: int, stra
     for i in range(0, length, LANES):
         row, start = where(before(length, i), lane_numbers(), 0), (first + i - roots.own.first) * fields
         for field in range(fields):
+            prefetch(particles, start + AHEAD * fields + field * LANES)
             put(work.live, WEIGHT + field, top + i, gather(particles, row, fields, start + field))

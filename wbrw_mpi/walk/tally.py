@@ -12,12 +12,12 @@ from wbrw_mpi.tabulation.channels import Channels
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.placement import Placement
 from wbrw_mpi.tabulation.tables import Geometry, Profile
-from wbrw_mpi.vector.access import store
+from wbrw_mpi.vector.access import gather_listed, store
 from wbrw_mpi.vector.jit import Stage, kernel
 from wbrw_mpi.vector.lanes import LANES, fma, nearest, spread, to_int, total
 from wbrw_mpi.vector.maths import clamp
 from wbrw_mpi.walk.deposits import Sink
-from wbrw_mpi.walk.lookup import look_up
+from wbrw_mpi.walk.lookup import look_up, place_in
 from wbrw_mpi.walk.queues import AXES, WEIGHT, Work, get
 from wbrw_mpi.walk.sinks import TALLIES
 
@@ -50,9 +50,11 @@ def _sum_motion(work: Work, scales: tuple[float, ...]) -> None:
 def _sum_potential(work: Work, first: int, potential: Profile, geometry: Geometry) -> None:
     frozen = work.frozen
     for channel in range(geometry.channels):
+        for at in range(0, frozen.size[0], LANES):
+            store(work.scratch, at, place_in(potential, geometry, spread(channel), frozen, at))
         sum_v = spread(0)
         for at in range(0, frozen.size[0], LANES):
-            value = look_up(potential, geometry, spread(channel), frozen, at)
+            value = gather_listed(potential.values, work.scratch, at)
             sum_v += to_int(nearest(get(frozen, WEIGHT, at) * value))
         work.sums[first + channel] += total(sum_v)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from wbrw_mpi.vector.jit import Bound, Packed, Stage, call, kernel
 from wbrw_mpi.vector.lanes import LANES
-from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, new_queue, new_work
+from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, enlarged, new_work
 
 _STEP_SECONDS = 0.02  # between returns to Python, where a stop can be noticed
 _PAUSED, _FINISHED, _CRAMPED = range(3)
@@ -21,26 +21,35 @@ def _run_all(handles: np.ndarray, first: int, last: int) -> None:
 
 
 @kernel
+def _headroom(most_pairs: int) -> int:
+    """What one turn may add to the stack."""
+    return BATCH * (1 + 2 * most_pairs) + 4 * LANES
+
+
+@kernel
 def _drive(
-    work: Work, handles: np.ndarray, first_sink: int, stages: int, most_pairs: int, status: np.ndarray
+    work: Work, handles: np.ndarray, ends: tuple[int, ...], most_pairs: int, status: np.ndarray
 ) -> None:
     """Walk depth first, a batch at a time, which keeps the stack short however large the families grow."""
-    live, frozen = work.live, work.frozen
+    live, frozen, (sources, motion, sinks) = work.live, work.frozen, ends
     status[_ENDING] = _PAUSED
     for _ in range(status[_BATCHES]):
-        if live.size[0] + BATCH * (1 + 2 * most_pairs) + LANES > live.room:
+        if live.size[0] + _headroom(most_pairs) > live.room:
             status[_ENDING] = _CRAMPED
             return
         if work.outbox.size[0] + frozen.room > work.outbox.room:
             return
 
+        finished = False
         if live.size[0] < BATCH:
+            work.batch[0] = live.size[0]
             _run_all(handles, 0, 1)
-        finished = live.size[0] == 0
+            finished = live.size[0] == 0
+            _run_all(handles, 1, sources)
         work.batch[0] = max(live.size[0] - BATCH + LANES - 1, 0) // LANES * LANES  # aligned, for speed
-        _run_all(handles, 1, first_sink)
+        _run_all(handles, sources, motion)
         if frozen.size[0] >= BATCH or finished:
-            _run_all(handles, first_sink, stages)
+            _run_all(handles, motion, sinks)
             frozen.size[0] = 0
         if finished:
             status[_ENDING] = _FINISHED
@@ -51,7 +60,6 @@ class Walker:
     """A thread's queues, which last from one walk to the next and grow when a walk needs it."""
 
     def __init__(self, axes: int, tallies: int) -> None:
-        self._axes = axes
         self._work = new_work(axes, tallies)
         self._status = aligned(2, np.int64)
         self.sums = self._work.sums
@@ -59,7 +67,7 @@ class Walker:
     def prepare(
         self,
         horizon: float,
-        source: Stage,
+        sources: Sequence[Stage],
         motion: Sequence[Stage],
         sinks: Sequence[Stage],
         most_pairs: int,
@@ -67,7 +75,8 @@ class Walker:
     ) -> None:
         """Set up a walk. ``receive`` gets the particles that `sinks.hand_over` passes on."""
         self._work = self._work._replace(horizon=float(horizon))
-        self._stages, self._first_sink = [source, *motion, *sinks], 1 + len(motion)
+        self._stages = [*sources, *motion, *sinks]
+        self._ends = len(sources), len(sources) + len(motion), len(self._stages)
         self._most_pairs, self._receive = most_pairs, receive
         self.sums[:], self._status[_BATCHES] = 0, 16
         self._bind()
@@ -77,12 +86,13 @@ class Walker:
         del self._stages, self._bound, self._drive, self._receive
 
     def _bind(self) -> None:
+        live = self._work.live
+        if (room := live.size[0] + _headroom.py_func(self._most_pairs)) > live.room:
+            self._work = self._work._replace(live=enlarged(live, 2 * room))
         work = Packed(self._work)
         self._bound = [Bound(function, work, *arguments) for function, *arguments in self._stages]
         handles = np.array([stage.handle for stage in self._bound], np.int64)
-        self._drive = Bound(
-            _drive, work, handles, self._first_sink, len(handles), self._most_pairs, self._status
-        )
+        self._drive = Bound(_drive, work, handles, self._ends, self._most_pairs, self._status)
 
     def step(self) -> bool:
         """Walk for some milliseconds. Returns whether all is done."""
@@ -97,7 +107,5 @@ class Walker:
             self._receive(work.outbox.rows[WEIGHT:, : work.outbox.size[0]])
             work.outbox.size[0] = 0
         if self._status[_ENDING] == _CRAMPED:
-            room = 2 * (work.live.size[0] + BATCH * (1 + self._most_pairs))
-            self._work = work._replace(live=new_queue(self._axes, room, keep=work.live))
             self._bind()
         return bool(self._status[_ENDING] == _FINISHED)

@@ -80,7 +80,7 @@ def draw_by_rejection(
     live, drafts, rejected, dimension = (
         work.live,
         work.drafts,
-        work.rejected,
+        work.proposals,
         len(jumps.couplings.geometry.centre),
     )
     left = 0

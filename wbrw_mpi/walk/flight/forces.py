@@ -47,7 +47,7 @@ def _impulses(work: Work, forces: Forces, channel: int, first: int, last: int) -
             r = sqrt(r)
         place = clamp((r - start) * density, 0.0, highest)
         node = to_int(place)
-        value, rise = gather_pair(forces.values, node, table)
+        value, rise = gather_pair(forces.values, node, 2, table)
         slope = fma(rise, place - to_float(node), value)
         before, after = get(drafts, KICK_START, i), get(drafts, KICK_END, i)
         if curve >= 0:
