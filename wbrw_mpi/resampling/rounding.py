@@ -104,6 +104,16 @@ def _round(
                 )
 
 
+def _noisy_slope(axes: int, peak: int) -> float:
+    """The pairs' weight that is put down to noise, if the fullest bin has ``peak`` particles.
+
+    Too much cuts true slopes off, which blurs. Too little lets the noise of nearly empty bins breed pairs, the
+    more so with more axes, where bins are emptier and have more dipoles.
+    """
+    emptiness = (axes / 4) ** 2
+    return min(emptiness * peak**0.5, peak**0.5 / 4 + 6 * emptiness)
+
+
 def with_pairs(shard: Shard) -> Shard:
     """Bring up to date the rows of ``moments`` in format 1, which had mean offsets and no pairs."""
     counts, offsets = shard.rows[:, :1], shard.rows[:, 1:]
@@ -144,7 +154,7 @@ def round_bins(
     carried = seed % (1 << _FRACTION_BITS) + sum(total for total, _ in everywhere[: workers.world.rank])
     running = carried + np.cumsum(totals) - totals
     peak = max(most for _, most in everywhere)
-    noise = ((fields - 1) / 4) ** 2 * peak**0.5  # with more axes, bins are emptier and have more dipoles
+    noise = _noisy_slope(fields - 1, peak)
     shard = blank_shard(workers, size, fields + (fields > 1), np.int32 if peak < 2**27 else np.int64)
 
     def round_piece(i: int) -> None:

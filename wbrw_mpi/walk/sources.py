@@ -169,7 +169,7 @@ def _list_bins(work: Work, source: Bins) -> None:
             signed = np.int64(source.rows[row * fields])
             pairs = np.int64(source.rows[row * fields + fields - 1]) if fields > 1 else 0
             filled = _fill_slots(work, filled, abs(signed) + pairs, length, row ^ (signed >> 63))
-            if pairs and filled < length:
+            if fields > 1 and filled < length:  # needless with no pairs, but quicker than asking
                 filled = _fill_slots(work, filled, pairs, length, ~row ^ (signed >> 63))
             if filled >= length:
                 return
