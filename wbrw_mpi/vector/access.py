@@ -201,7 +201,7 @@ def gather_pair(_: Any, array: Any, index: Any, stride: Any, offset: Any) -> Any
         if array.dtype.bitwidth > 32:
             offsets = args[3], builder.add(args[3], _I64(1))
             return context.make_tuple(
-                builder, pair, [_gather(builder, kind, items, *args[1:3], o) for o in offsets]
+                builder, pair, [_gather(builder, kind, items, args[1], args[2], o) for o in offsets]
             )
         both, start = ir.Constant(ir.VectorType(double, LANES), None), items.after(args[3])
         for lane, place in enumerate(_places(builder, *args[1:3])):
@@ -273,7 +273,7 @@ def _interleaved(builder: Any, rows: list[Any]) -> list[Any]:
     width = len(rows)
     while len(rows) > 1:
         whole = list(range(2 * rows[0].type.count))
-        rows = [shuffle(builder, *rows[i : i + 2], whole) for i in range(0, len(rows), 2)]
+        rows = [shuffle(builder, rows[i], rows[i + 1], whole) for i in range(0, len(rows), 2)]
     mixed = shuffle(builder, rows[0], rows[0], [i % width * LANES + i // width for i in range(width * LANES)])
     return [shuffle(builder, mixed, mixed, list(range(i * width, (i + 1) * width))) for i in range(LANES)]
 
