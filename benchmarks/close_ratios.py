@@ -16,7 +16,7 @@ _MORE_TURNS = 3
 
 def two_against_one(bench: Bench) -> None:
     """Two separate one-core runs at once show how much the machine itself allows."""
-    for problem in (("gaussian_barrier",), ("helium", "time.end=2")):
+    for problem in (("gaussian_barrier",), ("helium", "time.end=2"), ("scattering_3d",)):
         solver = partial(bench.solver, *problem)
         contestants = {
             "1 core": solver,

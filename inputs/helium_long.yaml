@@ -1,4 +1,5 @@
-# The physics of helium.yaml to t = 20. What escapes stays coherent with the atom, so its fringes need fine k bins.
+# The physics of helium.yaml to t = 20.
+# What escapes stays coherent with the atom, and the fringes between them need fine k bins.
 units: atomic
 bodies: {count: 2, mass: 1}
 initial:
@@ -11,8 +12,8 @@ potential:
   - {kind: yukawa, strength: -2, screening: 0.5, center: 0}
   - {kind: yukawa, strength: 1, screening: 0.5, between: pairs}
 grid:
-  x: {min: -10, max: 10, bins: 56}
-  k: {min: -2.8, max: 2.8, bins: 70}
+  x: {min: -10, max: 10, bins: 52}
+  k: {min: -2.8, max: 2.8, bins: 96}
 time: {end: 20, record: 2}
-method: {scheme: sp1, kernel: exact, samples: 7e7, seed: 1}
+method: {scheme: sp1, kernel: exact, samples: 8e7, seed: 1}
 resampling: {kind: moments, every: 0.25}

@@ -11,6 +11,7 @@ sweep:
   time.step: [0.125, 0.25, 0.5, 1]
 cases:
   sp0: {method.scheme: sp0}
+  sp0-i: {method.scheme: sp0-i}  # the same floor as sp0, and no error in the step
   rc: {method.scheme: rc, sweep: {time.step: [0.03125, 0.0625, 0.125, 0.25]}}
   sp1: {method.scheme: sp1, time.step: 1}
 seeds: [1, 2, 3]

@@ -110,3 +110,10 @@ def test_the_wrong_file_is_named_as_such(tmp_path):
 def test_the_shipped_studies_are_valid_and_have_error_bars(path):
     methods = [point.problem.method for point in load_study(path).points]
     assert len({method.seed for method in methods}) * methods[0].replicas >= 3
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("inputs/studies/paper/*.yaml")), ids=lambda p: p.stem)
+def test_the_papers_studies_are_valid_and_have_a_quick_form(path):
+    full, quick = (load_study(folder / path.name).points for folder in (path.parent, path.parent.parent))
+    assert len({point.problem.method.seed for point in full}) >= 2
+    assert sum(p.problem.method.samples for p in quick) < sum(p.problem.method.samples for p in full)

@@ -156,7 +156,7 @@ def _check_memory(problem: Problem, plan: Plan, world: World) -> None:
 
 def _cautions(problem: Problem, frame: Frame, growth: float) -> Iterator[str]:
     bins, samples = frame.size, problem.method.samples
-    if problem.resampling.kind in ("histogram", "moments") and growth > 1 and bins > 10 * samples:
+    if problem.resampling.binned and growth > 1 and bins > 10 * samples:
         yield (
             f"the grid is undersampled: {number(bins)} bins for {number(samples)} samples. Few particles "
             "will cancel, and noise will fill the bins. Raise method.samples, or use fewer bins."

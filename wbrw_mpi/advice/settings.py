@@ -15,7 +15,7 @@ def hints(problem: Problem, plan: Plan) -> Iterator[str]:
         yield "The bins are coarse beside the packets, which will blur: use resampling.kind: moments."
     if kind == "adaptive" and problem.coordinates <= 2:
         yield "Up to two coordinates, resampling.kind: moments is several times quicker than adaptive."
-    if kind in ("histogram", "moments") and problem.coordinates > 2:
+    if problem.resampling.binned and problem.coordinates > 2:
         yield "Beyond two coordinates, a grid that fits is too coarse: use resampling.kind: adaptive."
     if kind != "none" and plan.growth > _TOO_MUCH_GROWTH:
         yield f"Particles multiply by up to {plan.growth:.0f} in an epoch. {plan.epoch_advice}"

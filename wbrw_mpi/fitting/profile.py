@@ -25,8 +25,9 @@ class Potential:
         self, term: Any, dimension: int, span: tuple[float, float], longest: float, problem: Problem
     ) -> None:
         self.dimension, self.span, self.longest = dimension, span, longest
-        binned = problem.resampling.kind in ("histogram", "moments")
-        self.coherent = _FINEST / min(axis.width for axis in problem.k_axes) if binned else np.inf
+        self.coherent = (
+            _FINEST / min(axis.width for axis in problem.k_axes) if problem.resampling.binned else np.inf
+        )
         low, high = span if dimension == 1 else (-span[1], span[1])
         size = int(np.clip(64 * longest * (high - low), *_POINTS)) // 2 * 2
         self.spacing = (high - low) / size

@@ -85,7 +85,6 @@ class Diagnosis:
     def _symptoms(self, record: Mapping[str, Any]) -> Iterator[tuple[str, Symptom]]:
         problem, error = self._problem, record[HEALTH + "error"]
         samples = problem.method.samples * problem.method.replicas
-        on_grid = problem.resampling.kind in ("histogram", "moments")
         lost = {axis: float(record[f"lost_{axis}"]) for axis in "xk"}
         by_noise = noise_leaving(problem, record["frozen"])
         for axis, weight in lost.items():
@@ -112,7 +111,7 @@ class Diagnosis:
             yield "stray", self._stray(stray)
         if (
             (crowding := record["particles"] / samples) > _CROWDING
-            and on_grid
+            and problem.resampling.binned
             and cause == "noise"
             and error > UNSOUND
         ):

@@ -107,8 +107,8 @@ def _round(
 def _noisy_slope(axes: int, peak: int) -> float:
     """The pairs' weight that is put down to noise, if the fullest bin has ``peak`` particles.
 
-    Too much cuts true slopes off, which blurs. Too little lets the noise of nearly empty bins breed pairs, the
-    more so with more axes, where bins are emptier and have more dipoles.
+    Too much cuts true slopes off, which blurs. Too little lets the noise of nearly empty bins breed pairs,
+    the more so with more axes, where bins are emptier and have more dipoles.
     """
     emptiness = (axes / 4) ** 2
     return min(emptiness * peak**0.5, peak**0.5 / 4 + 6 * emptiness)

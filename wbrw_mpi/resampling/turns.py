@@ -1,7 +1,7 @@
 """A few threads that fill one histogram take turns at it, a batch at a time.
 
-An atomic addition adds about a sixth to a particle's cost. A turn takes a fifth of a thread's time, so
-two threads seldom wait for each other, where many would queue.
+That is cheaper than adding atomically. A turn is a small part of a thread's time, so two threads seldom
+wait for each other, where many would queue.
 """
 
 import numpy as np

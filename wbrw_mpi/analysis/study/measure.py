@@ -26,7 +26,7 @@ def measure(result: Result, reference: Result | None) -> Measures:
     measures["particles"] = result["particles"]
     per_replica = result["particles"] / problem.method.replicas
     measures["growth"] = per_replica / problem.method.samples
-    if problem.resampling.kind in ("histogram", "moments"):
+    if problem.resampling.binned:
         bins = math.prod(axis.bins for axis in (*problem.x_axes, *problem.k_axes))
         measures["particles_per_bin"] = per_replica / bins
     measures["frozen"] = result["frozen"]

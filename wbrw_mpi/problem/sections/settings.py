@@ -139,6 +139,11 @@ class Resampling(Section):
     )
     max_particles: Particles | None = Field(None, description="The particles that adaptive may keep.")
 
+    @property
+    def binned(self) -> bool:
+        """Whether particles cancel in the grid's bins."""
+        return self.kind in ("histogram", "moments")
+
     @model_validator(mode="after")
     def _check_needs(self) -> Self:
         if self.kind == "adaptive" and self.max_particles is None:
