@@ -116,4 +116,5 @@ def test_the_shipped_studies_are_valid_and_have_error_bars(path):
 def test_the_papers_studies_are_valid_and_have_a_quick_form(path):
     full, quick = (load_study(folder / path.name).points for folder in (path.parent, path.parent.parent))
     assert len({point.problem.method.seed for point in full}) >= 2
-    assert sum(p.problem.method.samples for p in quick) < sum(p.problem.method.samples for p in full)
+    less, more = (sum(p.problem.method.samples * p.problem.time.end for p in own) for own in (quick, full))
+    assert less < more

@@ -12,5 +12,5 @@ cases:
     method.scheme: wp
     resampling.kind: none
     sweep:
-      method.samples: [1e4, 1e5, 1e6]  # each leaves 6,000 descendants
+      method.samples: [1e3, 1e4, 1e5]  # each leaves 6,000 descendants
 seeds: [1, 2, 3]
