@@ -15,6 +15,7 @@ from wbrw_mpi.storage.quantities import describe
 
 MARKERS = "osD^vP<X>*"
 TIME_KEYS = ("time.end", "time.step", "time.record", "resampling.every")
+CHARACTERS_ALONG_AN_AXIS = 32
 GREATEST_MISFIT = 0.1
 """Points further than this from their power law, in the logarithm, have no order worth showing."""
 
@@ -55,7 +56,9 @@ def _against_key(series: Sequence[Series], names: Sequence[str]) -> Figure:
         if numbers is not None and numbers.min() > 0 and (any(fits) or numbers.max() > 10 * numbers.min()):
             axes.set_xscale("log")
             if numbers.max() < 100 * numbers.min():
-                axes.set_xticks(np.unique(numbers), [f"{number:g}" for number in np.unique(numbers)])
+                ticks = {number: f"{number:g}" for number in np.unique(numbers)}
+                crowded = len(ticks) * max(map(len, ticks.values())) > CHARACTERS_ALONG_AN_AXIS
+                axes.set_xticks(list(ticks), ticks.values(), rotation=45 if crowded else 0)
                 axes.xaxis.set_minor_locator(NullLocator())
         if orders:
             axes.set_yscale("log")
