@@ -4,7 +4,7 @@ Roots are numbered through the whole population. Threads claim runs of those ord
 so a single full bin is shared like any other work.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from wbrw_mpi.vector.keys import PLACE, RUN, Key, draw, root_keys, run_key, stra
 from wbrw_mpi.vector.lanes import (
     LANES,
     Floats,
-    Ints,
     absolute,
+    as_int,
     fma,
     lane_numbers,
     multiply_shift,
@@ -31,10 +31,12 @@ from wbrw_mpi.walk.queues import (
     BATCH,
     CLAIM_END,
     CLAIM_START,
+    LIFE,
     NEXT_ROOT,
     WEIGHT,
     Work,
     before,
+    get,
     get_key,
     put,
     put_key,
@@ -48,6 +50,9 @@ OFFSET_UNIT = 1 << 15
 
 _PLACE_BITS = 12
 _PLACES = 1 << _PLACE_BITS  # within a bin, along each axis: few enough that float32 keeps each inside it
+
+Batch: TypeAlias = tuple[int, int, int, Key]
+"""Roots that have just been pushed: their place on the stack, their first ordinal, their number and their run."""
 
 
 class Span(NamedTuple):
@@ -119,8 +124,8 @@ def _claim(work: Work, roots: Roots) -> bool:
 
 
 @kernel
-def _next_batch(work: Work, roots: Roots, stratified: bool) -> tuple[int, int, int, Key]:
-    """Push the claim's next roots, with age and key. Returns their place, first ordinal, number and run."""
+def _next_batch(work: Work, roots: Roots, stratified: bool) -> Batch:
+    """Push the claim's next roots, with age and key."""
     live, top, first = work.live, work.live.size[0], work.claim[NEXT_ROOT]
     length, run = min(BATCH, work.claim[CLAIM_END] - first, RUN - first % RUN), run_key(roots.seed, first)
     for i in range(0, length, LANES):
@@ -190,9 +195,22 @@ def _tilt(u: Floats, mean: Floats) -> Floats:
 
 
 @kernel
-def _place_in_bin(source: Bins, bits: Ints, dipole: Ints, sign: Floats) -> Floats:
-    u = fma(to_float(bits >> (32 - _PLACE_BITS)), 1 / _PLACES, 0.5 / _PLACES)
-    return _tilt(u, to_float(dipole) * sign * (1 / OFFSET_UNIT)) if len(source.fields) > 1 else u
+def _place_along(work: Work, source: Bins, strata: Strata, axis: int, batch: Batch) -> None:
+    """Peel the axis's bin off each root's index, which is in its LIFE row, and place the root in that bin."""
+    live, (top, first, length, run) = work.live, batch
+    step, bins, (factor, shift) = strata.steps[axis], source.bins[axis], source.reciprocals[axis]
+    lower, width = source.lower[axis], source.width[axis]
+    start = draw(run, PLACE + axis) + (lane_numbers() + first) * step
+    for i in range(0, length, LANES):
+        at = top + i
+        bits = start + i * step if strata.used else draw(get_key(live, at), PLACE + axis)
+        u = fma(to_float(bits >> (32 - _PLACE_BITS)), 1 / _PLACES, 0.5 / _PLACES)
+        if len(source.fields) > 1:
+            u = _tilt(u, get(live, AXES + axis, at))
+        rest = as_int(get(live, LIFE, at))
+        outer = multiply_shift(rest, factor, shift)
+        put(live, LIFE, at, outer)
+        put(live, AXES + axis, at, fma(to_float(rest - outer * bins) + u, width, lower))
 
 
 @kernel
@@ -200,30 +218,19 @@ def from_bins(work: Work, roots: Roots, source: Bins, strata: Strata) -> None:
     """The paper's importance sampling: a bin's count of ±1 particles, at random places in it."""
     if _claim(work, roots):
         _list_bins(work, source)
-    live, axes = work.live, len(source.bins)
-    top, first, length, run = _next_batch(work, roots, strata.used)
-    done, shifts = first - work.claim[CLAIM_START], work.scratch
-    for axis in range(axes):
-        store(shifts, axis * LANES, draw(run, PLACE + axis) + (lane_numbers() + first) * strata.steps[axis])
+    live, axes, fields = work.live, len(source.bins), len(source.fields)
+    batch = top, first, length, _ = _next_batch(work, roots, strata.used)
+    done = first - work.claim[CLAIM_START]
     for i in range(0, length, LANES):
         code = where(before(length, i), load(work.slots, done + i), 0)
         sign, row = where(code < 0, -1.0, 1.0), where(code < 0, code ^ -1, code)
         put(live, WEIGHT, top + i, sign)
-        rest, dipoles = row + source.first, (row, row)
-        for back in range(axes):
-            axis = axes - 1 - back
-            if len(source.fields) > 1 and axis % 2:
-                dipoles = gather_pair(source.rows, row, len(source.fields), axis)
-            outer = multiply_shift(rest, *source.reciprocals[axis]) if axis else spread(0)
-            if strata.used:
-                bits = load(shifts, axis * LANES) + i * strata.steps[axis]
-            else:
-                bits = draw(get_key(live, top + i), PLACE + axis)
-            place = to_float(rest - outer * source.bins[axis]) + _place_in_bin(
-                source, bits, dipoles[axis % 2], sign
-            )
-            put(live, AXES + axis, top + i, fma(place, source.width[axis], source.lower[axis]))
-            rest = outer
+        put(live, LIFE, top + i, row + source.first)
+        for axis in range(0, axes if fields > 1 else 0, 2):  # each axis's row holds its mean offset for now
+            for j, dipole in enumerate(gather_pair(source.rows, row, fields, 1 + axis)):
+                put(live, AXES + axis + j, top + i, to_float(dipole) * sign * (1 / OFFSET_UNIT))
+    for axis in range(axes - 1, -1, -1):
+        _place_along(work, source, strata, axis, batch)
 
 
 @kernel

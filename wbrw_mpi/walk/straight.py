@@ -12,11 +12,11 @@ A vector that straddles cache lines is slow, so the queues are padded to whole v
 
 from typing import NamedTuple
 
-from wbrw_mpi.tabulation.tables import Couplings, Jumps, Rates
+from wbrw_mpi.tabulation.tables import Couplings, Geometry, Jumps, Rates
 from wbrw_mpi.vector.access import pick
 from wbrw_mpi.vector.jit import kernel
 from wbrw_mpi.vector.keys import CHANNEL, CHILDREN, SURVIVOR, Key, draw, heir, uniform
-from wbrw_mpi.vector.lanes import LANES, Floats, absolute, as_int, count, fma, spread, where
+from wbrw_mpi.vector.lanes import LANES, Floats, absolute, as_int, count, fma, from_bits, spread, to_bits, where
 from wbrw_mpi.walk.births.jumps import choose_channel, direction, draw_size, separations, share, signed
 from wbrw_mpi.walk.lookup import strength
 from wbrw_mpi.walk.queues import (
@@ -33,7 +33,7 @@ from wbrw_mpi.walk.queues import (
     put_where,
 )
 
-_BITS, _CHANNEL, _SIZE, _PHASE = range(4)  # rows of the proposals
+_BITS, _CHANNEL, _SIZE, _PHASE, _SHARE = range(5)  # rows of the proposals
 _SCRAMBLE = 0x915F77F5  # a multiplier that brings a draw's low bits to the top
 
 
@@ -111,20 +111,33 @@ def _propose(work: Work, jumps: Jumps, rates: Rates) -> None:
     """The jump is drawn with the key's second word, which for a root is stratified."""
     live, proposals, first = work.live, work.proposals, work.batch[0]
     for i in range(0, live.size[0] - first, LANES):
-        key = get_key(live, first + i)
-        bits = draw(key, CHANNEL)
-        channel = choose_channel(rates, jumps.couplings.geometry.channels, bits)
-        size, phase = draw_size(jumps, channel, key[1])
+        bits = draw(get_key(live, first + i), CHANNEL)
         put(proposals, _BITS, i, bits)
-        put(proposals, _CHANNEL, i, channel)
+        put(proposals, _CHANNEL, i, choose_channel(rates, jumps.couplings.geometry.channels, bits))
+    for i in range(0, live.size[0] - first, LANES):
+        size, phase = draw_size(jumps, as_int(get(proposals, _CHANNEL, i)), get_key(live, first + i)[1])
         put(proposals, _SIZE, i, size)
-        if jumps.phased:
-            put(proposals, _PHASE, i, phase)
+        put(proposals, _PHASE, i, phase)
 
 
 @kernel
-def _accept(work: Work, jumps: Jumps, rates: Rates) -> int:
-    """Draft each proposal with the chance |sin|. Returns how many drafts there are.
+def _judge(work: Work, geometry: Geometry, rates: Rates) -> None:
+    """Mark each proposal with the chance |sin|, and note its first child's weight."""
+    live, proposals, first = work.live, work.proposals, work.batch[0]
+    for i in range(0, live.size[0] - first, LANES):
+        at, channel = first + i, as_int(get(proposals, _CHANNEL, i))
+        unit, r = direction(get_key(live, at), len(geometry.centre)), separations(geometry, channel, live, at)
+        put(proposals, _SHARE, i, share(geometry, get(proposals, _SIZE, i), unit, get(proposals, _PHASE, i), r))
+    for i in range(0, live.size[0] - first, LANES):
+        at, channel = first + i, as_int(get(proposals, _CHANNEL, i))
+        chance = get(proposals, _SHARE, i) * (strength(rates, geometry, channel, live, at) * get(live, WEIGHT, at))
+        work.marks[i // LANES] = to_bits(uniform(as_int(get(proposals, _BITS, i)) * _SCRAMBLE) < absolute(chance))
+        put(proposals, _SHARE, i, signed(spread(1.0), chance))
+
+
+@kernel
+def _draft(work: Work, jumps: Jumps) -> int:
+    """Draft the marked proposals. Returns how many there are.
 
     A draft holds its event, with the first child's weight, and then each coordinate's change of k.
     """
@@ -132,21 +145,15 @@ def _accept(work: Work, jumps: Jumps, rates: Rates) -> int:
     coordinates, dimension, first, top = len(jumps.couplings.lower), len(geometry.centre), work.batch[0], 0
     for i in range(0, live.size[0] - first, LANES):
         at, channel, size = first + i, as_int(get(proposals, _CHANNEL, i)), get(proposals, _SIZE, i)
-        key, phase = (
-            get_key(live, at),
-            get(proposals, _PHASE, i) if jumps.phased else pick(jumps.phase, channel),
-        )
+        key, bears = get_key(live, at), from_bits(work.marks[i // LANES])
         unit = direction(key, dimension)
-        chance = share(geometry, size, unit, phase, separations(geometry, channel, live, at))
-        chance *= strength(rates, geometry, channel, live, at) * get(live, WEIGHT, at)
-        bears = uniform(as_int(get(proposals, _BITS, i)) * _SCRAMBLE) < absolute(chance)
         for d in range(coordinates):
             change = pick(geometry.coupling[d // dimension], channel) * size * unit[d % dimension]
             put_where(drafts, AXES + 2 * coordinates + d, top, change, bears)
         for row in range(AXES, AXES + 2 * coordinates):
             put_where(drafts, row, top, get(live, row, at), bears)
         put_where(drafts, AGE, top, get(live, AGE, at), bears)
-        put_where(drafts, WEIGHT, top, signed(spread(1.0), chance), bears)
+        put_where(drafts, WEIGHT, top, get(proposals, _SHARE, i), bears)
         put_key_where(drafts, top, key, bears)
         top += count(bears)
     put(drafts, WEIGHT, top, spread(0.0))
@@ -168,7 +175,8 @@ def bear_and_launch(work: Work, course: Course, jumps: Jumps, rates: Rates) -> N
     """Replace a batch of events by the same particles' next events, and by their children's first."""
     live, drafts, done, top = work.live, work.drafts, work.frozen.size[0], work.batch[0]
     _propose(work, jumps, rates)
-    pairs = _accept(work, jumps, rates)
+    _judge(work, jumps.couplings.geometry, rates)
+    pairs = _draft(work, jumps)
     if course.spacing < work.horizon:
         for at in range(top, live.size[0], LANES):
             weight, key = get(live, WEIGHT, at), heir(get_key(live, at), SURVIVOR)
