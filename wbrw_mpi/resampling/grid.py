@@ -12,13 +12,12 @@ import numpy as np
 from wbrw_mpi.initial import InitialState
 from wbrw_mpi.parallel import Shard, Workers
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.resampling.histogram import PIECE, Histogram, node_zeros
+from wbrw_mpi.resampling.histogram import Histogram, node_zeros
 from wbrw_mpi.resampling.partition import BalancedPartition
 from wbrw_mpi.resampling.population import Collector, Overflow, Population, Resampler, Source
 from wbrw_mpi.resampling.rounding import round_bins
+from wbrw_mpi.resampling.survey import Survey, survey_rows
 from wbrw_mpi.tabulation.frame import Frame
-from wbrw_mpi.vector.access import AHEAD, prefetch
-from wbrw_mpi.vector.jit import Bound, kernel
 from wbrw_mpi.walk.deposits import Deposits, Normalisers, Sink
 from wbrw_mpi.walk.sources import BLOCK, Bins, from_bins, reciprocal
 
@@ -34,39 +33,6 @@ def becomes_population(problem: Problem) -> bool:
 def stays_whole(problem: Problem, one_node: bool) -> bool:
     """Whether a large population is kept whole on each node, where that costs little memory or traffic."""
     return one_node or (becomes_population(problem) and problem.method.replicas == 1)
-
-
-@kernel
-def _count_blocks(
-    rows: np.ndarray, fields: tuple[int, ...], paired: bool, bins: int, counts: np.ndarray, found: np.ndarray
-) -> None:
-    weight = peak = 0
-    for block in range((bins + BLOCK - 1) // BLOCK):
-        particles = 0
-        for row in range(block * BLOCK, min((block + 1) * BLOCK, bins)):
-            prefetch(rows, (row + AHEAD) * len(fields))
-            signed = int(rows[row * len(fields)])
-            count = abs(signed) + (2 * int(rows[(row + 1) * len(fields) - 1]) if paired else 0)
-            particles, weight, peak = particles + count, weight + signed, max(peak, count)
-        counts[block] = particles
-    found[0], found[1] = weight, peak
-
-
-def _survey(workers: Workers, rows: np.ndarray, counts: np.ndarray, paired: bool = False) -> tuple[int, int]:
-    """The sum of the rows' first field and the fullest row's count, over all ranks. Fills in each block's.
-
-    If the rows are ``paired``, their last field counts further pairs of opposite sign.
-    """
-    fields = tuple(range(rows.shape[1]))
-
-    def survey(row: int) -> np.ndarray:
-        piece, found = rows[row : row + PIECE], np.zeros(2, np.int64)
-        Bound(_count_blocks, piece, fields, paired, len(piece), counts[row // BLOCK :], found)()
-        return found
-
-    found = np.array(workers.map(survey, range(0, len(rows), PIECE)), np.int64).reshape(-1, 2)
-    sums, peaks = zip(*workers.world.gather_all((found[:, 0].sum(), found[:, 1].max(initial=0))), strict=True)
-    return int(sum(sums)), int(max(peaks))
 
 
 class GridResampler(Resampler):
@@ -95,17 +61,19 @@ class GridResampler(Resampler):
 
         normalisers = Normalisers(float(samples), float(samples))
         return self.adopt(
-            round_bins(self.workers, self.frame.size, self.fields, weights, normalisers, 1.0, seed)
+            *round_bins(self.workers, self.frame.size, self.fields, weights, normalisers, 1.0, seed)
         ), samples
 
-    def adopt(self, shard: Shard) -> Population:
+    def adopt(self, shard: Shard, survey: Survey | None = None) -> Population:
         if shard.whole is not None:
             self.workers.memory.meet()
         elif self.stays_whole:
             shard = self._gathered(shard)
         starts = np.zeros(-(-self.frame.size // BLOCK) + 1, np.int64)
-        paired = shard.rows.shape[1] > self.fields
-        weight, peak = _survey(self.workers, shard.rows, starts[1 + shard.first // BLOCK :], paired)
+        counts, weight, peak = survey or survey_rows(
+            self.workers, shard.rows, shard.rows.shape[1] > self.fields
+        )
+        starts[1 + shard.first // BLOCK :][: len(counts)] = counts
         self.workers.world.sum_(starts)
         np.cumsum(starts, out=starts)
         return Population(shard, int(starts[-1]), weight, starts, peak)
@@ -184,7 +152,7 @@ class GridCollector(Collector):
             self._population = grid.adopt(shard)
             found, peak = self._population.weight, self._population.peak
         else:
-            found, peak = _survey(grid.workers, rows, np.empty(len(rows) // BLOCK + 1, np.int64))
+            _, found, peak = survey_rows(grid.workers, rows)
         if found != total or peak > self._capacity * grid.deposits.unit / 2:
             raise Overflow
         self._peak = peak
@@ -193,7 +161,8 @@ class GridCollector(Collector):
         grid, values, units = self._grid, self.histogram.take(), self.histogram.units
         if self._population:
             return self._population
-        shard = round_bins(
+        alone = grid.workers.world.size == 1
+        shard, survey = round_bins(
             grid.workers,
             len(values),
             grid.fields,
@@ -202,5 +171,8 @@ class GridCollector(Collector):
             units[0] / units[-1],
             seed,
             self._peak if grid.deposits.whole else None,
+            clear=alone,
         )
-        return grid.adopt(shard)
+        if alone:
+            self.histogram.put_back(values)
+        return grid.adopt(shard, survey)

@@ -90,6 +90,7 @@ class Histogram:
         # Until `reduce`, a float histogram's memory holds integers, which are quicker to add to.
         self._integer = np.int64 if dtype is np.float64 else dtype
         self._copies: np.ndarray = np.empty((0, *self._shape), self._integer)
+        self._cleared: np.ndarray | None = None
         self.start()
 
     def start(self) -> None:
@@ -97,9 +98,8 @@ class Histogram:
         workers, threads = self._workers, self._workers.threads
         common, alone = node_zeros(workers, self._shape, self.dtype), workers.world.size == 1
         self.on_node = common is not None
-        self.values: np.ndarray = (
-            _zeros(workers, self._shape, self.dtype, alone) if common is None else common
-        )
+        ready, self._cleared = common if self.on_node else self._cleared, None
+        self.values: np.ndarray = _zeros(workers, self._shape, self.dtype, alone) if ready is None else ready
         self._counts: np.ndarray = self.values.view(self._integer)
         copies = 0 if self.on_node else private_copies(self.values.nbytes, threads)
         if copies != len(self._copies):
@@ -164,6 +164,10 @@ class Histogram:
         values = self.values
         del self.values
         return values
+
+    def put_back(self, zeros: np.ndarray) -> None:
+        """The ``values`` that were taken, now cleared, which spares the next `start` a pass over them."""
+        self._cleared = zeros
 
     def project(self, axes: tuple[int, ...], normalisers: Normalisers) -> np.ndarray:
         """Particles in each bin of two of the axes, after `reduce`. Collective."""

@@ -23,6 +23,7 @@ import numpy as np
 
 from wbrw_mpi.parallel import Shard, Workers
 from wbrw_mpi.resampling.histogram import PIECE, blank_shard
+from wbrw_mpi.resampling.survey import Survey, blank_counts, pooled
 from wbrw_mpi.vector.access import AHEAD, prefetch
 from wbrw_mpi.vector.jit import Bound, kernel
 from wbrw_mpi.walk.deposits import Normalisers
@@ -36,6 +37,18 @@ class _Expected(NamedTuple):
     bins: int
     fields: tuple[int, ...]
     normalisers: tuple[float, ...]  # for each sign that is kept apart
+
+
+class _Slopes(NamedTuple):
+    scale: float  # a mean offset is this times a moment over the weight
+    noise: float  # see `_noisy_slope`
+
+
+class _Rounded(NamedTuple):
+    rows: np.ndarray  # zeros at first
+    counts: np.ndarray  # of each block
+    found: np.ndarray  # the signed sum, and the fullest row's count
+    listed: np.ndarray  # room for a block's rows
 
 
 @kernel
@@ -77,31 +90,41 @@ def _occupied(expected: _Expected, first: int, listed: np.ndarray) -> int:
 
 
 @kernel
-def _round(
-    expected: _Expected, running: int, offset_scale: float, noise: float, listed: np.ndarray, rows: np.ndarray
-) -> None:
-    """Into ``rows`` of zeros."""
+def _set_dipoles(expected: _Expected, slopes: _Slopes, row: int, count: int, rows: np.ndarray) -> int:
+    """Complete a row of ``moments``. Returns its pairs."""
     fields = len(expected.fields)
+    weight, steepest, start = abs(_field(expected, row, 0)), 0.0, row * (fields + 1)
+    for field in range(1, fields):
+        steepest = max(steepest, abs(_field(expected, row, field)))
+    rows[start + fields] = pairs = max(int((3 * slopes.scale * steepest - weight - slopes.noise) / 2), 0)
+    share = ((count | pairs) != 0) / max(abs(count) + 2.0 * pairs if pairs else weight, 1e-30)
+    most, scale = min(1 / 3 + share, 1.0) * OFFSET_UNIT, slopes.scale * share * OFFSET_UNIT
+    for field in range(1, fields):
+        rows[start + field] = np.rint(min(max(_field(expected, row, field) * scale, -most), most))
+    return pairs
+
+
+@kernel
+def _round(expected: _Expected, slopes: _Slopes, running: int, clear: bool, out: _Rounded) -> None:
+    fields, width = len(expected.fields), len(expected.normalisers) * len(expected.fields)
     columns = fields + (fields > 1)
+    weight = peak = 0
     for first in range(0, expected.bins, BLOCK):
-        for i in range(_occupied(expected, first, listed)):
-            row, before = listed[i], running >> _FRACTION_BITS
-            prefetch(rows, (row + AHEAD) * columns)
+        particles = 0
+        for i in range(_occupied(expected, first, out.listed)):
+            row, before = out.listed[i], running >> _FRACTION_BITS
+            prefetch(out.rows, (row + AHEAD) * columns)
             running += _fixed(expected, row)
-            rows[row * columns] = count = (running >> _FRACTION_BITS) - before
-            if fields == 1:
-                continue
-            weight, steepest = abs(_field(expected, row, 0)), 0.0
-            for field in range(1, fields):
-                steepest = max(steepest, abs(_field(expected, row, field)))
-            pairs = max(int((3 * offset_scale * steepest - weight - noise) / 2), 0)
-            rows[row * columns + fields] = pairs
-            share = ((count | pairs) != 0) / max(abs(count) + 2.0 * pairs if pairs else weight, 1e-30)
-            most, scale = min(1 / 3 + share, 1.0) * OFFSET_UNIT, offset_scale * share * OFFSET_UNIT
-            for field in range(1, fields):
-                rows[row * columns + field] = np.rint(
-                    min(max(_field(expected, row, field) * scale, -most), most)
-                )
+            out.rows[row * columns] = signed = (running >> _FRACTION_BITS) - before
+            count = abs(signed) + (
+                2 * _set_dipoles(expected, slopes, row, signed, out.rows) if fields > 1 else 0
+            )
+            particles, weight, peak = particles + count, weight + signed, max(peak, count)
+            if clear:
+                for j in range(width):
+                    expected.values[row * width + j] = 0
+        out.counts[first // BLOCK] = particles
+    out.found[0], out.found[1] = weight, peak
 
 
 def _noisy_slope(axes: int, peak: int) -> float:
@@ -129,12 +152,14 @@ def round_bins(
     offset_scale: float,
     seed: int,
     whole_peak: int | None = None,
-) -> Shard:
+    clear: bool = False,
+) -> tuple[Shard, Survey]:
     """This rank's rows of the population. Collective.
 
     ``values(first, last)`` gives ``[bin, sign, field]``, and is asked twice so that it need never be
     held whole. A mean offset is ``offset_scale`` times a moment over the weight. Weights that are whole
-    numbers already are asked for once, if the largest is given as ``whole_peak``.
+    numbers already are asked for once, if the largest is given as ``whole_peak``. With ``clear``, this rank's
+    values are left as zeros.
     """
     first, last = workers.world.share(size, BLOCK)
     pieces = range(first, last, PIECE)
@@ -154,12 +179,14 @@ def round_bins(
     carried = seed % (1 << _FRACTION_BITS) + sum(total for total, _ in everywhere[: workers.world.rank])
     running = carried + np.cumsum(totals) - totals
     peak = max(most for _, most in everywhere)
-    noise = _noisy_slope(fields - 1, peak)
+    slopes = _Slopes(offset_scale, _noisy_slope(fields - 1, peak))
     shard = blank_shard(workers, size, fields + (fields > 1), np.int32 if peak < 2**27 else np.int64)
+    counts = blank_counts(shard.rows)
 
-    def round_piece(i: int) -> None:
-        listed = np.empty(BLOCK, np.int64)
-        Bound(_round, expected(pieces[i]), running[i], offset_scale, noise, listed, shard.rows[i * PIECE :])()
+    def round_piece(i: int) -> np.ndarray:
+        found, listed = np.zeros(2, np.int64), np.empty(BLOCK, np.int64)
+        out = _Rounded(shard.rows[i * PIECE :], counts[i * PIECE // BLOCK :], found, listed)
+        Bound(_round, expected(pieces[i]), slopes, running[i], clear, out)()
+        return found
 
-    workers.map(round_piece, range(len(pieces)))
-    return shard
+    return shard, pooled(workers, counts, workers.map(round_piece, range(len(pieces))))

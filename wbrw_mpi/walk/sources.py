@@ -52,7 +52,7 @@ _PLACE_BITS = 12
 _PLACES = 1 << _PLACE_BITS  # within a bin, along each axis: few enough that float32 keeps each inside it
 
 Batch: TypeAlias = tuple[int, int, int, Key]
-"""Roots that have just been pushed: their place on the stack, their first ordinal, their number and their run."""
+"""Roots that have just been pushed: their place on the stack, first ordinal, number and run."""
 
 
 class Span(NamedTuple):

@@ -16,7 +16,18 @@ from wbrw_mpi.tabulation.tables import Couplings, Geometry, Jumps, Rates
 from wbrw_mpi.vector.access import pick
 from wbrw_mpi.vector.jit import kernel
 from wbrw_mpi.vector.keys import CHANNEL, CHILDREN, SURVIVOR, Key, draw, heir, uniform
-from wbrw_mpi.vector.lanes import LANES, Floats, absolute, as_int, count, fma, from_bits, spread, to_bits, where
+from wbrw_mpi.vector.lanes import (
+    LANES,
+    Floats,
+    absolute,
+    as_int,
+    count,
+    fma,
+    from_bits,
+    spread,
+    to_bits,
+    where,
+)
 from wbrw_mpi.walk.births.jumps import choose_channel, direction, draw_size, separations, share, signed
 from wbrw_mpi.walk.lookup import strength
 from wbrw_mpi.walk.queues import (
@@ -127,11 +138,20 @@ def _judge(work: Work, geometry: Geometry, rates: Rates) -> None:
     for i in range(0, live.size[0] - first, LANES):
         at, channel = first + i, as_int(get(proposals, _CHANNEL, i))
         unit, r = direction(get_key(live, at), len(geometry.centre)), separations(geometry, channel, live, at)
-        put(proposals, _SHARE, i, share(geometry, get(proposals, _SIZE, i), unit, get(proposals, _PHASE, i), r))
+        put(
+            proposals,
+            _SHARE,
+            i,
+            share(geometry, get(proposals, _SIZE, i), unit, get(proposals, _PHASE, i), r),
+        )
     for i in range(0, live.size[0] - first, LANES):
         at, channel = first + i, as_int(get(proposals, _CHANNEL, i))
-        chance = get(proposals, _SHARE, i) * (strength(rates, geometry, channel, live, at) * get(live, WEIGHT, at))
-        work.marks[i // LANES] = to_bits(uniform(as_int(get(proposals, _BITS, i)) * _SCRAMBLE) < absolute(chance))
+        chance = get(proposals, _SHARE, i) * (
+            strength(rates, geometry, channel, live, at) * get(live, WEIGHT, at)
+        )
+        work.marks[i // LANES] = to_bits(
+            uniform(as_int(get(proposals, _BITS, i)) * _SCRAMBLE) < absolute(chance)
+        )
         put(proposals, _SHARE, i, signed(spread(1.0), chance))
 
 
