@@ -36,7 +36,7 @@ FROZEN, ALL_WEIGHT, WEIGHT_IN_K, WEIGHT_ON_GRID, POSITIVE_COUNT, NEGATIVE_COUNT,
 Bounds: TypeAlias = tuple[float, ...]
 
 _BIN, _AMOUNTS = range(2)  # rows of the scratch in `deposit`: then one for each further field
-_AHEAD = 32  # how many particles ahead a bin is fetched
+_AHEAD = 64  # how many particles ahead a bin is fetched
 
 
 @kernel

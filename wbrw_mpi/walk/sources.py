@@ -33,6 +33,7 @@ from wbrw_mpi.walk.queues import (
     CLAIM_START,
     LIFE,
     NEXT_ROOT,
+    NOTE,
     WEIGHT,
     Work,
     before,
@@ -202,11 +203,13 @@ def _place_along(work: Work, source: Bins, strata: Strata, axis: int, batch: Bat
     lower, width = source.lower[axis], source.width[axis]
     start = draw(run, PLACE + axis) + (lane_numbers() + first) * step
     for i in range(0, length, LANES):
-        at = top + i
-        bits = start + i * step if strata.used else draw(get_key(live, at), PLACE + axis)
-        u = fma(to_float(bits >> (32 - _PLACE_BITS)), 1 / _PLACES, 0.5 / _PLACES)
-        if len(source.fields) > 1:
-            u = _tilt(u, get(live, AXES + axis, at))
+        bits = start + i * step if strata.used else draw(get_key(live, top + i), PLACE + axis)
+        put(live, NOTE, top + i, fma(to_float(bits >> (32 - _PLACE_BITS)), 1 / _PLACES, 0.5 / _PLACES))
+    if len(source.fields) > 1:
+        for at in range(top, top + length, LANES):
+            put(live, NOTE, at, _tilt(get(live, NOTE, at), get(live, AXES + axis, at)))
+    for at in range(top, top + length, LANES):
+        u = get(live, NOTE, at)
         rest = as_int(get(live, LIFE, at))
         outer = multiply_shift(rest, factor, shift)
         put(live, LIFE, at, outer)
