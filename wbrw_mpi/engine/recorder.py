@@ -11,6 +11,7 @@ from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.initial import InitialState
 from wbrw_mpi.parallel import Workers
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.exchange import bodies_are_alike
 from wbrw_mpi.resampling.histogram import Histogram
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.walk.deposits import Deposits, Normalisers, Sink
@@ -93,9 +94,12 @@ class Recorder:
             particles = (self._grid or self._histograms[axes]).project(axes, normalisers)
             return particles / (samples * self._frame.width[list(axes)].prod())
 
-        data: dict[str, np.ndarray | float] = {
-            **derive(self._problem, [density(axes) for axes in self._planes])
-        }
+        planes, bodies = [density(axes) for axes in self._planes], self._problem.bodies
+        if bodies_are_alike(self._problem):  # their planes differ by noise alone
+            planes = [
+                np.mean(planes[d % bodies.dimension :: bodies.dimension], axis=0) for d in range(len(planes))
+            ]
+        data: dict[str, np.ndarray | float] = {**derive(self._problem, planes)}
         data |= {name: density(axes) for name, axes in self._joints.items()}
         for name, (_, total) in self._averages.items():
             self._workers.world.sum_(total.digits)
