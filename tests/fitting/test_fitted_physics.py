@@ -31,6 +31,13 @@ def bias(problem, exact):
     return np.sqrt(abs((a * b).sum())) / np.linalg.norm(exact)
 
 
+def test_the_pilot_does_not_depend_on_how_the_walk_is_batched(monkeypatch):
+    places = assess(QUARTIC).scheme.pilot.period(1).places
+    monkeypatch.setattr("wbrw_mpi.fitting.pilot.BATCH", 256)
+    np.testing.assert_array_equal(assess(QUARTIC).scheme.pilot.period(1).places, places)
+    assert places.shape[-1] == 4096
+
+
 def test_the_bias_falls_with_the_tolerance():
     exact = wbrw_mpi.solve_reference(QUARTIC)["wigner1"][-1]
     loose, middling, default = (bias(QUARTIC.updated({"method.tolerance": t}), exact) for t in (1, 0.1, None))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wbrw_mpi.advice.plan import Plan
+from wbrw_mpi.fitting.pilot import TYPICAL
 from wbrw_mpi.fitting.scheme import PERIODS_AHEAD, FittedScheme
-from wbrw_mpi.walk.queues import BATCH
 
 _TAIL = 3e-4  # of the weight, beyond each end at any time
 _MARGIN = 0.08  # of the range at each end, for the quantum tails
@@ -31,7 +31,7 @@ def extents(plan: Plan) -> list[Extent]:
     ends = np.quantile(places, [_TAIL, 1 - _TAIL], axis=2, weights=pilot.weights, method="inverted_cdf")
     low, high = ends[0].min(axis=0), ends[1].max(axis=0)
     low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
-    conjugate = places[:, :, :BATCH].std(axis=2).max(axis=0).reshape(-1, 2)[:, ::-1].ravel()
+    conjugate = places[:, :, :TYPICAL].std(axis=2).max(axis=0).reshape(-1, 2)[:, ::-1].ravel()
     return [
         Extent(name, *_rounded(a + origin, b + origin), math.ceil((b - a) * deviation / _PHASE / 4) * 4)
         for name, a, b, origin, deviation in zip(frame.names, low, high, frame.origin, conjugate, strict=True)

@@ -20,12 +20,12 @@ from wbrw_mpi.walk.queues import AXES, BATCH, KEY, LIFE, new_work
 Motion: TypeAlias = Callable[[float, float, float, bool], Stage]
 """The stage of flight, from the start, the duration, the longest step, and whether they diffuse."""
 
+TYPICAL = 2048
+"""The particles that are drawn from the state. As many again follow them, and stand for its tails."""
+
 _GROWTH = 1.5
 _SNAPSHOTS = 24
-_HOT_SHARE, _HOT_KICK = (
-    0.02,
-    1.2,
-)  # half of the particles stand for the tails, with this weight and extra spread
+_HOT_SHARE, _HOT_KICK = 0.02, 1.2  # the tails' weight, and their extra spread
 _MOST_STEPS = 2048  # in the first period's length
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -48,16 +48,16 @@ def horizon(problem: Problem, frame: Frame) -> float:
 def _initial(problem: Problem, frame: Frame, rng: np.random.Generator) -> np.ndarray:
     """``[particle, axis]``, drawn from |W|."""
     state, points = InitialState.of(problem), np.empty((0, frame.axes))
-    while len(points) < 2 * BATCH:
-        points = np.concatenate([points, state.sample(rng, 2 * BATCH)[0]])
-    return rng.permutation(points)[: 2 * BATCH] - frame.origin
+    while len(points) < 2 * TYPICAL:
+        points = np.concatenate([points, state.sample(rng, 2 * TYPICAL)[0]])
+    return rng.permutation(points)[: 2 * TYPICAL] - frame.origin
 
 
 def _with_tails(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """``[axis, particle]``, with the second half spread by more than a minimal packet's widths."""
     deviations = points.std(axis=0).reshape(-1, 2)
     minimal = np.sqrt(deviations / deviations[:, ::-1] / 2).ravel()
-    points[BATCH:] += _HOT_KICK * minimal * rng.standard_normal(points[BATCH:].shape)
+    points[TYPICAL:] += _HOT_KICK * minimal * rng.standard_normal(points[TYPICAL:].shape)
     return points.T.astype(np.float32)
 
 
@@ -68,12 +68,12 @@ class Pilot:
         self._frame, self._motion, self._allowed = frame, motion, allowed
         self._work, self._rng = new_work(frame.axes, 0), np.random.default_rng(0)
         self._now = _with_tails(_initial(problem, frame, self._rng), self._rng)
-        self.weights = np.repeat([1 - _HOT_SHARE, _HOT_SHARE], BATCH) / BATCH
+        self.weights = np.repeat([1 - _HOT_SHARE, _HOT_SHARE], TYPICAL) / TYPICAL
         self._periods: list[Period] = []
 
-        deviations = self._now[:, :BATCH].std(axis=1)
+        deviations = self._now[:, :TYPICAL].std(axis=1)
         instant = 1e-3 * float((deviations[::2] / deviations[1::2] / (problem.hbar / problem.masses)).min())
-        moved = (self._moved(self._now, motion(0, instant, instant, False), instant) - self._now)[:, :BATCH]
+        moved = (self._moved(self._now, motion(0, instant, instant, False), instant) - self._now)[:, :TYPICAL]
         self.first = 2 * instant / float((np.sqrt(np.square(moved).mean(axis=1)) / deviations).max())
         """The first period's length: the time in which the state moves by twice its own size."""
 
@@ -107,13 +107,13 @@ class Pilot:
 
     def longest_step(self, period: Period, motion: Motion) -> float:
         """The longest step whose error, measured against half of it, is within what is allowed."""
-        particles = np.arange(0, 2 * BATCH, 2)
+        particles = np.arange(0, 2 * TYPICAL, 2)
         places = period.places[particles // 2 % len(period.places), :, particles].T
         weights, length = 2 * self.weights[particles], period.end - period.start
         weights = weights * ((self._frame.lower <= places.T) & (self._frame.upper >= places.T)).all(axis=1)
         # W changes by its own size over a distance of about one over the deviation of the conjugate axis.
         deviations = np.minimum(
-            period.places[:, :, :BATCH].std(axis=2).mean(axis=0), self._frame.upper - self._frame.lower
+            period.places[:, :, :TYPICAL].std(axis=2).mean(axis=0), self._frame.upper - self._frame.lower
         )
         scales, window = 2**0.5 * deviations.reshape(-1, 2)[:, ::-1].reshape(-1, 1), min(length, self.first)
 
@@ -122,7 +122,7 @@ class Pilot:
                 self._moved(places, motion(period.start, window, window / n, False), window)
                 for n in (steps, 2 * steps)
             )
-            squares = np.square((coarse - fine) * scales).reshape(-1, 2, BATCH).sum(axis=1)
+            squares = np.square((coarse - fine) * scales).reshape(-1, 2, TYPICAL).sum(axis=1)
             return math.sqrt((np.fmin(squares, 1) * weights).sum(axis=1).max() * length / window)
 
         steps = max(round(window / period.step / 4), 1)

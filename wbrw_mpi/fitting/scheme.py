@@ -9,7 +9,7 @@ import numpy as np
 from wbrw_mpi.fitting.envelope import Envelope
 from wbrw_mpi.fitting.fit import Fit
 from wbrw_mpi.fitting.ghosts import ghosts
-from wbrw_mpi.fitting.pilot import Period, Pilot
+from wbrw_mpi.fitting.pilot import TYPICAL, Period, Pilot
 from wbrw_mpi.fitting.profile import Potential
 from wbrw_mpi.fitting.tables import tabulate_forces, tabulate_jumps
 from wbrw_mpi.problem import Problem
@@ -20,7 +20,6 @@ from wbrw_mpi.tabulation.tables import FittedJumps, Forces
 from wbrw_mpi.tabulation.waves import WaveKernel
 from wbrw_mpi.vector.jit import Stage
 from wbrw_mpi.walk.births.fitted import thin_fitted
-from wbrw_mpi.walk.queues import BATCH
 from wbrw_mpi.walk.schemes import Rules, Scheme
 
 DEFAULT_TOLERANCE = 0.02
@@ -170,7 +169,10 @@ class FittedScheme(Scheme):
     def _envelope(self, m: int, period: Period) -> Envelope | None:
         coupling, channels = self._classical_forces.coupling[m], self.channels
         r = np.einsum("ac,tcp->tap", coupling, period.places[:, ::2]) - channels.centre[m][:, None]
-        k = np.einsum("ac,tcp->tap", coupling, period.places[:, 1::2, :BATCH]) / np.square(coupling[0]).sum()
+        k = (
+            np.einsum("ac,tcp->tap", coupling, period.places[:, 1::2, :TYPICAL])
+            / np.square(coupling[0]).sum()
+        )
         finest = 0.5 / min(float(np.sqrt(k.var(axis=2).mean())), channels.longest_jump / 4)
         low, high = channels.span(channels.term[m], 0)
         if channels.dimension > 1:
@@ -179,7 +181,7 @@ class FittedScheme(Scheme):
             return None
         # Weight that has left still has fringes on the grid. On a slope, fitting those would cost too much.
         potential, beyond = self.potentials[channels.term[m]], (high - low) / 2
-        seen = np.clip(r[:, :, :BATCH], low, high)
+        seen = np.clip(r[:, :, :TYPICAL], low, high)
         low -= beyond * potential.is_level(low, potential.span[0], seen)
         high += beyond * potential.is_level(high, potential.span[1], seen)
         faint = ghosts(self.problem, channels.frame, period, coupling[0]) - channels.centre[m]
