@@ -47,6 +47,8 @@ def all_failed(comm: Any) -> bool:
 
 def abort(comm: Any, error: BaseException) -> None:
     """End the job. Each failed rank silences those above it, so that only the lowest prints its error."""
+    from mpi4py import MPI
+
     notes = [comm.isend(None, rank) for rank in range(comm.rank + 1, comm.size)]
     deadline = time.monotonic() + _DELIVERY
     while time.monotonic() < deadline:
@@ -56,7 +58,7 @@ def abort(comm: Any, error: BaseException) -> None:
     sys.stderr.write(f"error: on rank {comm.rank}: {_describe(error)}\n")
     sys.stderr.flush()
     time.sleep(_DELIVERY)
-    comm.Abort(exit_status(error))
+    MPI.COMM_WORLD.Abort(exit_status(error))  # on any other communicator, MPICH may lose the status
 
 
 def _describe(error: BaseException) -> str:
