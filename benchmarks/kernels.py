@@ -19,7 +19,7 @@ _PACKED = re.compile(r"^\s+v(?:add|sub|mul|fn?m(?:add|sub)\d+|min|max|cmp\w*|sqr
 _SCALAR = re.compile(r"^\s+v?(?:add|sub|mul|fn?m(?:add|sub)\d+|min|max|cmp\w*|sqrt|div)ss\s", re.M)
 
 
-@jit.kernel
+@jit.routine
 def _hash_and_deposit(batches: int, indices: np.ndarray, histogram: np.ndarray) -> None:
     for batch in range(batches):
         run = run_key(batch, 0)

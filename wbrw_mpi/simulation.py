@@ -80,12 +80,12 @@ class _Run:
     ) -> None:
         self._problem, self._reporter = plan.problem, reporter
         self._workers, self._world = workers, workers.world
-        self._engine = engine = Engine(plan.problem, plan.frame, plan.scheme, workers)
+        self._engine = engine = Engine(plan.problem, plan.frame, plan.kernel, workers)
         self._journal = Journal(given, plan.choices, plan.cautions, keeps=workers.world.is_root)
         self._checkpointer = Checkpointer(directory, workers, self._journal)
         self._replicas: list[Replica] = []
         self._monitor, self._diagnosis = (
-            Monitor(plan.problem, plan.scheme),
+            Monitor(plan.problem, plan.kernel),
             Diagnosis(plan.problem, plan.growth),
         )
         self.done = 0  # epochs

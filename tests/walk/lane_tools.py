@@ -3,14 +3,14 @@
 import numpy as np
 
 from wbrw_mpi.vector.access import load, store
-from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.jit import Bound, routine
 from wbrw_mpi.vector.lanes import LANES
 
 
 def over(function):
     """``function`` of one vector, as a function of an array whose length is a multiple of LANES."""
 
-    @kernel
+    @routine
     def loop(values, results, length):
         for at in range(0, length, LANES):
             store(results, at, function(load(values, at)))

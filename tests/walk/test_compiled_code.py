@@ -82,9 +82,9 @@ def test_a_cpu_without_avx2_gives_the_same_physics(wbrw, tmp_path):
     )
 
 
-def test_kernels_refuse_an_array_that_they_would_misread():
+def test_routines_refuse_an_array_that_they_would_misread():
     with pytest.raises(ValueError, match="contiguous"):
-        jit.Bound(jit.kernel(lambda values: None), np.zeros(8)[::2])
+        jit.Bound(jit.routine(lambda values: None), np.zeros(8)[::2])
 
 
 @pytest.mark.parametrize(
@@ -115,9 +115,9 @@ def test_if_numbas_internals_change_the_cache_turns_itself_off(monkeypatch, tmp_
     assert len(caught) == 1
 
 
-def test_a_kernels_own_error_leaves_the_cache_on():
+def test_a_routines_own_error_leaves_the_cache_on():
     with pytest.raises(Exception, match="missing"):
-        jit.Bound(jit.kernel(lambda values: values.missing), np.zeros(8))
+        jit.Bound(jit.routine(lambda values: values.missing), np.zeros(8))
     assert cache.is_on()
 
 
@@ -133,7 +133,7 @@ def test_every_access_to_memory_names_its_type(monkeypatch):
         original = getattr(ir.IRBuilder, method)
         monkeypatch.setattr(ir.IRBuilder, method, checked)
 
-    @jit.kernel
+    @jit.routine
     def reverse_and_count(values, order, counts):
         access.prefetch(values, 0)
         lanes = access.gather(values, access.load(order, 0), 1, 0)

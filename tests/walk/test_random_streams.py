@@ -9,7 +9,7 @@ from scipy import stats
 from wbrw_mpi.tabulation.jumps import alias_table
 from wbrw_mpi.vector import keys
 from wbrw_mpi.vector.access import store
-from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.jit import Bound, routine
 from wbrw_mpi.vector.lanes import LANES, as_int
 from wbrw_mpi.vector.maths import normal_pair
 
@@ -18,7 +18,7 @@ NAMES = ["life", "accept", "place", "event life", "event accept", "jump", "chann
 NAMES += ["first child", "second child", "child accept", "grandchild", "normal", "other normal"]
 
 
-@kernel
+@routine
 def family_draws(seed, out):
     """The draws that one family makes, in the order of NAMES."""
     for at in range(0, SIZE, LANES):

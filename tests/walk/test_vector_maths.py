@@ -4,7 +4,7 @@ from lane_tools import over
 
 from wbrw_mpi.vector import maths
 from wbrw_mpi.vector.access import load, store, store_where
-from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.jit import Bound, routine
 from wbrw_mpi.vector.lanes import LANES, count, multiply_shift
 from wbrw_mpi.walk.sources import reciprocal
 
@@ -31,10 +31,10 @@ def test_decay_holds_its_accuracy():
 
 def test_clamp_makes_anything_a_safe_index():
     x = np.resize(np.array([np.nan, np.inf, -np.inf, 2.5], np.float32), LANES)
-    assert over(kernel(lambda v: maths.clamp(v, 0.0, 7.0)))(x)[:4].tolist() == [0, 7, 0, 2.5]
+    assert over(routine(lambda v: maths.clamp(v, 0.0, 7.0)))(x)[:4].tolist() == [0, 7, 0, 2.5]
 
 
-@kernel
+@routine
 def keep_odd(values, kept, length):
     top = 0
     for at in range(0, length, LANES):
@@ -51,7 +51,7 @@ def test_compaction_keeps_the_order_for_every_mask():
     np.testing.assert_array_equal(kept[: flags.sum()], values[flags == 1])
 
 
-@kernel
+@routine
 def divide(values, results, length, factor, shift):
     for at in range(0, length, LANES):
         store(results, at, multiply_shift(load(values, at), factor, shift))

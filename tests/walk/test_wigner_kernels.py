@@ -7,7 +7,7 @@ from conftest import ROOT, tiny
 from wbrw_mpi import Problem, load
 from wbrw_mpi.tabulation import modulation
 from wbrw_mpi.tabulation.frame import Frame
-from wbrw_mpi.walk.schemes import ExactScheme
+from wbrw_mpi.walk.kernel import ExactKernel
 
 WIDE = {"x": {"min": -10, "max": 10, "bins": 40}, "k": {"min": -20, "max": 20, "bins": 32}}
 TERMS = {
@@ -23,13 +23,13 @@ STEPS = {
 }
 
 
-def scheme_of(problem):
-    return ExactScheme(problem, Frame(problem))
+def kernel_of(problem):
+    return ExactKernel(problem, Frame(problem))
 
 
 def spectrum_of(term):
     problem = Problem.from_dict(tiny(potential=[term], grid=WIDE))
-    return problem.potential[0], scheme_of(problem).spectra[0]
+    return problem.potential[0], kernel_of(problem).spectra[0]
 
 
 @pytest.mark.parametrize("name", TERMS)
@@ -61,16 +61,16 @@ def test_a_singular_kernel_still_gives_the_potential_difference(name):
 def test_a_gaussian_s_majorant_is_its_height_in_any_dimension(dimension):
     packets = [{"x": [0] * dimension, "k": [0] * dimension, "width": 1}]
     sections = {"bodies": {"dimension": dimension}, "initial": {"kind": "gaussian", "packets": packets}}
-    spectrum = scheme_of(Problem.from_dict(tiny(**sections, potential=[TERMS["gaussian"]]))).spectra[0]
+    spectrum = kernel_of(Problem.from_dict(tiny(**sections, potential=[TERMS["gaussian"]]))).spectra[0]
     assert spectrum.rate == pytest.approx(0.6, rel=1e-5)
     assert spectrum.acceptance(np.linspace(0, 15, 500))[-1] == pytest.approx(2 / np.pi, rel=0.04)
 
 
 def test_xi_tends_to_the_paper_s_value_far_from_the_high_barrier():
-    scheme = scheme_of(load(ROOT / "inputs/high_barrier.yaml"))
-    xi = scheme.spectra[0].rate * scheme.spectra[0].acceptance(np.array([0, 12, 17.3, 30]))
+    kernel = kernel_of(load(ROOT / "inputs/high_barrier.yaml"))
+    xi = kernel.spectra[0].rate * kernel.spectra[0].acceptance(np.array([0, 12, 17.3, 30]))
     assert xi == pytest.approx([0, 0.5803, 0.5803, 0.5803], abs=2e-4)
-    assert scheme.gamma(scheme.majorants(0, 1)[0]) == pytest.approx(0.8706, abs=5e-4)
+    assert kernel.gamma(kernel.majorants(0, 1)[0]) == pytest.approx(0.8706, abs=5e-4)
 
 
 def test_a_narrow_pulse_cannot_hide_between_samples():

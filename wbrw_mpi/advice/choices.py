@@ -1,6 +1,6 @@
 """The kernel and the epoch, where the input leaves them to the solver.
 
-Neither may depend on ``time.end``, as a run can be extended. They are judged over the *horizon*
+Neither may depend on ``time.end``, as a run can be extended. They are judged over the *crossing time*
 instead: about the time in which the state could cross the grid.
 """
 
@@ -9,15 +9,15 @@ import math
 import numpy as np
 
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.fitting.pilot import horizon
-from wbrw_mpi.fitting.scheme import FittedScheme
+from wbrw_mpi.fitting.kernel import FittedKernel
+from wbrw_mpi.fitting.pilot import crossing_time
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.placement import divide
-from wbrw_mpi.walk.schemes import ExactScheme, Scheme
+from wbrw_mpi.walk.kernel import ExactKernel, Kernel
 
 _GAIN = 4.5  # in births, that makes a fit worth its bias and its slower flight
-_FEW_BIRTHS = 12  # within the horizon: the exact kernel is then cheap, and no fit is tried
+_FEW_BIRTHS = 12  # within the crossing time: the exact kernel is then cheap, and no fit is tried
 
 _GROWTH_EXPONENTS = {"histogram": 1.0, "moments": 0.5, "adaptive": 0.5}
 """Of the particles in an epoch. A shorter epoch breeds less noise; the histogram pays for each with blur."""
@@ -26,8 +26,9 @@ _MOST_RECORDS = 4  # in an epoch: each is another walk
 _ROUND_LENGTHS = (1, 2, 2.5, 5)
 
 
-def choose_scheme(problem: Problem, frame: Frame) -> Scheme:
-    method, kernel = problem.method, problem.method.kernel
+def choose_kernel(problem: Problem, frame: Frame) -> Kernel:
+    method = problem.method
+    kernel = method.kernel
     can_fit = method.scheme == "sp1" and method.births == "thinning"
     own, general = divide(problem, frame)
     key, given = (
@@ -42,33 +43,33 @@ def choose_scheme(problem: Problem, frame: Frame) -> Scheme:
         raise problem.refusal(key, message, "Remove this key.")
     try:
         if (kernel == "fitted" and own) or (kernel == "classical" and own + general):
-            return FittedScheme(problem, frame, kernel)
-        exact = ExactScheme(problem, frame)
+            return FittedKernel(problem, frame, kernel)
+        exact = ExactKernel(problem, frame)
     except InputError as error:
         raise problem.refusal(error.key or "grid", error.message, error.remedy or "") from None
     return (_better_fit(exact, frame) if kernel is None and can_fit and own else None) or exact
 
 
-def _better_fit(exact: ExactScheme, frame: Frame) -> FittedScheme | None:
+def _better_fit(exact: ExactKernel, frame: Frame) -> FittedKernel | None:
     """A fit that cuts the births by the gain, even when it needs the most."""
-    ahead = horizon(exact.problem, frame)
+    ahead = crossing_time(exact.problem, frame)
     rate = exact.birth_rate(0, ahead)
     if rate * ahead < _FEW_BIRTHS or _GAIN * (rate - exact.channels_birth_rate(0, ahead)) > rate:
         return None
-    fitted = FittedScheme(exact.problem, frame, "fitted")
+    fitted = FittedKernel(exact.problem, frame, "fitted")
     return fitted if all(_GAIN * births <= rate for _, births in fitted.birth_rates(ahead)) else None
 
 
-def choose_epoch(problem: Problem, frame: Frame, scheme: Scheme) -> float:
+def choose_epoch(problem: Problem, frame: Frame, kernel: Kernel) -> float:
     """It divides ``time.record`` or is a multiple of it. Without that key, it is a round number."""
     if problem.resampling.every or problem.resampling.kind == "none":
         return problem.epoch
-    ahead, record = horizon(problem, frame), problem.time.record
-    rate = max(births for _, births in scheme.birth_rates(ahead))
+    ahead, record = crossing_time(problem, frame), problem.time.record
+    rate = max(births for _, births in kernel.birth_rates(ahead))
     if any(
-        part.modulation or part.motion for part in (*scheme.channels.terms, *scheme.general)
+        part.modulation or part.motion for part in (*kernel.channels.terms, *kernel.general)
     ):  # a term may come on later
-        rate = max(rate, *(births for _, births in scheme.birth_rates(4 * ahead)))
+        rate = max(rate, *(births for _, births in kernel.birth_rates(4 * ahead)))
     best = min(_GROWTH_EXPONENTS[problem.resampling.kind] / (2 * rate or 1e-300), ahead / 8)
     if record:
         return (

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.fitting.scheme import FittedScheme
+from wbrw_mpi.fitting.kernel import FittedKernel
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.resampling.kinds import uses_grid
 from wbrw_mpi.tabulation.frame import Frame
-from wbrw_mpi.walk.schemes import Scheme
+from wbrw_mpi.walk.kernel import Kernel
 
 _ABSOLUTE_WEIGHT = 1.15  # ∫|W|, of a typical state
 _NOISE_MEMORY = 2.0  # epochs whose noise is in the bins at once
@@ -38,18 +38,18 @@ _PRICES = Amounts(4e-3, 4e-3, 10e-9, 5e-9, 14e-9, 4e-9, 10e-9, 70e-9)
 _START, _FITTING = 0.05, 1.0  # in seconds; the second for each channel
 
 
-def run_time(problem: Problem, frame: Frame, scheme: Scheme, cores: int) -> RunTime:
+def run_time(problem: Problem, frame: Frame, kernel: Kernel, cores: int) -> RunTime:
     """Each walk's preparation takes as long on any number of cores."""
-    costs = amounts(problem, frame, scheme) * _PRICES
+    costs = amounts(problem, frame, kernel) * _PRICES
     serial, parallel = costs[:2].sum(), costs[2:].sum() * _SCHEMES.get(problem.method.scheme, 1)
-    serial += _START + _FITTING * len(scheme.channels) * isinstance(scheme, FittedScheme)
+    serial += _START + _FITTING * len(kernel.channels) * isinstance(kernel, FittedKernel)
     return RunTime(float(serial + parallel), float(serial + parallel / cores))
 
 
-def amounts(problem: Problem, frame: Frame, scheme: Scheme) -> np.ndarray:
+def amounts(problem: Problem, frame: Frame, kernel: Kernel) -> np.ndarray:
     """The `Amounts` of the whole run."""
     total, start, births = np.zeros(len(Amounts._fields)), 0.0, 0.0
-    for length, rate in scheme.birth_rates(problem.time.end):
+    for length, rate in kernel.birth_rates(problem.time.end):
         walks = length / problem.epoch + (length / problem.record_interval / 2) * (
             problem.records > problem.epochs
         )
@@ -57,30 +57,30 @@ def amounts(problem: Problem, frame: Frame, scheme: Scheme) -> np.ndarray:
         duration = problem.epoch
         if problem.resampling.kind == "none":  # each is a walk from t = 0, and the last few count most
             walks, duration = min(walks, 1 + walks / max(2 * births, 1)), problem.time.end
-        walk = _walk(problem, frame, scheme, start, min(duration, problem.time.end), rate, births)
+        walk = _walk(problem, frame, kernel, start, min(duration, problem.time.end), rate, births)
         total, start = total + walks * np.array(walk), start + length
     return problem.method.replicas * total
 
 
 def _walk(
-    problem: Problem, frame: Frame, scheme: Scheme, start: float, duration: float, rate: float, births: float
+    problem: Problem, frame: Frame, kernel: Kernel, start: float, duration: float, rate: float, births: float
 ) -> Amounts:
-    kind, linear, exponent = problem.resampling.kind, scheme.flight.linear, min(2 * rate * duration, 300)
+    kind, linear, exponent = problem.resampling.kind, kernel.flight.linear, min(2 * rate * duration, 300)
     growth = math.exp(exponent)
     roots = _population(problem, frame, growth, max(births - exponent / 2, 0)) * problem.coordinates
-    fitted = isinstance(scheme, FittedScheme)
+    fitted = isinstance(kernel, FittedKernel)
     span = (start, duration) if fitted else (0, problem.time.end)
-    events = duration * max(scheme.majorants(*span)[0].sum(), scheme.birth_rate(*span))
+    events = duration * max(kernel.majorants(*span)[0].sum(), kernel.birth_rate(*span))
     if problem.method.scheme.startswith("sp0"):
         events += duration / (problem.time.step or 1)
     flights = roots * (growth + events * ((growth - 1) / exponent if exponent else 1))
 
     steps = (
-        math.ceil(duration / scheme.during(start, duration).step) if isinstance(scheme, FittedScheme) else 0
+        math.ceil(duration / kernel.during(start, duration).step) if isinstance(kernel, FittedKernel) else 0
     )
     bends = not linear.free or (steps and not problem.is_static)
     hops = max(linear.hops(0, problem.time.end) * duration / problem.time.end, steps, 1) if bends else 0
-    forces = len(scheme.channels) * scheme.channels.dimension + 8 * len(scheme.general)
+    forces = len(kernel.channels) * kernel.channels.dimension + 8 * len(kernel.general)
     return Amounts(
         walks=1,
         modulations=not problem.is_static,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wbrw_mpi.advice.plan import Plan
+from wbrw_mpi.fitting.kernel import PERIODS_AHEAD, FittedKernel
 from wbrw_mpi.fitting.pilot import TYPICAL
-from wbrw_mpi.fitting.scheme import PERIODS_AHEAD, FittedScheme
 
 _TAIL = 3e-4  # of the weight, beyond each end at any time
 _MARGIN = 0.08  # of the range at each end, for the quantum tails
@@ -23,8 +23,8 @@ class Extent(NamedTuple):
 
 def extents(plan: Plan) -> list[Extent]:
     """For x1, k1, x2, ... A very long run is judged by its first part."""
-    problem, frame, scheme = plan.problem, plan.frame, plan.scheme
-    pilot = (scheme if isinstance(scheme, FittedScheme) else FittedScheme(problem, frame, "fitted")).pilot
+    problem, frame, kernel = plan.problem, plan.frame, plan.kernel
+    pilot = (kernel if isinstance(kernel, FittedKernel) else FittedKernel(problem, frame, "fitted")).pilot
     periods = [pilot.period(index) for index in range(min(pilot.index(problem.time.end) + 1, PERIODS_AHEAD))]
     times, places = (np.concatenate([getattr(one, name) for one in periods]) for name in ("times", "places"))
     places = places[: np.searchsorted(times, problem.time.end) + 1].astype(float)

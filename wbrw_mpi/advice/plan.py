@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wbrw_mpi.advice import costs, memory
-from wbrw_mpi.advice.choices import choose_epoch, choose_scheme
-from wbrw_mpi.fitting.pilot import horizon
+from wbrw_mpi.advice.choices import choose_epoch, choose_kernel
+from wbrw_mpi.fitting.pilot import crossing_time
 from wbrw_mpi.parallel import World, available_memory
 from wbrw_mpi.phrases import counted, duration, number, size
 from wbrw_mpi.problem import Problem
@@ -19,8 +19,8 @@ from wbrw_mpi.resampling.kinds import uses_grid
 from wbrw_mpi.storage.choices import Choices
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.transition import LinearMotion
-from wbrw_mpi.walk.births.branching import MOST_REPLICAS
-from wbrw_mpi.walk.schemes import ExactScheme, Scheme
+from wbrw_mpi.walk.births.branching import MOST_PAIRS
+from wbrw_mpi.walk.kernel import ExactKernel, Kernel
 
 _LONGEST_RUN = 365.25 * 86400
 _MOST_HOPS, _MOST_SAMPLES = 1e4, 1e12
@@ -34,7 +34,7 @@ class Plan:
     problem: Problem  # with the choices filled in
     choices: Choices
     frame: Frame
-    scheme: Scheme
+    kernel: Kernel
     births: float  # for each particle, in the whole run
     growth: float  # of the particle count, in the longest walk
     epoch_advice: str  # names an epoch in which the particles about triple
@@ -48,14 +48,14 @@ def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Pl
     world, frame = world or World(), Frame(problem)
     _check_sizes(problem, frame)
     _check_hops(problem, frame)
-    scheme = choose_scheme(problem, frame)
-    choices = Choices(scheme.kernel, choose_epoch(problem, frame, scheme))
+    kernel = choose_kernel(problem, frame)
+    choices = Choices(kernel.name, choose_epoch(problem, frame, kernel))
     cautions, problem = problem.cautions(), choices.settle(problem)
     _check_epochs(problem)
-    if isinstance(scheme, ExactScheme):
-        _check_rates(problem, scheme)
+    if isinstance(kernel, ExactKernel):
+        _check_rates(problem, kernel)
 
-    lengths, rates = np.array(list(scheme.birth_rates(problem.time.end))).T
+    lengths, rates = np.array(list(kernel.birth_rates(problem.time.end))).T
     births = float((lengths * rates).sum())
     growth = math.exp(
         min(2 * (births if problem.resampling.kind == "none" else rates.max() * problem.epoch), 300)
@@ -64,12 +64,12 @@ def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Pl
         problem,
         choices,
         frame,
-        scheme,
+        kernel,
         births,
         growth,
         f"Resample about every {0.5 / (rates.max() or 1):.1g} {problem.unit_names.time}, or leave that out.",
         memory.bytes_per_rank(problem, frame, growth, world.size, threads, world.ranks_on_node),
-        costs.run_time(problem, frame, scheme, world.size * threads),
+        costs.run_time(problem, frame, kernel, world.size * threads),
         [*cautions, *_cautions(problem, frame, growth)],
     )
     _check_time(problem, plan, world.size * threads)
@@ -80,7 +80,7 @@ def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Pl
 def _check_hops(problem: Problem, frame: Frame) -> None:
     resampled = problem.resampling.kind != "none"
     if resampled and not problem.resampling.every:
-        hops = LinearMotion(problem, frame).hops(0, min(problem.time.end, horizon(problem, frame) / 8))
+        hops = LinearMotion(problem, frame).hops(0, min(problem.time.end, crossing_time(problem, frame) / 8))
     else:
         hops = LinearMotion(problem, frame).hops(0, problem.time.end) / (problem.epochs if resampled else 1)
     if hops > _MOST_HOPS:
@@ -111,18 +111,20 @@ def _check_sizes(problem: Problem, frame: Frame) -> None:
         raise problem.refusal("resampling.kind", message, "Use fewer bodies, or kind none for a short time.")
 
 
-def _check_rates(problem: Problem, scheme: ExactScheme) -> None:
-    majorants, _ = scheme.majorants(0, problem.time.end)
+def _check_rates(problem: Problem, kernel: ExactKernel) -> None:
+    majorants, _ = kernel.majorants(0, problem.time.end)
     method, total = problem.method, majorants.sum()
-    if scheme.name == "rc" and (chance := total * (problem.time.step or 0)) > 1:
+    if kernel.scheme == "rc" and (chance := total * (problem.time.step or 0)) > 1:
         message = f"rc would give births with a probability of {chance:.3g} in each step"
         raise problem.refusal("time.step", message, f"Use a step of at most {0.995 / total:.3g}.")
-    if scheme.reads_gamma and total:
-        greatest = scheme.greatest_xi(majorants).max()
-        least = greatest if scheme.weighted else greatest / (MOST_REPLICAS - 1)
-        if scheme.gamma(majorants) < 0.998 * least:
+    if kernel.reads_gamma and total:
+        greatest = kernel.greatest_xi(majorants).max()
+        least = greatest if kernel.weighted else greatest / (MOST_PAIRS - 1)
+        if kernel.gamma(majorants) < 0.998 * least:
             key, value = ("gamma", least) if method.gamma else ("gamma_factor", least / greatest)
-            message = f"is too small for {scheme.name}, as ξ̌ is {greatest:.4g} per {problem.unit_names.time}"
+            message = (
+                f"is too small for {method.scheme}, as ξ̌ is {greatest:.4g} / {problem.unit_names.time}"
+            )
             raise problem.refusal(f"method.{key}", message, f"The smallest valid value is {value:.4g}.")
 
 

@@ -7,14 +7,14 @@ from wbrw_mpi.advice import Plan, assess, hints
 from wbrw_mpi.advice.extent import extents
 from wbrw_mpi.cli.options import add_input, add_threads
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.fitting.scheme import FittedScheme
+from wbrw_mpi.fitting.kernel import FittedKernel
 from wbrw_mpi.parallel import World, default_threads
 from wbrw_mpi.phrases import counted, duration, number, size
 from wbrw_mpi.problem import Problem, load
 from wbrw_mpi.reference import estimated_seconds
 from wbrw_mpi.reporting import described
 from wbrw_mpi.resampling.kinds import uses_grid
-from wbrw_mpi.walk.schemes import ExactScheme
+from wbrw_mpi.walk.kernel import ExactKernel
 
 _FAR_SOONER = 3
 
@@ -62,18 +62,18 @@ def _suited(plan: Plan) -> Iterator[str]:
 
 
 def _rows(problem: Problem, plan: Plan, cores: int) -> list[tuple[str, str]]:
-    scheme, frame, unit = plan.scheme, plan.frame, problem.unit_names.time
+    kernel, frame, unit = plan.kernel, plan.frame, problem.unit_names.time
     unit = f"({unit})" if "/" in unit else unit
     rates = "no births"
     if plan.births:
         rates = f"about {plan.births:.3g} births for each particle"
-    if isinstance(scheme, FittedScheme) and scheme.kernel == "fitted":
-        rates += f", with a tolerance of {scheme.tolerance:g}"
-    if plan.births and isinstance(scheme, ExactScheme) and len(scheme.channels):
-        majorants, _ = scheme.majorants(0, problem.time.end)
-        xi = scheme.greatest_xi(majorants)
+    if isinstance(kernel, FittedKernel) and kernel.name == "fitted":
+        rates += f", with a tolerance of {kernel.tolerance:g}"
+    if plan.births and isinstance(kernel, ExactKernel) and len(kernel.channels):
+        majorants, _ = kernel.majorants(0, problem.time.end)
+        xi = kernel.greatest_xi(majorants)
         rates += f"; ξ̌ = {xi.max():.4g} / {unit}, in M = {counted(len(xi), 'channel')}"
-        rates += f"; γ = {scheme.gamma(majorants):.4g} / {unit}" if scheme.reads_gamma else ""
+        rates += f"; γ = {kernel.gamma(majorants):.4g} / {unit}" if kernel.reads_gamma else ""
     walk = "the run" if problem.resampling.kind == "none" else "an epoch"
     return [
         ("phase space", f"{frame.axes}D" + f", {number(frame.size)} bins" * uses_grid(problem, frame)),

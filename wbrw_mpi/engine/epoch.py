@@ -23,7 +23,7 @@ from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.vector.keys import stream
 from wbrw_mpi.walk import sinks
 from wbrw_mpi.walk.deposits import Deposited, Sink
-from wbrw_mpi.walk.schemes import Scheme
+from wbrw_mpi.walk.kernel import Kernel
 from wbrw_mpi.walk.tally import Tally
 
 Record: TypeAlias = dict[str, np.ndarray | float]
@@ -50,11 +50,11 @@ class Replica:
 class Engine:
     """Advances replicas. Every method that does so is collective."""
 
-    def __init__(self, problem: Problem, frame: Frame, scheme: Scheme, workers: Workers) -> None:
-        self._problem, self._frame, self._scheme, self._workers = problem, frame, scheme, workers
+    def __init__(self, problem: Problem, frame: Frame, kernel: Kernel, workers: Workers) -> None:
+        self._problem, self._frame, self._kernel, self._workers = problem, frame, kernel, workers
         self.resampler, self.stopwatch = resampler_for(problem, frame, workers), Stopwatch()
-        self._tally = Tally(problem, frame, None if scheme.kernel == "exact" else scheme.channels)
-        self._walkers = Walkers(frame, scheme, workers, self.resampler.partition, self._tally.size)
+        self._tally = Tally(problem, frame, None if kernel.name == "exact" else kernel.channels)
+        self._walkers = Walkers(frame, kernel, workers, self.resampler.partition, self._tally.size)
         self._record_times, self._replicas_done = problem.record_times, 0
 
     def start(self) -> tuple[list[Replica], list[Record]]:
@@ -118,7 +118,7 @@ class Engine:
     def _walk_and_reduce(
         self, replica: Replica, walk: Walk, recorded: bool, wide: bool
     ) -> tuple[Collector, Recorder | None, Deposited]:
-        growth = math.exp(min(2 * self._scheme.birth_rate(walk.start, walk.duration) * walk.duration, 50))
+        growth = math.exp(min(2 * self._kernel.birth_rate(walk.start, walk.duration) * walk.duration, 50))
         with self.stopwatch("reduce"):
             collector = self.resampler.collector(replica.population, growth, wide)
         recorder = (
@@ -136,7 +136,7 @@ class Engine:
         return self._walkers.walk(walk, [self._tally.sink, recorder.formulas], [recorder.densities, *bins])
 
     def _record(self, replica: Replica, time: float, recorder: Recorder, deposited: Deposited) -> Record:
-        mass = deposited.sums[sinks.WEIGHT_ON_GRID] / self._scheme.deposits.weight_unit / replica.samples
+        mass = deposited.sums[sinks.WEIGHT_ON_GRID] / self._kernel.deposits.weight_unit / replica.samples
         lost = self._lost(replica, deposited)
         with self.stopwatch("record"):
             return {
@@ -164,7 +164,7 @@ class Engine:
 
     def _lost(self, replica: Replica, deposited: Deposited) -> Lost:
         weights = deposited.sums[[sinks.WEIGHT_IN_K, sinks.WEIGHT_ON_GRID]]
-        in_k, on_grid = weights / self._scheme.deposits.weight_unit
+        in_k, on_grid = weights / self._kernel.deposits.weight_unit
         return Lost(
             replica.lost.x + (in_k - on_grid) / replica.samples,
             replica.lost.k + (replica.population.weight - in_k) / replica.samples,

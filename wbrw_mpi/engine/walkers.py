@@ -13,7 +13,7 @@ from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.vector.jit import packed
 from wbrw_mpi.walk import sinks
 from wbrw_mpi.walk.deposits import Deposited, Sink
-from wbrw_mpi.walk.schemes import Rules, Scheme
+from wbrw_mpi.walk.kernel import Kernel, Rules
 from wbrw_mpi.walk.walker import Walker
 
 
@@ -30,24 +30,24 @@ class Walkers:
     """This rank's walkers, one for each thread."""
 
     def __init__(
-        self, frame: Frame, scheme: Scheme, workers: Workers, partition: Partition, tallies: int
+        self, frame: Frame, kernel: Kernel, workers: Workers, partition: Partition, tallies: int
     ) -> None:
-        self._axes, self._scheme, self._workers, self._partition = frame.axes, scheme, workers, partition
+        self._axes, self._kernel, self._workers, self._partition = frame.axes, kernel, workers, partition
         self._walkers = [Walker(frame.axes, tallies) for _ in range(workers.threads)]
         self._clip = Sink.of(
-            (sinks.clip, scheme.deposits.weight_unit, tuple(frame.lower), tuple(frame.upper))
+            (sinks.clip, kernel.deposits.weight_unit, tuple(frame.lower), tuple(frame.upper))
         )
 
     def walk(self, walk: Walk, tallies: Sequence[Sink], bins: Sequence[Sink]) -> Deposited:
         """Walk the roots: their weights go into ``tallies``, and their deposits into ``bins``. Collective."""
-        scheme = self._scheme
-        rules = scheme.rules(walk.start, walk.duration)
-        return scheme.deposits.collect(partial(self._run, walk, rules), tallies, bins)
+        kernel = self._kernel
+        rules = kernel.rules(walk.start, walk.duration)
+        return kernel.deposits.collect(partial(self._run, walk, rules), tallies, bins)
 
     def _run(self, walk: Walk, rules: Rules, into: Sequence[Sink]) -> np.ndarray:
         """One pass over the roots. Returns the tallies, summed over all threads and ranks."""
         roots = self._partition.roots(walk.source.edges, walk.seed)
-        source = walk.source.kernel, roots, *walk.source.arguments, self._scheme.strata
+        source = walk.source.routine, roots, *walk.source.arguments, self._kernel.strata
         placing, motion = packed([source, *rules.for_roots]), packed(rules.stages)
         receivers = [sink.receive for sink in into if sink.receive]
         into = [self._clip, *into, *([Sink.of((sinks.hand_over, self._axes))] if receivers else [])]

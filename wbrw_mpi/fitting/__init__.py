@@ -3,5 +3,5 @@
     pilot → envelope → design → lasso → tables
 
 A classical `pilot` run shows where the state will have weight, and its `ghosts` where it may tunnel. For each
-period of the run, a `design` then fits each channel there, and `scheme` hands the walk its tables.
+period of the run, a `design` then fits each channel there, and `kernel` hands the walk its tables.
 """

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.jit import Bound, routine
 
 MOST_JUMPS = 255
 """At one node."""
@@ -38,7 +38,7 @@ class _Path(NamedTuple):
     changes: np.ndarray  # of those, along the direction
 
 
-@kernel
+@routine
 def _correlate(path: _Path, weights: np.ndarray, first: int, values: np.ndarray, start: int, stride: int,
                out: np.ndarray, at: int) -> None:  # fmt: skip
     """Every column's weighted product with ``values[start::stride]``."""
@@ -51,7 +51,7 @@ def _correlate(path: _Path, weights: np.ndarray, first: int, values: np.ndarray,
                 out[at + j] += factor * path.basis[y * path.columns + j]
 
 
-@kernel
+@routine
 def _factorise(path: _Path, first: int, count: int) -> None:
     """Bring Cholesky's factor up to date, from row ``first`` on."""
     for i in range(first, count):
@@ -65,7 +65,7 @@ def _factorise(path: _Path, first: int, count: int) -> None:
                 path.factor[i * _ROOM + i] = np.sqrt(max(rest, 1e-3 * _RIDGE * entry, 1e-300))
 
 
-@kernel
+@routine
 def _steer(path: _Path, count: int) -> float:
     """The direction that lowers the chosen columns' correlations alike. Returns how fast Σ|a| grows."""
     direction, growth = path.direction, 0.0
@@ -86,7 +86,7 @@ def _steer(path: _Path, count: int) -> float:
     return growth
 
 
-@kernel
+@routine
 def _next_turn(
     path: _Path, count: int, level: float, length: float, left: int, solution: np.ndarray, at: int
 ) -> tuple[float, int]:
@@ -105,7 +105,7 @@ def _next_turn(
     return length, turning
 
 
-@kernel
+@routine
 def _drop(path: _Path, count: int, column: int) -> None:
     place = 1
     while path.chosen[place] != column:
@@ -118,7 +118,7 @@ def _drop(path: _Path, count: int, column: int) -> None:
     _factorise(path, place, count - 1)
 
 
-@kernel
+@routine
 def _follow(path: _Path, nodes: int, weights: np.ndarray, targets: np.ndarray, allowed: np.ndarray,
             most: float, solution: np.ndarray) -> None:  # fmt: skip
     columns, correlations = path.columns, path.correlations

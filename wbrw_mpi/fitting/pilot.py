@@ -38,7 +38,7 @@ class Period(NamedTuple):
     step: float  # with which they were moved
 
 
-def horizon(problem: Problem, frame: Frame) -> float:
+def crossing_time(problem: Problem, frame: Frame) -> float:
     """The time in which the initial state's speed would take it across the grid."""
     k = _initial(problem, frame, np.random.default_rng(0))[:, 1::2]
     speeds = problem.hbar / problem.masses * np.sqrt(np.square(k).mean(axis=0))

@@ -1,4 +1,4 @@
-"""The channels' fits, as the tables that kernels read."""
+"""The channels' fits, as the tables that routines read."""
 
 from collections.abc import Sequence
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from wbrw_mpi.fitting.scheme import FittedScheme
-from wbrw_mpi.walk.schemes import Scheme
+from wbrw_mpi.fitting.kernel import FittedKernel
+from wbrw_mpi.walk.kernel import Kernel
 from wbrw_mpi.walk.tally import DISTANCES
 
 _LIKELY = {"fitted": 0.2, "classical": 0.35}  # the error, as a share of its bound
@@ -20,30 +20,30 @@ _NEIGHBOURS = 17
 class KernelWatch:
     """Its methods take the time and the health of the record before."""
 
-    def __init__(self, scheme: Scheme) -> None:
-        self._scheme, self._rates = scheme, functools.cache(self._rates_in)
+    def __init__(self, kernel: Kernel) -> None:
+        self._kernel, self._rates = kernel, functools.cache(self._rates_in)
 
     def measure(
         self, record: Mapping[str, Any], start: float, before: Mapping[str, float]
     ) -> dict[str, float]:
-        scheme, end = self._scheme, float(record["time"])
-        if not isinstance(scheme, FittedScheme):
-            births = scheme.birth_rate(start, end - start) * (end - start) if end else 0.0
+        kernel, end = self._kernel, float(record["time"])
+        if not isinstance(kernel, FittedKernel):
+            births = kernel.birth_rate(start, end - start) * (end - start) if end else 0.0
             return {"births": before["births"] + births, "fit": 0.0, "fit_bound": 0.0, "fit_excess": 0.0}
-        births, bounds = 0.0, np.zeros(len(scheme.channels))
-        for index in range(scheme.pilot.index(start), scheme.pilot.index(end * (1 - 1e-9)) + 1):
-            period, (birth_rate, error_rates) = scheme.pilot.period(index), self._rates(scheme, index)
+        births, bounds = 0.0, np.zeros(len(kernel.channels))
+        for index in range(kernel.pilot.index(start), kernel.pilot.index(end * (1 - 1e-9)) + 1):
+            period, (birth_rate, error_rates) = kernel.pilot.period(index), self._rates(kernel, index)
             length = min(period.end, end) - max(period.start, start)
             births, bounds = births + length * birth_rate, bounds + length * error_rates
         excess = before["fit_excess"]
         if end and len(bounds) and (not start or _check_number(end) > _check_number(start)):
-            excess = self._excess(scheme, end, record[DISTANCES])
+            excess = self._excess(kernel, end, record[DISTANCES])
         # A reduced Wigner function feels only the channels that act on its body.
         felt = (
-            np.sqrt(np.square(bounds) @ (np.array(scheme.channels.coupling) != 0)).max() if len(bounds) else 0
+            np.sqrt(np.square(bounds) @ (np.array(kernel.channels.coupling) != 0)).max() if len(bounds) else 0
         )
-        felt /= scheme.channels.dimension**2  # and most of their error is lost in the sum over other axes
-        likely = _LIKELY[scheme.kernel] * felt * max((excess + before["fit_excess"]) / 2, 1)
+        felt /= kernel.channels.dimension**2  # and most of their error is lost in the sum over other axes
+        likely = _LIKELY[kernel.name] * felt * max((excess + before["fit_excess"]) / 2, 1)
         return {
             "births": before["births"] + births,
             "fit": min(before["fit"] + likely, 1.0),
@@ -52,16 +52,16 @@ class KernelWatch:
         }
 
     @staticmethod
-    def _rates_in(scheme: FittedScheme, index: int) -> tuple[float, np.ndarray]:
-        period = scheme.pilot.period(index)
+    def _rates_in(kernel: FittedKernel, index: int) -> tuple[float, np.ndarray]:
+        period = kernel.pilot.period(index)
         interval = period.start, period.end - period.start
-        return scheme.birth_rate(*interval), scheme.error_rates(*interval)
+        return kernel.birth_rate(*interval), kernel.error_rates(*interval)
 
-    def _excess(self, scheme: FittedScheme, time: float, densities: np.ndarray) -> float:
-        own = scheme.error_rates_for(time, np.array([_without_noise(density) for density in densities]))
-        index = scheme.pilot.index(time * (1 - 1e-9))
-        period = scheme.pilot.period(index)
-        foreseen = np.maximum(self._rates(scheme, index)[1], scheme.tolerance / (period.end - period.start))
+    def _excess(self, kernel: FittedKernel, time: float, densities: np.ndarray) -> float:
+        own = kernel.error_rates_for(time, np.array([_without_noise(density) for density in densities]))
+        index = kernel.pilot.index(time * (1 - 1e-9))
+        period = kernel.pilot.period(index)
+        foreseen = np.maximum(self._rates(kernel, index)[1], kernel.tolerance / (period.end - period.start))
         return float(np.linalg.norm(own) / np.linalg.norm(foreseen))
 
 

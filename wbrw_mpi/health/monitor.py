@@ -13,7 +13,7 @@ from wbrw_mpi.health.plane import Plane
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage.quantities import HEALTH_NAMES
 from wbrw_mpi.storage.results import HEALTH
-from wbrw_mpi.walk.schemes import Scheme
+from wbrw_mpi.walk.kernel import Kernel
 
 _LEAST_SIGNAL = 0.1  # of W's squares: noise beyond three times the signal is not measured
 
@@ -21,8 +21,8 @@ _LEAST_SIGNAL = 0.1  # of W's squares: noise beyond three times the signal is no
 class Monitor:
     """``problem`` has the solver's choices filled in. Of several coordinates, the worst counts."""
 
-    def __init__(self, problem: Problem, scheme: Scheme) -> None:
-        self._problem, self._kernel, self._blur = problem, KernelWatch(scheme), Blur(problem)
+    def __init__(self, problem: Problem, kernel: Kernel) -> None:
+        self._problem, self._watch, self._blur = problem, KernelWatch(kernel), Blur(problem)
         self._time, self._health = 0.0, defaultdict[str, float](float)
 
     def restore(self, history: Mapping[str, Sequence]) -> dict[str, list[float]]:
@@ -44,7 +44,7 @@ class Monitor:
             max(plane.squares - noise, _LEAST_SIGNAL * plane.squares, 1e-300)
             for plane, noise in zip(planes, noises, strict=True)
         ]
-        health = self._kernel.measure(record, self._time, before)
+        health = self._watch.measure(record, self._time, before)
         health |= self._blurred(planes, record, health["births"] - before["births"])
         health["noise"] = math.sqrt(max(np.divide(noises, signals)))
         health["error"] = math.hypot(health["noise"], health["blur"], health["fit"])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
-from wbrw_mpi.fitting.scheme import DEFAULT_TOLERANCE
+from wbrw_mpi.fitting.kernel import DEFAULT_TOLERANCE
 from wbrw_mpi.phrases import number
 from wbrw_mpi.problem import Axis, Problem
 

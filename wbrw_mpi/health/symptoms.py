@@ -36,7 +36,7 @@ class Symptom(NamedTuple):
     text: str
 
 
-class _Course(NamedTuple):
+class _History(NamedTuple):
     since: float
     worst_time: float
     worst: Symptom
@@ -51,7 +51,7 @@ class Diagnosis:
 
     def __init__(self, problem: Problem, growth: float) -> None:
         self._problem, self._remedies = problem, Remedies(problem, growth)
-        self._found: dict[str, _Course] = {}
+        self._found: dict[str, _History] = {}
         self._conserves = problem.is_static and not problem.is_open
         self._first_energy: float | None = None
         self._kinetic = 0.0
@@ -62,17 +62,17 @@ class Diagnosis:
         """The warnings that are new with this record."""
         time, new = float(record["time"]), []
         for name, symptom in self._symptoms(record):
-            if (course := self._found.get(name)) is None:
-                self._found[name] = _Course(time, time, symptom)
+            if (history := self._found.get(name)) is None:
+                self._found[name] = _History(time, time, symptom)
                 new.append(str(self._found[name]))
-            elif symptom.size > course.worst.size:
-                self._found[name] = _Course(course.since, time, symptom)
+            elif symptom.size > history.worst.size:
+                self._found[name] = _History(history.since, time, symptom)
         if not self._found.keys() - set("xk") and not diverged(float(record["mass"])):
             self._sound = time
         return new
 
     def warnings(self) -> list[str]:
-        return [str(course) for course in self._found.values()]
+        return [str(history) for history in self._found.values()]
 
     def divergence(self, time: float, mass: float) -> str:
         """What to say of a run that has `diverged`."""

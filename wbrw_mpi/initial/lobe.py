@@ -35,7 +35,7 @@ class Lobe:
         return not (self.fringe_x or self.fringe_k or self.chirp)
 
     @property
-    def mass(self) -> float:
+    def norm(self) -> float:
         """The integral of the modulus."""
         return 1.0
 

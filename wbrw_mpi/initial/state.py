@@ -55,7 +55,7 @@ class InitialState:
     @property
     def envelope(self) -> float:
         """The integral of Σ_t |c_t Π_d factor|, which bounds |W|: the proposals needed per unit of weight."""
-        return float(self._masses.sum())
+        return float(self._norms.sum())
 
     def sample(self, rng: np.random.Generator, proposals: int) -> tuple[np.ndarray, np.ndarray]:
         """Points (x1, k1, x2, ...) distributed as |W|, and the signs of W there.
@@ -63,7 +63,7 @@ class InitialState:
         Proposals are drawn from the envelope, term after term, and kept with probability |W| / envelope.
         The signs sum to ``proposals / envelope`` on average.
         """
-        counts = rng.multinomial(proposals, self._masses / self.envelope)
+        counts = rng.multinomial(proposals, self._norms / self.envelope)
         points = np.concatenate(
             [
                 np.hstack([factor.draw(rng, count) for factor in product])
@@ -91,8 +91,8 @@ class InitialState:
         return points
 
     @cached_property
-    def _masses(self) -> np.ndarray:
-        return np.array([abs(c) * math.prod(f.mass for f in product) for product, c in self._terms.items()])
+    def _norms(self) -> np.ndarray:
+        return np.array([abs(c) * math.prod(f.norm for f in product) for product, c in self._terms.items()])
 
     def _sums(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """W and the envelope."""

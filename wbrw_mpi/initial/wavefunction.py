@@ -35,13 +35,13 @@ class Wavefunction:
         return np.ptp(self._k_range) / 4, np.ptp(self.x_range) / 4
 
     @property
-    def mass(self) -> float:
+    def norm(self) -> float:
         """The integral of |W|."""
         return float(self._cumulative[-1])
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """``count`` points (x, k) distributed as |W|."""
-        flat = np.searchsorted(self._cumulative[:-1], rng.random(count) * self.mass, side="right")
+        flat = np.searchsorted(self._cumulative[:-1], rng.random(count) * self.norm, side="right")
         cells = np.column_stack(np.unravel_index(flat, self._table.shape))
         return (cells + rng.random((count, 2))) * self._cell + (self.x_range[0], self._k_range[0])
 

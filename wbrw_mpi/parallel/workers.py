@@ -1,6 +1,6 @@
 """A rank's worker threads, and the watch that its main thread keeps while they work.
 
-The kernels release the GIL, so plain Python threads run them in parallel. That leaves the main thread free to
+Routines release the GIL, so plain Python threads run them in parallel. That leaves the main thread free to
 take signals and to talk to the other ranks, which is what makes a stop prompt however long an epoch is.
 """
 

@@ -16,7 +16,7 @@ from numba.cpython.unsafe.numbers import leading_zeros
 
 from wbrw_mpi.resampling.curve import Keyed, copy_particle
 from wbrw_mpi.vector.access import AHEAD, load_row, prefetch, store, store_row
-from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.jit import Bound, routine
 from wbrw_mpi.vector.lanes import LANES, lane_numbers, spread, where
 
 _TOP = 64  # the level of the boundary after the last particle
@@ -35,12 +35,12 @@ class _Cells(NamedTuple):
     wall: int
 
 
-@kernel
+@routine
 def _bit_length(n: int) -> int:
     return 64 - leading_zeros(n)
 
 
-@kernel
+@routine
 def _boundaries(particles: Keyed, n: int, fields: int, levels: np.ndarray, signs: np.ndarray) -> None:
     """The level between each particle and the next, and its sign."""
     for i in range(n):
@@ -48,7 +48,7 @@ def _boundaries(particles: Keyed, n: int, fields: int, levels: np.ndarray, signs
         signs[i] = particles.rows[i * fields]
 
 
-@kernel
+@routine
 def _precedes(particles: Keyed, fields: int, a: int, b: int) -> bool:
     if particles.keys[a] != particles.keys[b]:
         return particles.keys[a] < particles.keys[b]
@@ -58,7 +58,7 @@ def _precedes(particles: Keyed, fields: int, a: int, b: int) -> bool:
     return particles.rows[a * fields + field] < particles.rows[b * fields + field]
 
 
-@kernel
+@routine
 def _arrange(given: Keyed, n: int, fields: tuple[int, ...], order: np.ndarray, out: Keyed) -> None:
     """Copy the particles in the sorted ``order`` of `_pack`, and then settle its ties."""
     width, indices = len(fields), (1 << _bit_length(n)) - 1
@@ -75,7 +75,7 @@ def _arrange(given: Keyed, n: int, fields: tuple[int, ...], order: np.ndarray, o
             i -= 1
 
 
-@kernel
+@routine
 def _pack(keys: np.ndarray, n: int, packed: np.ndarray) -> None:
     """Each key's leading bits, with its index below. Sorting those is much quicker than argsort."""
     least = most = keys[0]
@@ -87,7 +87,7 @@ def _pack(keys: np.ndarray, n: int, packed: np.ndarray) -> None:
         packed[i] = (keys[i] - least) >> spare << bits | i
 
 
-@kernel
+@routine
 def _count_left(levels: np.ndarray, signs: np.ndarray, n: int, lowest: int, found: np.ndarray) -> None:
     """At a level for each lane. Each cell keeps the size of its signed sum."""
     left = net = spread(0)
@@ -99,7 +99,7 @@ def _count_left(levels: np.ndarray, signs: np.ndarray, n: int, lowest: int, foun
     store(found, 0, left)
 
 
-@kernel
+@routine
 def _cancel(cells: _Cells, stack: np.ndarray, alive: np.ndarray) -> None:
     """Mark the survivors, and list them in ``alive``.
 
@@ -126,7 +126,7 @@ def _cancel(cells: _Cells, stack: np.ndarray, alive: np.ndarray) -> None:
         cells.survives[alive[j]] = 1
 
 
-@kernel
+@routine
 def _neighbourhood(cells: _Cells, first: int, done: int) -> tuple[int, int]:
     """Where the neighbourhood that starts at particle ``first`` and survivor ``done`` ends, as the same pair.
 
@@ -145,7 +145,7 @@ def _neighbourhood(cells: _Cells, first: int, done: int) -> tuple[int, int]:
     return first + _MOST - (best >> 28 & _MOST) + 1, done + (best & _MOST)
 
 
-@kernel
+@routine
 def _restore_moments(cells: _Cells, alive: np.ndarray, rows: np.ndarray, width: int, start: int,
                      fields: tuple[int, ...], out: np.ndarray) -> None:  # fmt: skip
     """Write the survivors' fields from ``start`` on, as many as a vector holds."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.vector.access import AHEAD, copy_row, gather_pair, prefetch, store
-from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.jit import Bound, routine
 from wbrw_mpi.vector.lanes import LANES, fma, lane_numbers, sqrt, to_int, total, where
 from wbrw_mpi.vector.maths import clamp
 from wbrw_mpi.walk.queues import AXES, WEIGHT, Work, get
@@ -31,7 +31,7 @@ class Keyed(NamedTuple):
     keys: np.ndarray
 
 
-@kernel
+@routine
 def copy_particle(given: Keyed, source: int, out: Keyed, place: int, fields: tuple[int, ...]) -> None:
     out.keys[place] = given.keys[source]
     copy_row(given.rows, source * len(fields), out.rows, place * len(fields), fields)
@@ -44,7 +44,7 @@ class _Map(NamedTuple):
     spaced: np.ndarray  # each cell number, with its bits moved `axes` places apart
 
 
-@kernel
+@routine
 def sum_powers(work: Work, scales: tuple[float, ...], sums: np.ndarray) -> None:
     """A sink that adds up what gives the covariances. They are integers, which no order changes."""
     frozen = work.frozen
@@ -61,7 +61,7 @@ def sum_powers(work: Work, scales: tuple[float, ...], sums: np.ndarray) -> None:
             sums[3 * axis + j] += value
 
 
-@kernel
+@routine
 def _keys(particles: np.ndarray, n: int, curve: _Map, cells: np.ndarray, keys: np.ndarray) -> None:
     axes, half = len(curve.axes), 0.4999 * (1 << curve.bits)
     for at in range(0, n, LANES):

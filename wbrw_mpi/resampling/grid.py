@@ -22,7 +22,7 @@ from wbrw_mpi.walk.deposits import Deposits, Normalisers, Sink
 from wbrw_mpi.walk.sources import BLOCK, Bins, from_bins, reciprocal
 
 MOST_BINS = 2**31 - 1
-"""Kernels index bins with 32 bits."""
+"""Routines index bins with 32 bits."""
 
 
 def becomes_population(problem: Problem) -> bool:

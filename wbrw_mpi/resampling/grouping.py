@@ -5,10 +5,10 @@ import numpy as np
 from wbrw_mpi.parallel import Workers
 from wbrw_mpi.resampling.curve import Keyed, copy_particle
 from wbrw_mpi.vector.access import AHEAD, prefetch
-from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.jit import Bound, routine
 
 
-@kernel
+@routine
 def _count(keys: np.ndarray, n: int, wall: int, sizes: np.ndarray) -> None:
     for i in range(n):
         prefetch(keys, i + AHEAD)
@@ -16,7 +16,7 @@ def _count(keys: np.ndarray, n: int, wall: int, sizes: np.ndarray) -> None:
         sizes[keys[i] >> wall] += 1
 
 
-@kernel
+@routine
 def _label(keys: np.ndarray, n: int, wall: int, label_of: np.ndarray,
            labels: np.ndarray, counts: np.ndarray) -> None:  # fmt: skip
     for i in range(n):
@@ -26,7 +26,7 @@ def _label(keys: np.ndarray, n: int, wall: int, label_of: np.ndarray,
         counts[labels[i]] += 1
 
 
-@kernel
+@routine
 def _deal(
     given: Keyed, n: int, fields: tuple[int, ...], labels: np.ndarray, places: np.ndarray, out: Keyed
 ) -> None:

@@ -25,10 +25,10 @@ class Population:
 
 
 class Source(NamedTuple):
-    """This rank's roots, and the kernel that places them, with its last arguments."""
+    """This rank's roots, and the routine that places them, with its last arguments."""
 
     edges: Edges
-    kernel: Any
+    routine: Any
     arguments: tuple[Any, ...]
 
 

@@ -25,7 +25,7 @@ from wbrw_mpi.parallel import Shard, Workers
 from wbrw_mpi.resampling.histogram import PIECE, blank_shard
 from wbrw_mpi.resampling.survey import Survey, blank_counts, pooled
 from wbrw_mpi.vector.access import AHEAD, prefetch
-from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.jit import Bound, routine
 from wbrw_mpi.walk.deposits import Normalisers
 from wbrw_mpi.walk.sources import BLOCK, OFFSET_UNIT
 
@@ -51,7 +51,7 @@ class _Rounded(NamedTuple):
     listed: np.ndarray  # room for a block's rows
 
 
-@kernel
+@routine
 def _field(expected: _Expected, row: int, field: int) -> float:
     value, signs = 0.0, len(expected.normalisers)
     for sign in range(signs):
@@ -61,12 +61,12 @@ def _field(expected: _Expected, row: int, field: int) -> float:
     return value
 
 
-@kernel
+@routine
 def _fixed(expected: _Expected, row: int) -> int:
     return int(np.rint(_field(expected, row, 0) * (1 << _FRACTION_BITS)))
 
 
-@kernel
+@routine
 def _measure(expected: _Expected, found: np.ndarray) -> None:
     total = largest = 0
     for row in range(expected.bins):
@@ -75,7 +75,7 @@ def _measure(expected: _Expected, found: np.ndarray) -> None:
     found[0], found[1] = total, largest >> _FRACTION_BITS
 
 
-@kernel
+@routine
 def _occupied(expected: _Expected, first: int, listed: np.ndarray) -> int:
     """List the rows of a block that hold anything, with no branch to guess. Returns how many."""
     found, width = 0, len(expected.normalisers) * len(expected.fields)
@@ -89,7 +89,7 @@ def _occupied(expected: _Expected, first: int, listed: np.ndarray) -> int:
     return found
 
 
-@kernel
+@routine
 def _set_dipoles(expected: _Expected, slopes: _Slopes, row: int, count: int, rows: np.ndarray) -> int:
     """Complete a row of ``moments``. Returns its pairs."""
     fields = len(expected.fields)
@@ -104,7 +104,7 @@ def _set_dipoles(expected: _Expected, slopes: _Slopes, row: int, count: int, row
     return pairs
 
 
-@kernel
+@routine
 def _round(expected: _Expected, slopes: _Slopes, running: int, clear: bool, out: _Rounded) -> None:
     fields, width = len(expected.fields), len(expected.normalisers) * len(expected.fields)
     columns = fields + (fields > 1)

@@ -8,7 +8,7 @@ import numpy as np
 from wbrw_mpi.parallel import Workers
 from wbrw_mpi.resampling.histogram import PIECE
 from wbrw_mpi.vector.access import AHEAD, prefetch
-from wbrw_mpi.vector.jit import Bound, kernel
+from wbrw_mpi.vector.jit import Bound, routine
 from wbrw_mpi.walk.sources import BLOCK
 
 
@@ -29,7 +29,7 @@ def pooled(workers: Workers, counts: np.ndarray, pieces: Sequence[np.ndarray]) -
     return Survey(counts, int(sum(sums)), int(max(peaks)))
 
 
-@kernel
+@routine
 def _count_blocks(
     rows: np.ndarray, fields: tuple[int, ...], paired: bool, bins: int, counts: np.ndarray, found: np.ndarray
 ) -> None:

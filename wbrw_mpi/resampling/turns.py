@@ -8,14 +8,14 @@ import numpy as np
 
 from wbrw_mpi.parallel import Workers
 from wbrw_mpi.vector.access import swap
-from wbrw_mpi.vector.jit import Stage, kernel
+from wbrw_mpi.vector.jit import Stage, routine
 from wbrw_mpi.walk.queues import Work, aligned
 
 TAKERS = 2
 """The most threads that take turns."""
 
 
-@kernel
+@routine
 def _set(work: Work, taken: np.ndarray, wanted: int) -> None:
     """Wait for the turn and take it, or give it up."""
     while swap(taken, 0, wanted) and wanted:

@@ -1,1 +1,1 @@
-"""A problem as the numbers that kernels read. `tables` gives their layouts, and the rest fill them."""
+"""A problem as the numbers that routines read. `tables` gives their layouts, and the rest fill them."""

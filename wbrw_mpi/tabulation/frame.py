@@ -1,4 +1,4 @@
-"""Phase space as kernels see it."""
+"""Phase space as routines see it."""
 
 import math
 

@@ -27,7 +27,7 @@ def tabulate(formulas: Sequence[Any], start: float, duration: float) -> np.ndarr
 def rates(
     parts: Sequence[Part], part: np.ndarray, unmodulated: np.ndarray, start: float, duration: float
 ) -> tuple[np.ndarray, Rates]:
-    """The majorants over an interval of channels that are each of a ``part``, and the same for kernels."""
+    """The majorants over an interval of channels that are each of a ``part``, and the same for routines."""
     means = tabulate([each.modulation for each in parts], start, duration)
     bounds = np.abs(means).max(axis=1)
     majorants = bounds[part] * unmodulated

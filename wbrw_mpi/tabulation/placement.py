@@ -1,4 +1,4 @@
-"""Where the parts of the potential act, as kernels see it, and which parts share a kernel."""
+"""Where the parts of the potential act, as routines see it, and which parts share a kernel."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The layouts of the tables that kernels read."""
+"""The layouts of the tables that routines read."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias

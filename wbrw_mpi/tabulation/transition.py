@@ -1,4 +1,4 @@
-"""The classical part of the Wigner equation, solved in closed form for `affine.bend`.
+"""The classical part of the Wigner equation, solved in closed form for `affine.fly_by_flow`.
 
 Linear and harmonic terms, a magnetic field, friction η, diffusion D and damping γ give the linear equation
 

@@ -1,1 +1,1 @@
-"""The small language of vectors that kernels are written in, and its compiler. It knows no physics."""
+"""The small language of vectors that routines are written in, and its compiler. It knows no physics."""

@@ -58,7 +58,7 @@ def is_cold() -> bool:
     folder = cache_folder()
     try:
         return folder is None or not (folder / _build()).exists()
-    except Exception:  # the first kernel will meet the same, and turn the cache off
+    except Exception:  # the first routine will meet the same, and turn the cache off
         return True
 
 
@@ -68,7 +68,7 @@ def is_on() -> bool:
 
 def turn_off(fault: Exception) -> None:
     """Give up the cache for this process, and let the first rank say so."""
-    from wbrw_mpi.parallel import Launcher  # here, so that no kernel's digest takes it in
+    from wbrw_mpi.parallel import Launcher  # here, so that no routine's digest takes it in
 
     _faults.append(fault)
     if not (launcher := Launcher.find()) or launcher.rank == 0:
@@ -94,7 +94,7 @@ def _context() -> Any:
 
 
 def path_for(function: Any, types: object) -> Path | None:
-    """Where a kernel's code for these types belongs. None for one from outside, which may call anything."""
+    """Where a routine's code for these types belongs. None for one from outside, which may call anything."""
     source, folder = Path(function.__code__.co_filename), cache_folder()
     if folder is None or _PACKAGE not in source.parents:
         return None
@@ -125,7 +125,7 @@ def write(path: Path, value: object) -> None:
 
 @functools.cache
 def _build() -> str:
-    """What every kernel depends on, besides the source."""
+    """What every routine depends on, besides the source."""
     machine = _context().codegen().magic_tuple()
     return hashlib.sha256(repr((__version__, sys.version, numba.__version__, machine)).encode()).hexdigest()[
         :16

@@ -1,12 +1,12 @@
-"""Compile kernels, and bind them to their arguments.
+"""Compile routines, and bind them to their arguments.
 
-A kernel is a Numba function of numbers, contiguous arrays and (named) tuples of those. It sees an
+A routine is a Numba function of numbers, contiguous arrays and (named) tuples of those. It sees an
 array as a bare pointer, so it counts no references and runs without the interpreter lock. It is
 compiled once for each set of argument types. The length of a tuple is part of its type, so a
 loop over a tuple of coordinates is unrolled for the problem at hand.
 
 Stages are compiled apart and call each other by address. Compile time then adds up over the
-choices of scheme, flight and resampling, where one fused kernel would multiply it.
+choices of scheme, flight and resampling, where one fused routine would multiply it.
 """
 
 import ctypes
@@ -33,11 +33,11 @@ _compile_times: list[float] = []
 _callbacks: list[Any] = []  # keeps their code alive
 
 Stage: TypeAlias = tuple[Any, ...]
-"""A kernel, then its arguments but for the first, which is the `Work` of whichever thread runs it."""
+"""A routine, then its arguments but for the first, which is the `Work` of whichever thread runs it."""
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Mark a function as compiled code, which `Bound` can start and other kernels can call."""
+def routine(function: Callable[..., Any]) -> Any:
+    """Mark a function as compiled code, which `Bound` can start and other routines can call."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
     compiled = numba.njit(**options)(function)
     # Numba would compile a callee again for each constant that it is given, which inlining folds in anyway.
@@ -47,7 +47,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 class Fixed(int):
-    """An argument whose value is compiled into the kernel, which is compiled again for each other value."""
+    """An argument whose value is compiled into the routine, which is compiled again for each other value."""
 
 
 class Packed:
@@ -65,7 +65,7 @@ def packed(stages: Iterable[Stage]) -> list[Stage]:
 
 
 class Bound:
-    """A kernel with its arguments. Call it from Python, or hand `handle` to `call` in a kernel."""
+    """A routine with its arguments. Call it from Python, or hand `handle` to `call` in a routine."""
 
     def __init__(self, function: Any, *arguments: Any) -> None:
         self._arguments = Packed(arguments)
@@ -81,7 +81,7 @@ class Bound:
 
 @intrinsic
 def call(_: Any, entry: Any, frame: Any) -> Any:
-    """Run the bound kernel whose handle is ``(entry, frame)``."""
+    """Run the bound routine whose handle is ``(entry, frame)``."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [args[1].type])
@@ -91,12 +91,12 @@ def call(_: Any, entry: Any, frame: Any) -> Any:
 
 
 def compile_seconds() -> float:
-    """The time that this process has spent on compiling kernels and loading them."""
+    """The time that this process has spent on compiling routines and loading them."""
     return sum(_compile_times)
 
 
 def target_features() -> list[str]:
-    """The CPU features that kernels are compiled for, such as ``+avx2``."""
+    """The CPU features that routines are compiled for, such as ``+avx2``."""
     if numba.config.CPU_FEATURES is not None:
         return numba.config.CPU_FEATURES.split(",")
     try:
@@ -115,7 +115,7 @@ def _flatten(value: Any, words: list[bytes]) -> Hashable:
         return type(value), tuple([_flatten(item, words) for item in value])
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
-            raise ValueError("kernels take contiguous arrays only")
+            raise ValueError("routines take contiguous arrays only")
         words.append(struct.pack("Q", value.ctypes.data))
         return value.dtype.str
     real = isinstance(value, float | np.floating)
@@ -157,12 +157,12 @@ def _unpacker(shape: Hashable) -> Any:
 
 @functools.cache
 def _entry_point(function: Any, shape: Hashable) -> int:
-    """The address of the kernel's code for one set of argument types."""
+    """The address of the routine's code for one set of argument types."""
     started = time.perf_counter()
     try:
         address = (_through_cache if cache.is_on() else _compile_plainly)(function, shape)
     except Exception as fault:
-        address = _compile_plainly(function, shape)  # which raises again, if the kernel is at fault
+        address = _compile_plainly(function, shape)  # which raises again, if the routine is at fault
         cache.turn_off(fault)
     _compile_times.append(time.perf_counter() - started)
     return address
@@ -188,14 +188,14 @@ def _compile_plainly(function: Any, shape: Hashable) -> int:
 
 
 def compile_entry(function: Any, shape: Hashable, label: str) -> tuple[str, Any]:
-    """The symbol of the kernel's entry, and its library."""
+    """The symbol of the routine's entry, and its library."""
     options = {"no_cpython_wrapper": True, **_OPTIONS}
     (compiled,) = numba.njit(_SIGNATURE, **options)(_entry(function, shape, label)).overloads.values()
     return compiled.fndesc.llvm_cfunc_wrapper_name, compiled.library
 
 
 def _entry(function: Any, shape: Hashable, label: str) -> Callable[[int], None]:
-    """A function that unpacks a frame of arguments and calls the kernel."""
+    """A function that unpacks a frame of arguments and calls the routine."""
     unpack = _unpacker(shape)
 
     def enter(frame: int) -> None:

@@ -15,7 +15,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.lanes import Floats, Ints, as_float, lane_numbers, spread
 
 Key: TypeAlias = tuple[Ints, Ints]
@@ -23,7 +23,7 @@ Key: TypeAlias = tuple[Ints, Ints]
 # What the draws of one key are for. The key's own words serve as two more: its first sets the
 # life-length, its second decides an acceptance, or a jump of the fitted kernel or of a straight walk.
 ROOT, SURVIVOR, JUMP, DIRECTION, CHANNEL, BOOTSTRAP, ACCEPTANCE = range(7)
-PLACE, CHILDREN, REPLICAS, NOISE, TRIAL = 1 << 10, 1 << 12, 1 << 23, 1 << 24, 1 << 28  # each starts a range
+PLACE, CHILDREN, LITTER, NOISE, TRIAL = 1 << 10, 1 << 12, 1 << 23, 1 << 24, 1 << 28  # each starts a range
 
 RUN = 1 << 13
 """Roots are keyed in runs of this many ordinals, which no batch straddles."""
@@ -45,7 +45,7 @@ def stream(*labels: int | str) -> int:
     return int.from_bytes(hashlib.blake2b(repr(labels).encode(), digest_size=8).digest(), "little") >> 1
 
 
-@kernel
+@routine
 def draw(key: Key, purpose: int) -> Ints:
     """32 random bits: two multiply-xorshift rounds, with the key's second word mixed in between."""
     bits = key[0] + purpose * 0x9E3779B9
@@ -54,7 +54,7 @@ def draw(key: Key, purpose: int) -> Ints:
     return bits ^ (bits >> 15)
 
 
-@kernel
+@routine
 def heir(key: Key, purpose: int) -> Key:
     """A fresh key, by one Feistel-like round. For each purpose the map is one to one, so keys never merge.
 
@@ -65,7 +65,7 @@ def heir(key: Key, purpose: int) -> Key:
     return bits, key[0] * 0x2C1B3C6D + bits
 
 
-@kernel
+@routine
 def run_key(seed: int, ordinal: int) -> Key:
     """The key of the run that holds this ordinal, in every lane: one output of SplitMix64."""
     word = np.uint64(seed) + np.uint64(ordinal // RUN) * np.uint64(0x9E3779B97F4A7C15)
@@ -75,20 +75,20 @@ def run_key(seed: int, ordinal: int) -> Key:
     return spread(word), spread(word >> np.uint64(32))
 
 
-@kernel
+@routine
 def root_keys(run: Key, ordinal: int) -> Key:
     """The keys of the run's roots from ``ordinal`` on, independent of each other."""
     return heir((run[0] + (lane_numbers() + ordinal) * 0x9E3779B9, run[1]), ROOT)
 
 
-@kernel
+@routine
 def stratified_keys(run: Key, ordinal: int) -> Key:
     """The same, from the Kronecker sequence."""
     ordinals = lane_numbers() + ordinal
     return run[0] + ordinals * _LIFE_STEP, run[1] + ordinals * _JUMP_STEP
 
 
-@kernel
+@routine
 def uniform(bits: Ints) -> Floats:
     """A number strictly between 0 and 1, from the top 23 bits."""
     return as_float((bits >> 9) | 0x3F800000) - (1 - 2.0**-24)

@@ -5,5 +5,5 @@
 
 In free flight, `straight` does the middle three at once for sp1.
 
-`walker` drives the stages, and `schemes` chooses them. Nothing here knows of ranks or files.
+`walker` drives the stages, and `kernel` chooses them. Nothing here knows of ranks or files.
 """

@@ -4,7 +4,7 @@ Where the rate γ differs among particles, 1/γ goes in the NOTE row, or 0 for a
 """
 
 from wbrw_mpi.tabulation.tables import Geometry, Profile, Rates
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import uniform
 from wbrw_mpi.vector.lanes import LANES, Floats, floor, nearest, where
 from wbrw_mpi.vector.maths import least, log
@@ -14,13 +14,13 @@ from wbrw_mpi.walk.queues import AGE, LIFE, NOTE, Queue, Work, get, get_key, put
 NEVER = 1e30
 
 
-@kernel
+@routine
 def exponential(queue: Queue, at: int, mean: Floats | float) -> Floats:
     """−mean · ln u, with u from the first word of each key."""
     return log(uniform(get_key(queue, at)[0])) * (0.0 - mean)
 
 
-@kernel
+@routine
 def constant_rate(work: Work, mean_life: float) -> None:
     """sp1, wp and sp2: τ = −ln u / γ, which is exact."""
     live = work.live
@@ -28,7 +28,7 @@ def constant_rate(work: Work, mean_life: float) -> None:
         put(live, LIFE, at, exponential(live, at, mean_life))
 
 
-@kernel
+@routine
 def whole_steps(work: Work, step: float, mean_steps: float) -> None:
     """rc: an event at the end of each step with probability γΔt, so ``mean_steps`` is −1 / ln(1 − γΔt).
 
@@ -41,7 +41,7 @@ def whole_steps(work: Work, step: float, mean_steps: float) -> None:
         put(live, LIFE, at, where(steps <= nearest(left / step), least(steps * step, left), NEVER))
 
 
-@kernel
+@routine
 def local_rate(
     work: Work, step: float, longest: float, rates: Rates, profile: Profile, geometry: Geometry
 ) -> None:
@@ -64,7 +64,7 @@ def local_rate(
         put(live, NOTE, at, where(event, mean_life, 0.0))
 
 
-@kernel
+@routine
 def rate_at_event(work: Work, rates: Rates, profile: Profile, geometry: Geometry) -> None:
     """sp0, after the flight: pretend that the life was drawn with ξ as it is here. That is sp0's bias."""
     live = work.live

@@ -2,13 +2,13 @@
 
 from wbrw_mpi.tabulation.tables import Drive, Forces, Geometry, Profile, Rates, Slopes, Waves
 from wbrw_mpi.vector.access import gather, pick
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.lanes import Floats, Ints, absolute, floor, fma, spread, sqrt, to_int
 from wbrw_mpi.vector.maths import clamp
 from wbrw_mpi.walk.queues import AGE, AXES, Queue, get
 
 
-@kernel
+@routine
 def separation(geometry: Geometry, channel: Ints, queue: Queue, at: int, axis: int) -> Floats:
     """One component of r."""
     r = 0.0 - pick(geometry.centre[axis], channel)
@@ -18,7 +18,7 @@ def separation(geometry: Geometry, channel: Ints, queue: Queue, at: int, axis: i
     return r
 
 
-@kernel
+@routine
 def distance(geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
     """r on a line, and |r| beyond."""
     r = separation(geometry, channel, queue, at, 0)
@@ -31,7 +31,7 @@ def distance(geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats
     return r
 
 
-@kernel
+@routine
 def place_in(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Ints:
     """The index of the profile's value at each particle's r; beyond the table, of its last."""
     r = distance(geometry, channel, queue, at)
@@ -41,12 +41,12 @@ def place_in(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, 
     return to_int(cell) + pick(geometry.term, channel) * profile.cells
 
 
-@kernel
+@routine
 def look_up(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
     return pick(profile.values, place_in(profile, geometry, channel, queue, at))
 
 
-@kernel
+@routine
 def strength(rates: Rates, geometry: Geometry | Waves, channel: Ints, queue: Queue, at: int) -> Floats:
     """The modulation at each particle's time, as a signed share of its bound."""
     if not rates.cells:
@@ -55,14 +55,14 @@ def strength(rates: Rates, geometry: Geometry | Waves, channel: Ints, queue: Que
     return pick(rates.modulation, cell + pick(geometry.term, channel) * rates.cells)
 
 
-@kernel
+@routine
 def xi(rates: Rates, profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats:
     """ξ_m(x, t), with the sign of the modulation."""
     share = look_up(profile, geometry, channel, queue, at) * strength(rates, geometry, channel, queue, at)
     return share * pick(rates.majorant, channel)
 
 
-@kernel
+@routine
 def total_xi(rates: Rates, profile: Profile, geometry: Geometry, queue: Queue, at: int) -> Floats:
     """Σ_m ξ_m(x, t)."""
     result = spread(0.0)
@@ -71,7 +71,7 @@ def total_xi(rates: Rates, profile: Profile, geometry: Geometry, queue: Queue, a
     return result
 
 
-@kernel
+@routine
 def curve_at(table: Drive | Forces | Slopes, curve: int, time: Floats) -> Floats:
     """One of the table's curves over the epoch."""
     place = time * table.density

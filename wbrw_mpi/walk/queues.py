@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbrw_mpi.vector.access import load, prefetch, store, store_where
-from wbrw_mpi.vector.jit import Fixed, kernel
+from wbrw_mpi.vector.jit import Fixed, routine
 from wbrw_mpi.vector.keys import RUN, Key
 from wbrw_mpi.vector.lanes import LANES, Floats, Ints, Mask, as_int, lane_numbers
 
@@ -23,7 +23,7 @@ NEXT_ROOT, CLAIM_END, CLAIM_START = range(3)
 
 
 class Queue(NamedTuple):
-    """``size[0]`` particles. Vectors overhang the end, so a kernel masks the lanes beyond it."""
+    """``size[0]`` particles. Vectors overhang the end, so a routine masks the lanes beyond it."""
 
     rows: np.ndarray
     room: int
@@ -87,40 +87,40 @@ def aligned(size: int, dtype: type) -> np.ndarray:
     return memory[start : start + length].view(dtype)
 
 
-@kernel
+@routine
 def get(queue: Queue, row: int, at: int) -> Floats:
     return load(queue.rows, row * queue.room + at)
 
 
-@kernel
+@routine
 def put(queue: Queue, row: int, at: int, value: Floats | Ints) -> None:
     store(queue.rows, row * queue.room + at, value)
 
 
-@kernel
+@routine
 def put_where(queue: Queue, row: int, at: int, value: Floats | Ints, mask: Mask) -> None:
     store_where(queue.rows, row * queue.room + at, value, mask)
     prefetch(queue.rows, row * queue.room + at + 3 * LANES)  # CPUs fetch ahead of loads, but not of stores
 
 
-@kernel
+@routine
 def get_key(queue: Queue, at: int) -> Key:
     return as_int(get(queue, KEY, at)), as_int(get(queue, KEY + 1, at))
 
 
-@kernel
+@routine
 def put_key(queue: Queue, at: int, key: Key) -> None:
     put(queue, KEY, at, key[0])
     put(queue, KEY + 1, at, key[1])
 
 
-@kernel
+@routine
 def put_key_where(queue: Queue, at: int, key: Key, mask: Mask) -> None:
     put_where(queue, KEY, at, key[0], mask)
     put_where(queue, KEY + 1, at, key[1], mask)
 
 
-@kernel
+@routine
 def before(end: int, at: int) -> Mask:
     """Which lanes of the vector at ``at`` hold particles."""
     return lane_numbers() < end - at

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from wbrw_mpi.vector.access import prefetch, scatter_add, scatter_add_atomically, store
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import BOOTSTRAP, draw, uniform
 from wbrw_mpi.vector.lanes import (
     LANES,
@@ -39,7 +39,7 @@ _BIN, _AMOUNTS = range(2)  # rows of the scratch in `deposit`: then one for each
 _AHEAD = 64  # how many particles ahead a bin is fetched
 
 
-@kernel
+@routine
 def _keep_within(frozen: Queue, at: int, axis: int, weight: Floats, lower: Bounds, upper: Bounds) -> Floats:
     z = get(frozen, AXES + axis, at)
     inside = clamp(z, lower[axis], upper[axis])
@@ -47,7 +47,7 @@ def _keep_within(frozen: Queue, at: int, axis: int, weight: Floats, lower: Bound
     return where(z == inside, weight, 0.0)
 
 
-@kernel
+@routine
 def clip(work: Work, unit: float, lower: Bounds, upper: Bounds) -> None:
     """Count the weight. Off the grid and in unused lanes, set it to zero and the place to a safe one."""
     frozen = work.frozen
@@ -71,7 +71,7 @@ def clip(work: Work, unit: float, lower: Bounds, upper: Bounds) -> None:
     work.sums[WEIGHT_ON_GRID] += total(on_grid)
 
 
-@kernel
+@routine
 def census(work: Work, unit: float) -> None:
     """sp2's first pass: the number of particles of each sign, and the positive weight."""
     for at in range(0, work.frozen.size[0], LANES):
@@ -81,7 +81,7 @@ def census(work: Work, unit: float) -> None:
         work.sums[POSITIVE_WEIGHT] += total(to_int(where(weight > 0.0, weight * unit, 0.0)))
 
 
-@kernel
+@routine
 def bootstrap(work: Work, positive_scale: float, negative_scale: float) -> None:
     """sp2's second pass: replace each weight by a signed number of copies.
 
@@ -122,7 +122,7 @@ class Cells(NamedTuple):
     density: tuple[float, ...]  # bins per unit length
 
 
-@kernel
+@routine
 def _fetch_bins(cells: Cells, bins: np.ndarray, first: int, number: int) -> None:
     fields = len(cells.units)
     for i in range(first, first + number):
@@ -132,7 +132,7 @@ def _fetch_bins(cells: Cells, bins: np.ndarray, first: int, number: int) -> None
             prefetch(cells.values, start + fields - 1)
 
 
-@kernel
+@routine
 def deposit(work: Work, cells: Cells) -> None:
     """Add each weight to its bin, and with moments, its weight times its offset along each axis."""
     frozen, scratch, fields = work.frozen, work.scratch, len(cells.units)
@@ -164,7 +164,7 @@ def deposit(work: Work, cells: Cells) -> None:
             scatter_add(cells.values, scratch, at, room, cells.units)
 
 
-@kernel
+@routine
 def hand_over(work: Work, axes: int) -> None:
     """Pass the particles that have weight on to Python."""
     frozen, top = work.frozen, work.outbox.size[0]

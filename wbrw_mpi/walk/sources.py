@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from wbrw_mpi.vector.access import AHEAD, add_atomically, gather, gather_pair, load, prefetch, store
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import PLACE, RUN, Key, draw, root_keys, run_key, stratified_keys
 from wbrw_mpi.vector.lanes import (
     LANES,
@@ -102,12 +102,12 @@ def reciprocal(divisor: int) -> tuple[int, int]:
     return -(-(1 << shift) // divisor), shift
 
 
-@kernel
+@routine
 def _left(span: Span) -> int:
     return span.last - span.first - add_atomically(span.taken, 0, 0)
 
 
-@kernel
+@routine
 def _claim(work: Work, roots: Roots) -> bool:
     """Take a new claim if the last is used up: of the rank's own roots, or else from the fuller border."""
     if work.claim[NEXT_ROOT] < work.claim[CLAIM_END]:
@@ -124,7 +124,7 @@ def _claim(work: Work, roots: Roots) -> bool:
     return False
 
 
-@kernel
+@routine
 def _next_batch(work: Work, roots: Roots, stratified: bool) -> Batch:
     """Push the claim's next roots, with age and key."""
     live, top, first = work.live, work.live.size[0], work.claim[NEXT_ROOT]
@@ -136,7 +136,7 @@ def _next_batch(work: Work, roots: Roots, stratified: bool) -> Batch:
     return top, first, length, run
 
 
-@kernel
+@routine
 def _fill_slots(work: Work, filled: int, roots: int, length: int, code: int) -> int:
     at, codes = max(filled, 0), spread(code)
     filled += roots
@@ -147,7 +147,7 @@ def _fill_slots(work: Work, filled: int, roots: int, length: int, code: int) -> 
     return filled
 
 
-@kernel
+@routine
 def _occupied(work: Work, source: Bins, block: int) -> int:
     """List the block's bins that have roots in the scratch, with no branch to guess. Returns how many."""
     found, fields = 0, len(source.fields)
@@ -158,7 +158,7 @@ def _occupied(work: Work, source: Bins, block: int) -> int:
     return found
 
 
-@kernel
+@routine
 def _list_bins(work: Work, source: Bins) -> None:
     """Write each claimed root's bin into its slot, with the bits inverted for a negative one."""
     first, length = work.claim[NEXT_ROOT], work.claim[CLAIM_END] - work.claim[NEXT_ROOT]
@@ -182,7 +182,7 @@ def _list_bins(work: Work, source: Bins) -> None:
         block += 1
 
 
-@kernel
+@routine
 def _tilt(u: Floats, mean: Floats) -> Floats:
     """Turn u, uniform on (0, 1), into a place in the bin whose offset has this mean in [−1, 1].
 
@@ -195,7 +195,7 @@ def _tilt(u: Floats, mean: Floats) -> Floats:
     return clamp(fma(offset, 0.5, 0.5), 0.5 / _PLACES, 1 - 0.5 / _PLACES)
 
 
-@kernel
+@routine
 def _place_along(work: Work, source: Bins, strata: Strata, axis: int, batch: Batch) -> None:
     """Peel the axis's bin off each root's index, which is in its LIFE row, and place the root in that bin."""
     live, (top, first, length, run) = work.live, batch
@@ -216,7 +216,7 @@ def _place_along(work: Work, source: Bins, strata: Strata, axis: int, batch: Bat
         put(live, AXES + axis, at, fma(to_float(rest - outer * bins) + u, width, lower))
 
 
-@kernel
+@routine
 def from_bins(work: Work, roots: Roots, source: Bins, strata: Strata) -> None:
     """The paper's importance sampling: a bin's count of ±1 particles, at random places in it."""
     if _claim(work, roots):
@@ -236,7 +236,7 @@ def from_bins(work: Work, roots: Roots, source: Bins, strata: Strata) -> None:
         _place_along(work, source, strata, axis, batch)
 
 
-@kernel
+@routine
 def from_list(work: Work, roots: Roots, particles: np.ndarray, fields: int, strata: Strata) -> None:
     """This rank's particles as they are, each a row of its sign and its place in phase space."""
     _claim(work, roots)

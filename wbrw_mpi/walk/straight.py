@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from wbrw_mpi.tabulation.tables import Couplings, Geometry, Jumps, Rates
 from wbrw_mpi.vector.access import pick
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import CHANNEL, CHILDREN, SURVIVOR, Key, draw, heir, uniform
 from wbrw_mpi.vector.lanes import (
     LANES,
@@ -48,7 +48,7 @@ _BITS, _CHANNEL, _SIZE, _PHASE, _SHARE = range(5)  # rows of the proposals
 _SCRAMBLE = 0x915F77F5  # a multiplier that brings a draw's low bits to the top
 
 
-class Course(NamedTuple):
+class FreeFlight(NamedTuple):
     speeds: tuple[float, ...]  # x moves by these times k in unit time
     spacing: float  # of a particle's events
 
@@ -61,24 +61,24 @@ class _Particles(NamedTuple):
     side: float  # 0, or the sign of the change of k
 
 
-@kernel
+@routine
 def _wavevector(particles: _Particles, coordinates: int, d: int) -> Floats:
     queue, at, side = particles
     k = get(queue, AXES + 2 * d + 1, at)
     return fma(get(queue, AXES + 2 * coordinates + d, at), side, k) if side else k
 
 
-@kernel
+@routine
 def _await_event(
-    work: Work, course: Course, particles: _Particles, weight: Floats, key: Key, life: Floats, top: int
+    work: Work, flight: FreeFlight, particles: _Particles, weight: Floats, key: Key, life: Floats, top: int
 ) -> int:
     """Stack them at ``top``, as they are after ``life``, if that ends in time. Returns the new top."""
     live, (queue, at, _) = work.live, particles
     age = get(queue, AGE, at) + life
     comes = (weight != 0.0) & (age < work.horizon)
-    for d in range(len(course.speeds)):
-        row, k = AXES + 2 * d, _wavevector(particles, len(course.speeds), d)
-        put_where(live, row, top, fma(k * course.speeds[d], life, get(queue, row, at)), comes)
+    for d in range(len(flight.speeds)):
+        row, k = AXES + 2 * d, _wavevector(particles, len(flight.speeds), d)
+        put_where(live, row, top, fma(k * flight.speeds[d], life, get(queue, row, at)), comes)
         put_where(live, row + 1, top, k, comes)
     put_where(live, AGE, top, age, comes)
     put_where(live, WEIGHT, top, weight, comes)
@@ -86,38 +86,38 @@ def _await_event(
     return top + count(comes)
 
 
-@kernel
+@routine
 def _launch(
-    work: Work, course: Course, particles: _Particles, weight: Floats, key: Key, done: int, top: int
+    work: Work, flight: FreeFlight, particles: _Particles, weight: Floats, key: Key, done: int, top: int
 ) -> int:
     """Freeze newborn particles at ``done``, and await their first events."""
     frozen, (queue, at, _) = work.frozen, particles
     left = work.horizon - get(queue, AGE, at)
-    for d in range(len(course.speeds)):
-        row, k = AXES + 2 * d, _wavevector(particles, len(course.speeds), d)
-        put(frozen, row, done, fma(k * course.speeds[d], left, get(queue, row, at)))
+    for d in range(len(flight.speeds)):
+        row, k = AXES + 2 * d, _wavevector(particles, len(flight.speeds), d)
+        put(frozen, row, done, fma(k * flight.speeds[d], left, get(queue, row, at)))
         put(frozen, row + 1, done, k)
     put(frozen, WEIGHT, done, weight)
-    return _await_event(work, course, particles, weight, key, uniform(key[0]) * course.spacing, top)
+    return _await_event(work, flight, particles, weight, key, uniform(key[0]) * flight.spacing, top)
 
 
-@kernel
+@routine
 def _close(work: Work, done: int, top: int) -> None:
     put(work.live, WEIGHT, top, spread(0.0))
     work.live.size[0], work.frozen.size[0] = (top + LANES - 1) & -LANES, done
 
 
-@kernel
-def launch_roots(work: Work, course: Course) -> None:
+@routine
+def launch_roots(work: Work, flight: FreeFlight) -> None:
     live, end, done, top = work.live, work.live.size[0], work.frozen.size[0], work.batch[0]
     for at in range(top, end, LANES):
         weight = where(before(end, at), get(live, WEIGHT, at), 0.0)
-        top = _launch(work, course, _Particles(live, at, 0.0), weight, get_key(live, at), done, top)
+        top = _launch(work, flight, _Particles(live, at, 0.0), weight, get_key(live, at), done, top)
         done += LANES
     _close(work, done, top)
 
 
-@kernel
+@routine
 def _propose(work: Work, jumps: Jumps, rates: Rates) -> None:
     """The jump is drawn with the key's second word, which for a root is stratified."""
     live, proposals, first = work.live, work.proposals, work.batch[0]
@@ -131,7 +131,7 @@ def _propose(work: Work, jumps: Jumps, rates: Rates) -> None:
         put(proposals, _PHASE, i, phase)
 
 
-@kernel
+@routine
 def _judge(work: Work, geometry: Geometry, rates: Rates) -> None:
     """Mark each proposal with the chance |sin|, and note its first child's weight."""
     live, proposals, first = work.live, work.proposals, work.batch[0]
@@ -155,7 +155,7 @@ def _judge(work: Work, geometry: Geometry, rates: Rates) -> None:
         put(proposals, _SHARE, i, signed(spread(1.0), chance))
 
 
-@kernel
+@routine
 def _draft(work: Work, jumps: Jumps) -> int:
     """Draft the marked proposals. Returns how many there are.
 
@@ -180,7 +180,7 @@ def _draft(work: Work, jumps: Jumps) -> int:
     return top
 
 
-@kernel
+@routine
 def _child_weight(couplings: Couplings, children: _Particles) -> Floats:
     """0 outside the k domain."""
     weight = get(children.queue, WEIGHT, children.at) * children.side
@@ -190,22 +190,22 @@ def _child_weight(couplings: Couplings, children: _Particles) -> Floats:
     return weight
 
 
-@kernel
-def bear_and_launch(work: Work, course: Course, jumps: Jumps, rates: Rates) -> None:
+@routine
+def bear_and_launch(work: Work, flight: FreeFlight, jumps: Jumps, rates: Rates) -> None:
     """Replace a batch of events by the same particles' next events, and by their children's first."""
     live, drafts, done, top = work.live, work.drafts, work.frozen.size[0], work.batch[0]
     _propose(work, jumps, rates)
     _judge(work, jumps.couplings.geometry, rates)
     pairs = _draft(work, jumps)
-    if course.spacing < work.horizon:
+    if flight.spacing < work.horizon:
         for at in range(top, live.size[0], LANES):
             weight, key = get(live, WEIGHT, at), heir(get_key(live, at), SURVIVOR)
             top = _await_event(
-                work, course, _Particles(live, at, 0.0), weight, key, spread(course.spacing), top
+                work, flight, _Particles(live, at, 0.0), weight, key, spread(flight.spacing), top
             )
     for i in range(0, pairs, LANES):
         for child, side in enumerate((1.0, -1.0)):
             children, key = _Particles(drafts, i, side), heir(get_key(drafts, i), CHILDREN + child)
-            top = _launch(work, course, children, _child_weight(jumps.couplings, children), key, done, top)
+            top = _launch(work, flight, children, _child_weight(jumps.couplings, children), key, done, top)
             done += LANES
     _close(work, done, top)

@@ -13,7 +13,7 @@ from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.placement import Placement
 from wbrw_mpi.tabulation.tables import Geometry, Profile
 from wbrw_mpi.vector.access import gather_listed, store
-from wbrw_mpi.vector.jit import Stage, kernel
+from wbrw_mpi.vector.jit import Stage, routine
 from wbrw_mpi.vector.lanes import LANES, fma, nearest, spread, to_int, total
 from wbrw_mpi.vector.maths import clamp
 from wbrw_mpi.walk.deposits import Sink
@@ -30,7 +30,7 @@ DISTANCES = "health.distances"
 DISTANCE_CELLS = 256
 
 
-@kernel
+@routine
 def _sum_motion(work: Work, scales: tuple[float, ...]) -> None:
     frozen = work.frozen
     for d in range(len(scales) // 2):
@@ -46,7 +46,7 @@ def _sum_motion(work: Work, scales: tuple[float, ...]) -> None:
         work.sums[TALLIES + 3 * d + 2] += total(sum_k2)
 
 
-@kernel
+@routine
 def _sum_potential(work: Work, first: int, potential: Profile, geometry: Geometry) -> None:
     frozen = work.frozen
     for channel in range(geometry.channels):
@@ -59,7 +59,7 @@ def _sum_potential(work: Work, first: int, potential: Profile, geometry: Geometr
         work.sums[first + channel] += total(sum_v)
 
 
-@kernel
+@routine
 def _sum_distances(work: Work, first: int, cells: Profile, geometry: Geometry) -> None:
     frozen = work.frozen
     for channel in range(geometry.channels):
@@ -79,7 +79,7 @@ class _Lattice(NamedTuple):
     offsets: tuple[float, ...]
 
 
-@kernel
+@routine
 def _sum_in_cells(work: Work, lattice: _Lattice) -> None:
     frozen = work.frozen
     for at in range(0, frozen.size[0], LANES):

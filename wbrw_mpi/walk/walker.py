@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wbrw_mpi.vector.jit import Bound, Packed, Stage, call, kernel
+from wbrw_mpi.vector.jit import Bound, Packed, Stage, call, routine
 from wbrw_mpi.vector.lanes import LANES
 from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, enlarged, new_work
 
@@ -14,19 +14,19 @@ _PAUSED, _FINISHED, _CRAMPED = range(3)
 _ENDING, _BATCHES = range(2)  # of the status: how the last step ended, and the batches in the next
 
 
-@kernel
+@routine
 def _run_all(handles: np.ndarray, first: int, last: int) -> None:
     for stage in range(first, last):
         call(handles[2 * stage], handles[2 * stage + 1])
 
 
-@kernel
+@routine
 def _headroom(most_pairs: int) -> int:
     """What one turn may add to the stack."""
     return BATCH * (1 + 2 * most_pairs) + 4 * LANES
 
 
-@kernel
+@routine
 def _drive(
     work: Work, handles: np.ndarray, ends: tuple[int, ...], most_pairs: int, status: np.ndarray
 ) -> None:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from wbrw_mpi.tabulation.tables import Geometry, Jumps, Profile, Rates
 from wbrw_mpi.vector.access import pick
-from wbrw_mpi.vector.jit import kernel
-from wbrw_mpi.vector.keys import REPLICAS, TRIAL, draw, uniform
+from wbrw_mpi.vector.jit import routine
+from wbrw_mpi.vector.keys import LITTER, TRIAL, draw, uniform
 from wbrw_mpi.vector.lanes import LANES, Floats, absolute, count, floor, nearest, spread, where
 from wbrw_mpi.vector.maths import least
 from wbrw_mpi.walk.births.jumps import get_vector, signed
@@ -17,11 +17,11 @@ from wbrw_mpi.walk.queues import NOTE, WEIGHT, Work, before, get, get_key, put
 QUANTUM = 2.0**-20
 """Real weights are multiples of this, so that their sums are exact in any order."""
 
-MOST_TRIALS, MOST_REPLICAS = 64, 256
+MOST_TRIALS, MOST_PAIRS = 64, 256
 
 # How `branch` reads ξ/γ:
 AS_WEIGHT = 0  # the children's weight (wp, sp2)
-AS_REPLICAS = 1  # the mean number of pairs, drawn for each channel apart (sp1, sp0-i)
+AS_PAIRS = 1  # the mean number of pairs, drawn for each channel apart (sp1, sp0-i)
 AS_SHARE = 2  # the channel's chance to bear the event's one pair (sp0)
 
 _WANTED, _PAIRS, _REST = range(3)  # rows of the drafts, which hand work from one pass to the next
@@ -41,12 +41,12 @@ class Branching(NamedTuple):
     fallback: bool
 
 
-@kernel
+@routine
 def _inverse_gamma(work: Work, how: Branching, at: int) -> Floats:
     return spread(how.mean_life) if how.mean_life else get(work.live, NOTE, at)
 
 
-@kernel
+@routine
 def _count_pairs(
     work: Work, how: Branching, rates: Rates, profile: Profile, geometry: Geometry, length: int, channel: int
 ) -> None:
@@ -58,26 +58,26 @@ def _count_pairs(
         if how.reading == AS_WEIGHT:
             weight, pairs = get(live, WEIGHT, at) * ratio, spread(1.0)
         else:
-            afresh = how.reading == AS_REPLICAS or channel == 0
-            u = uniform(draw(get_key(live, at), REPLICAS + channel)) if afresh else get(drafts, _REST, i)
-            mean = u + least(absolute(ratio), MOST_REPLICAS - 1.0)
+            afresh = how.reading == AS_PAIRS or channel == 0
+            u = uniform(draw(get_key(live, at), LITTER + channel)) if afresh else get(drafts, _REST, i)
+            mean = u + least(absolute(ratio), MOST_PAIRS - 1.0)
             weight, pairs = signed(get(live, WEIGHT, at), ratio), floor(mean)
             put(drafts, _REST, i, mean - pairs)
         put(drafts, _WANTED, i, weight)
         put(drafts, _PAIRS, i, where(before(length, i), pairs, 0.0))
 
 
-@kernel
+@routine
 def _reject(
-    work: Work, how: Branching, jumps: Jumps, rates: Rates, length: int, channel: int, replica: int
+    work: Work, how: Branching, jumps: Jumps, rates: Rates, length: int, channel: int, nth: int
 ) -> bool:
-    """Draft a pair for each event that bears more than ``replica``. Returns whether any bears more yet."""
+    """Draft a pair for each event that bears more than ``nth``. Returns whether any bears more yet."""
     geometry, live, drafts, more = jumps.couplings.geometry, work.live, work.drafts, 0
     for i in range(0, length, LANES):
         pairs = get(drafts, _PAIRS, i)
-        more += count(pairs > replica + 1.0)
-        put(drafts, WEIGHT, i, where(pairs > float(replica), 1.0, 0.0))
-    purpose = TRIAL + (channel * MOST_REPLICAS + replica) * MOST_TRIALS
+        more += count(pairs > nth + 1.0)
+        put(drafts, WEIGHT, i, where(pairs > float(nth), 1.0, 0.0))
+    purpose = TRIAL + (channel * MOST_PAIRS + nth) * MOST_TRIALS
     draw_by_rejection(work, jumps, length, channel, purpose, how.trials, how.fallback)
 
     for i in range(0, length, LANES):
@@ -92,14 +92,14 @@ def _reject(
     return more > 0
 
 
-@kernel
+@routine
 def branch(work: Work, how: Branching, jumps: Jumps, rates: Rates, profile: Profile) -> None:
     """Every channel has its turn at each event, and bears by ξ/γ."""
     length = renew_keys(work)
     for channel in range(jumps.couplings.geometry.channels):
         _count_pairs(work, how, rates, profile, jumps.couplings.geometry, length, channel)
-        replica, more = 0, True
+        nth, more = 0, True
         while more:
-            more = _reject(work, how, jumps, rates, length, channel, replica)
-            bear(work, jumps.couplings, length, channel * MOST_REPLICAS + replica)
-            replica += 1
+            more = _reject(work, how, jumps, rates, length, channel, nth)
+            bear(work, jumps.couplings, length, channel * MOST_PAIRS + nth)
+            nth += 1

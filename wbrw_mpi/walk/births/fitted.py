@@ -2,7 +2,7 @@
 
 from wbrw_mpi.tabulation.tables import Couplings, FittedJumps, Rates
 from wbrw_mpi.vector.access import pick
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import ACCEPTANCE, CHANNEL, JUMP, draw, uniform
 from wbrw_mpi.vector.lanes import LANES, absolute, as_int, fma, spread, to_int, where
 from wbrw_mpi.vector.maths import clamp, least
@@ -22,7 +22,7 @@ from wbrw_mpi.walk.queues import WEIGHT, Work, before, get, get_key, put
 _BITS, _CHANNEL, _SIZE = range(3)  # rows of the drafts, which hand work from one pass to the next
 
 
-@kernel
+@routine
 def thin_fitted(work: Work, couplings: Couplings, jumps: FittedJumps, rates: Rates) -> None:
     """Events come at the greatest rate of any node. Each draws a jump, or none, from a node beside its r.
 

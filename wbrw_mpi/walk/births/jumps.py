@@ -6,7 +6,7 @@ import numpy as np
 
 from wbrw_mpi.tabulation.tables import Geometry, Jumps, Rates
 from wbrw_mpi.vector.access import pick
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import DIRECTION, Key, draw, uniform
 from wbrw_mpi.vector.lanes import Floats, Ints, fma, spread, sqrt, to_float, where
 from wbrw_mpi.vector.maths import sin_pi
@@ -17,24 +17,24 @@ Vector: TypeAlias = tuple[Floats, Floats, Floats]
 """Components beyond the problem's dimension are never read."""
 
 
-@kernel
+@routine
 def get_vector(queue: Queue, at: int, dimension: int) -> Vector:
     """The rows from AXES on."""
     last = AXES + dimension - 1
     return get(queue, AXES, at), get(queue, min(AXES + 1, last), at), get(queue, last, at)
 
 
-@kernel
+@routine
 def scaled(unit: Vector, size: Floats) -> Vector:
     return size * unit[0], size * unit[1], size * unit[2]
 
 
-@kernel
+@routine
 def signed(weight: Floats, sign: Floats) -> Floats:
     return weight * where(sign < 0.0, -1.0, 1.0)
 
 
-@kernel
+@routine
 def direction(key: Key, dimension: int) -> Vector:
     """A unit vector at random. On a line it is +1, as −q gives the same pair as q."""
     one = spread(1.0)
@@ -47,7 +47,7 @@ def direction(key: Key, dimension: int) -> Vector:
     return radius * sin_pi(angle), radius * sin_pi(angle + 0.5), height
 
 
-@kernel
+@routine
 def choose_channel(rates: Rates, channels: int, bits: Ints) -> Ints:
     channel = spread(0)
     for earlier in range(channels - 1):
@@ -55,7 +55,7 @@ def choose_channel(rates: Rates, channels: int, bits: Ints) -> Ints:
     return channel
 
 
-@kernel
+@routine
 def alias_cell(aliases: np.ndarray, cell_bits: int, table: Ints, bits: Ints) -> Ints:
     """The cell that 32 random ``bits`` draw from the alias table that starts at ``table``."""
     low_bits = 32 - cell_bits
@@ -63,7 +63,7 @@ def alias_cell(aliases: np.ndarray, cell_bits: int, table: Ints, bits: Ints) -> 
     return where((bits & low) < (entry & low), bits, entry) >> low_bits
 
 
-@kernel
+@routine
 def draw_size(jumps: Jumps, channel: Ints, bits: Ints) -> tuple[Floats, Floats]:
     """|q|, drawn from |F(2q)|, and arg F / π there."""
     table = pick(jumps.couplings.geometry.term, channel) << jumps.bits
@@ -72,7 +72,7 @@ def draw_size(jumps: Jumps, channel: Ints, bits: Ints) -> tuple[Floats, Floats]:
     return (to_float(cell) + 0.5) * pick(jumps.spacing, channel), phase
 
 
-@kernel
+@routine
 def separations(geometry: Geometry, channel: Ints, parents: Queue, at: int) -> Vector:
     """r, as a vector."""
     last = len(geometry.centre) - 1
@@ -83,7 +83,7 @@ def separations(geometry: Geometry, channel: Ints, parents: Queue, at: int) -> V
     )
 
 
-@kernel
+@routine
 def share(geometry: Geometry, size: Floats, unit: Vector, phase: Floats, r: Vector) -> Floats:
     """The kernel's signed share of its majorant: sin(2 q·r + arg F)."""
     for axis in range(len(geometry.centre)):

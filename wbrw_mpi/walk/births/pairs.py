@@ -2,7 +2,7 @@
 
 from wbrw_mpi.tabulation.tables import Couplings, Waves
 from wbrw_mpi.vector.access import pick
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import CHILDREN, SURVIVOR, heir
 from wbrw_mpi.vector.lanes import LANES, Floats, Ints, absolute, count, fma, from_bits, to_bits
 from wbrw_mpi.vector.maths import least
@@ -10,7 +10,7 @@ from wbrw_mpi.walk.births.jumps import Vector
 from wbrw_mpi.walk.queues import AGE, AXES, WEIGHT, Work, get, get_key, put, put_key, put_key_where, put_where
 
 
-@kernel
+@routine
 def renew_keys(work: Work) -> int:
     """The new key decides the event, and by its first word the next life. Returns the batch's length."""
     live = work.live
@@ -19,7 +19,7 @@ def renew_keys(work: Work) -> int:
     return live.size[0] - work.batch[0]
 
 
-@kernel
+@routine
 def draft(work: Work, couplings: Couplings, i: int, channel: Ints, q: Vector, weight: Floats) -> None:
     """Note the pairs of the batch's events from the i-th on; a weight of 0 means none.
 
@@ -32,7 +32,7 @@ def draft(work: Work, couplings: Couplings, i: int, channel: Ints, q: Vector, we
     mark(work, couplings, i, weight)
 
 
-@kernel
+@routine
 def mark(work: Work, couplings: Couplings | Waves, i: int, weight: Floats) -> None:
     """Finish the drafts whose changes of k are noted."""
     first_room = second_room = absolute(weight)
@@ -49,7 +49,7 @@ def mark(work: Work, couplings: Couplings | Waves, i: int, weight: Floats) -> No
     work.marks[2 * (i // LANES) + 1] = to_bits(second_room > 0.0)
 
 
-@kernel
+@routine
 def bear(work: Work, couplings: Couplings | Waves, length: int, pair: int) -> None:
     """Push (x, k + q, +w) and (x, k − q, −w) for each draft; ``pair`` tells an event's pairs apart."""
     live, first, top = work.live, work.batch[0], work.live.size[0]

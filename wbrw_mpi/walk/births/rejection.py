@@ -6,7 +6,7 @@ trial is made only for those that need it.
 
 from wbrw_mpi.tabulation.tables import Jumps
 from wbrw_mpi.vector.access import scatter
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import JUMP, Key, draw, heir, uniform
 from wbrw_mpi.vector.lanes import (
     LANES,
@@ -49,7 +49,7 @@ ACCEPTED = 2.0
 """The size of an accepted trial's verdict, which no share of the majorant reaches."""
 
 
-@kernel
+@routine
 def _trial(jumps: Jumps, channel: int, key: Key, r: Vector, forced: bool) -> tuple[Vector, Floats]:
     size, phase = draw_size(jumps, spread(channel), draw(key, JUMP))
     unit = direction(key, len(jumps.couplings.geometry.centre))
@@ -59,7 +59,7 @@ def _trial(jumps: Jumps, channel: int, key: Key, r: Vector, forced: bool) -> tup
     return scaled(unit, size), verdict
 
 
-@kernel
+@routine
 def _enlist(rejected: Queue, top: int, event: Ints, key: Key, r: Vector, dimension: int, mask: Mask) -> int:
     put_where(rejected, NOTE, top, event, mask)
     put_key_where(rejected, top, key, mask)
@@ -68,7 +68,7 @@ def _enlist(rejected: Queue, top: int, event: Ints, key: Key, r: Vector, dimensi
     return top + count(mask)
 
 
-@kernel
+@routine
 def draw_by_rejection(
     work: Work, jumps: Jumps, length: int, channel: int, purpose: int, trials: int, force: bool
 ) -> None:

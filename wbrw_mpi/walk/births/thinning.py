@@ -1,7 +1,7 @@
 """The quick form of the signed walk: propose at the majorant's rate, and accept with chance |sin|."""
 
 from wbrw_mpi.tabulation.tables import Jumps, Rates
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import CHANNEL, JUMP, draw, uniform
 from wbrw_mpi.vector.lanes import LANES, absolute, as_int, where
 from wbrw_mpi.walk.births.jumps import (
@@ -20,7 +20,7 @@ from wbrw_mpi.walk.queues import WEIGHT, Work, before, get, get_key, put
 _CHANNEL, _SIZE, _PHASE = range(3)  # rows of the drafts, which hand work from one pass to the next
 
 
-@kernel
+@routine
 def thin(work: Work, jumps: Jumps, rates: Rates) -> None:
     """Events come at the majorant's rate. Each proposes one jump, and bears its pair with chance |sin|."""
     geometry, live, drafts, first = jumps.couplings.geometry, work.live, work.drafts, work.batch[0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from wbrw_mpi.tabulation.tables import Rates, Waves
 from wbrw_mpi.vector.access import gather, pick
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import TRIAL, draw, uniform
 from wbrw_mpi.vector.lanes import LANES, Floats, Ints, absolute, as_int, fma, spread, to_float, to_int, where
 from wbrw_mpi.vector.maths import clamp, sin_pi
@@ -21,13 +21,13 @@ WAVES = TRIAL  # three draws, from a range that thinning does not use
 _CHANNEL, _WAVE = range(2)  # rows of the drafts, which hand work from one pass to the next
 
 
-@kernel
+@routine
 def count_events(work: Work, alone: bool) -> None:
     """Note the batch's length, before children are pushed. With no other stage to do it, renew the keys."""
     work.batch[1] = renew_keys(work) if alone else work.live.size[0] - work.batch[0]
 
 
-@kernel
+@routine
 def _share(waves: Waves, wave: Ints, age: Floats, part: int) -> Floats:
     """The real (0) or imaginary (1) part of a wave's rate, as a share of its bound."""
     if not waves.cells:
@@ -38,7 +38,7 @@ def _share(waves: Waves, wave: Ints, age: Floats, part: int) -> Floats:
     return fma(later - earlier, place - to_float(to_int(place)), earlier)
 
 
-@kernel
+@routine
 def thin_waves(work: Work, waves: Waves, rates: Rates) -> None:
     """Each event proposes one wave of one channel, and bears its pair with the chance |Im c exp(i p·r)|."""
     live, drafts, first, length = work.live, work.drafts, work.batch[0], work.batch[1]

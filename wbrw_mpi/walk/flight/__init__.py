@@ -1,1 +1,1 @@
-"""How particles move between events. `motion` chooses among the kernels."""
+"""How particles move between events. `motion` chooses among the routines."""

@@ -7,7 +7,7 @@ which is exact too, as the process is Markov.
 
 from wbrw_mpi.tabulation.tables import TERMS, Drive, Forces, Transition
 from wbrw_mpi.vector.access import load, store
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import NOISE, draw
 from wbrw_mpi.vector.lanes import LANES, Floats, as_float, count, fma, spread, sqrt, where
 from wbrw_mpi.vector.maths import clamp, least, normal_pair
@@ -16,17 +16,17 @@ from wbrw_mpi.walk.lookup import curve_at
 from wbrw_mpi.walk.queues import AGE, AXES, LIFE, Work, before, get, get_key, put
 
 
-@kernel
+@routine
 def _read(work: Work, slot: int) -> Floats:
     return as_float(load(work.scratch, slot * LANES))
 
 
-@kernel
+@routine
 def _write(work: Work, slot: int, value: Floats) -> None:
     store(work.scratch, slot * LANES, value)
 
 
-@kernel
+@routine
 def _spring(work: Work, drive: Drive, start: Floats, end: Floats) -> None:
     for j in range(drive.kicks):
         axis, source, curve = drive.outputs[j], drive.inputs[j], drive.kick_curves[j]
@@ -34,13 +34,13 @@ def _spring(work: Work, drive: Drive, start: Floats, end: Floats) -> None:
         _write(work, axis, fma(impulse, _read(work, source), _read(work, axis)))
 
 
-@kernel
+@routine
 def _add_response(work: Work, drive: Drive, axes: int, time: Floats, sign: float) -> None:
     for axis in range(axes if drive.forced else 0):
         _write(work, axis, fma(curve_at(drive, axis, time), sign, _read(work, axis)))
 
 
-@kernel
+@routine
 def _kick_between(work: Work, forces: Forces, at: int, start: Floats, end: Floats) -> None:
     if forces.channels or len(forces.slopes):
         i = at - work.batch[0]
@@ -49,8 +49,8 @@ def _kick_between(work: Work, forces: Forces, at: int, start: Floats, end: Float
         kick(work, forces, i, i + LANES)
 
 
-@kernel
-def bend(work: Work, transition: Transition, drive: Drive, forces: Forces) -> None:
+@routine
+def fly_by_flow(work: Work, transition: Transition, drive: Drive, forces: Forces) -> None:
     """Move the batch to its next events, or to the horizon. Any ``forces`` kick it between the hops."""
     live, n = work.live, transition.axes
     one, inputs = n, n + 1  # slots of the scratch, after those of z

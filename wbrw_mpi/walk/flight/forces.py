@@ -2,7 +2,7 @@
 
 from wbrw_mpi.tabulation.tables import Forces, Springs
 from wbrw_mpi.vector.access import gather_pair
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.lanes import LANES, fma, spread, sqrt, to_float, to_int
 from wbrw_mpi.vector.maths import clamp, least
 from wbrw_mpi.walk.flight.slopes import push
@@ -18,7 +18,7 @@ _DRIFTS = (_XI, _CHI, 1 - 2 * (_XI + _CHI), _CHI, _XI)
 _KICKS = (0.5 - _LAMBDA, _LAMBDA, _LAMBDA, 0.5 - _LAMBDA)
 
 
-@kernel
+@routine
 def _separate(work: Work, forces: Forces, channel: int, first: int, last: int) -> None:
     for axis in range(forces.dimension):
         component = channel * forces.dimension + axis
@@ -32,7 +32,7 @@ def _separate(work: Work, forces: Forces, channel: int, first: int, last: int) -
                 put(work.drafts, _R + axis, i, fma(x, factor, get(work.drafts, _R + axis, i)))
 
 
-@kernel
+@routine
 def _impulses(work: Work, forces: Forces, channel: int, first: int, last: int) -> None:
     """Replace r by the change of k that it causes."""
     drafts, dimension, curve = work.drafts, forces.dimension, forces.curve[channel]
@@ -60,7 +60,7 @@ def _impulses(work: Work, forces: Forces, channel: int, first: int, last: int) -
                 put(drafts, _R + axis, i, impulse * get(drafts, _R + axis, i))
 
 
-@kernel
+@routine
 def kick(work: Work, forces: Forces, first: int, last: int) -> None:
     """Let the forces act on the batch's particles ``first`` to ``last``, between the times in the drafts."""
     live, drafts = work.live, work.drafts
@@ -82,7 +82,7 @@ def kick(work: Work, forces: Forces, first: int, last: int) -> None:
                     )
 
 
-@kernel
+@routine
 def _pull(work: Work, springs: Springs, length: int) -> None:
     live, start = work.live, work.batch[0]
     for e in range(springs.entries):
@@ -93,8 +93,8 @@ def _pull(work: Work, springs: Springs, length: int) -> None:
             put(live, k, start + i, fma(force, get(work.drafts, KICK_END, i), get(live, k, start + i)))
 
 
-@kernel
-def leap(work: Work, forces: Forces, springs: Springs, speeds: tuple[float, ...], steps: int) -> None:
+@routine
+def fly_by_steps(work: Work, forces: Forces, springs: Springs, speeds: tuple[float, ...], steps: int) -> None:
     """Move the batch to its next events, or to the horizon, in equal steps under static forces alone."""
     live, drafts, start = work.live, work.drafts, work.batch[0]
     length = live.size[0] - start

@@ -1,6 +1,6 @@
 """Free flight to the next event, or to the horizon."""
 
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.lanes import LANES, count, fma, from_bits, to_bits
 from wbrw_mpi.vector.maths import least
 from wbrw_mpi.walk.queues import (
@@ -18,7 +18,7 @@ from wbrw_mpi.walk.queues import (
 )
 
 
-@kernel
+@routine
 def fly(work: Work, speeds: tuple[float, ...], notes: bool, keys: bool) -> None:
     """Move x by ``speeds · k`` per unit time, and freeze the particles that outlive the horizon.
 

@@ -7,8 +7,8 @@ from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.tables import NO_FORCES, Forces
 from wbrw_mpi.tabulation.transition import LinearMotion
 from wbrw_mpi.vector.jit import Stage
-from wbrw_mpi.walk.flight.affine import bend
-from wbrw_mpi.walk.flight.forces import leap
+from wbrw_mpi.walk.flight.affine import fly_by_flow
+from wbrw_mpi.walk.flight.forces import fly_by_steps
 from wbrw_mpi.walk.flight.free import fly
 
 
@@ -29,12 +29,12 @@ class Flight:
         linear, steps = self.linear, math.ceil(duration / step * (1 - 1e-9))
         static = not forces.cells and not any(s.cells or s.moves for s in forces.slopes)
         if linear.conservative and static and (forces.channels or forces.slopes):
-            return leap, forces, linear.springs(), tuple(linear.speeds), steps
+            return fly_by_steps, forces, linear.springs(), tuple(linear.speeds), steps
         transition = linear.transition(duration * (1 + 1e-6) / max(linear.hops(start, duration), steps))
         if not noisy:
             kept = (transition.inputs <= transition.axes)[:, None]
             transition = transition._replace(polynomials=transition.polynomials * kept)
-        return bend, transition, linear.drive(start, duration), forces
+        return fly_by_flow, transition, linear.drive(start, duration), forces
 
     def sorted(self, motion: Stage) -> list[Stage]:
         """After a stage that only moves the particles, `fly` at no speed sorts the frozen from the rest."""

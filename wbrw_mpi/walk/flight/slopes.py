@@ -6,14 +6,14 @@ from numba.extending import overload
 
 from wbrw_mpi.tabulation.tables import Slopes
 from wbrw_mpi.vector.access import gather
-from wbrw_mpi.vector.jit import kernel
+from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.lanes import Floats, Ints, fma, spread, to_float, to_int
 from wbrw_mpi.vector.maths import clamp
 from wbrw_mpi.walk.lookup import curve_at
 from wbrw_mpi.walk.queues import AXES, Queue, get, put
 
 
-@kernel
+@routine
 def _locate(slopes: Slopes, channel: int, axis: int, value: Floats) -> tuple[Ints, Floats, int]:
     """On the lattice's time or one of its components: the cell, how far into it, and the axis's nodes."""
     nodes = slopes.nodes[4 * channel + axis]
@@ -22,7 +22,7 @@ def _locate(slopes: Slopes, channel: int, axis: int, value: Floats) -> tuple[Int
     return to_int(place), place - to_float(to_int(place)), nodes
 
 
-@kernel
+@routine
 def _component(slopes: Slopes, channel: int, axis: int, live: Queue, at: int) -> tuple[Ints, Floats, int]:
     r = spread(0.0)
     if axis < len(slopes.components):
@@ -33,13 +33,13 @@ def _component(slopes: Slopes, channel: int, axis: int, live: Queue, at: int) ->
     return _locate(slopes, channel, axis + 1, r)
 
 
-@kernel
+@routine
 def _corner(located: tuple[Ints, Floats, int], side: int, node: Ints, weight: Floats) -> tuple[Ints, Floats]:
     cell, share, nodes = located
     return node * nodes + cell + side, weight * (share if side else 1.0 - share)
 
 
-@kernel
+@routine
 def _push(live: Queue, slopes: Slopes, at: int, start: Floats, end: Floats) -> None:
     n = len(slopes.components)
     for channel in range(slopes.channels):
@@ -69,7 +69,7 @@ def _push(live: Queue, slopes: Slopes, at: int, start: Floats, end: Floats) -> N
 
 def push(live: Queue, slopes: tuple[Slopes, ...], at: int, start: Floats, end: Floats) -> None:
     """Let the ``slopes``, if there are any, act on a vector of particles between two times."""
-    raise NotImplementedError("for kernels only")
+    raise NotImplementedError("for routines only")
 
 
 @overload(push, jit_options={"_nrt": False, "forceinline": True}, strict=False)

@@ -20,7 +20,7 @@ from wbrw_mpi.tabulation.tables import FittedJumps, Forces
 from wbrw_mpi.tabulation.waves import WaveKernel
 from wbrw_mpi.vector.jit import Stage
 from wbrw_mpi.walk.births.fitted import thin_fitted
-from wbrw_mpi.walk.schemes import Rules, Scheme
+from wbrw_mpi.walk.kernel import Kernel, Rules
 
 DEFAULT_TOLERANCE = 0.02
 PERIODS_AHEAD = 12
@@ -39,7 +39,7 @@ class Fitted(NamedTuple):
     jumps: FittedJumps | None
 
 
-class FittedScheme(Scheme):
+class FittedKernel(Kernel):
     """Each period's fit may add ``tolerance`` to the bound on the error, in each channel.
 
     General parts are not fitted: they keep the exact kernel, or are a force in the classical one.
@@ -47,7 +47,7 @@ class FittedScheme(Scheme):
 
     def __init__(self, problem: Problem, frame: Frame, kernel: str) -> None:
         super().__init__(problem, frame)
-        self.kernel, self.tolerance = kernel, problem.method.tolerance or DEFAULT_TOLERANCE
+        self.name, self.tolerance = kernel, problem.method.tolerance or DEFAULT_TOLERANCE
         channels = self.channels
         self.potentials = [
             Potential(term, channels.dimension, channels.span(t), channels.longest_jump, problem)
@@ -153,7 +153,7 @@ class FittedScheme(Scheme):
         envelopes = [self._envelope(m, whole) for m in range(len(self.channels))]
         fits = [self._fit(m, envelope, allowed[m]) for m, envelope in enumerate(envelopes)]
         forces = tabulate_forces(self.channels, fits)
-        if self.kernel == "fitted":
+        if self.name == "fitted":
             step = self.pilot.longest_step(whole, functools.partial(self._motion, forces, None))
         majorants, jumps = tabulate_jumps(fits) if fits else (np.zeros(0), None)
         return Fitted(fits, envelopes, allowed, forces, step, majorants, jumps)
@@ -162,7 +162,7 @@ class FittedScheme(Scheme):
         classical, potential = self._classical[m], self.potentials[self.channels.term[m]]
         if envelope is None:
             return classical
-        if self.kernel == "fitted":
+        if self.name == "fitted":
             return Fit.within(allowed, potential, envelope)
         return classical._replace(error=classical.error_for(potential, envelope, allowed))
 

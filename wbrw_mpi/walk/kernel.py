@@ -51,20 +51,20 @@ class Rules(NamedTuple):
     for_roots: Sequence[Stage] = ()  # stages for the new roots, as a batch of their own
 
 
-class Scheme(ABC):
+class Kernel(ABC):
     """The problem's scheme, with one of the kernels for the terms that are not linear or harmonic."""
 
-    kernel: str
+    name: str
 
     def __init__(self, problem: Problem, frame: Frame) -> None:
-        self.problem, self.name = problem, problem.method.scheme
+        self.problem, self.scheme = problem, problem.method.scheme
         own, self.general = divide(problem, frame)
         self.channels = Channels(frame, own)
         self.waves: WaveKernel | None = None
         self.couplings = self.channels.couplings()
         self.strata = Strata(problem.method.births != "algorithm1", place_steps(frame.axes))
-        self.deposits = Deposits.of(self.name)
-        self.flight = Flight(problem, frame, notes=self.name.startswith("sp0"), keys=self.deposits.by_sign)
+        self.deposits = Deposits.of(self.scheme)
+        self.flight = Flight(problem, frame, notes=self.scheme.startswith("sp0"), keys=self.deposits.by_sign)
 
     @abstractmethod
     def rules(self, start: float, duration: float) -> Rules: ...
@@ -86,7 +86,7 @@ class Scheme(ABC):
         yield end, self.birth_rate(0, end)
 
     def majorants(self, start: float, duration: float) -> tuple[np.ndarray, Rates]:
-        """Each channel's majorant of ξ over an interval, and the same as kernels take it."""
+        """Each channel's majorant of ξ over an interval, and the same as routines take it."""
         unmodulated = self.unmodulated_majorants(start, duration)
         return modulation.rates(self.channels.terms, self.channels.term, unmodulated, start, duration)
 
@@ -111,16 +111,16 @@ class Scheme(ABC):
         return Rules([(life.constant_rate, life.NEVER), *flight], 0)
 
 
-class ExactScheme(Scheme):
+class ExactKernel(Kernel):
     """With the paper's kernel."""
 
-    kernel = "exact"
+    name = "exact"
 
     def __init__(self, problem: Problem, frame: Frame) -> None:
         super().__init__(problem, frame)
         method, channels = problem.method, self.channels
         self.weighted = not self.deposits.whole
-        self.reads_gamma = self.weighted or (self.name == "sp1" and method.births == "algorithm1")
+        self.reads_gamma = self.weighted or (self.scheme == "sp1" and method.births == "algorithm1")
         self._fallback = self.weighted and method.births != "algorithm1"
         self.waves = WaveKernel(problem, frame, self.general) if self.general else None
         self.spectra = [
@@ -165,7 +165,7 @@ class ExactScheme(Scheme):
 
     def rules(self, start: float, duration: float) -> Rules:
         flight = self.flight.stages(start, duration)
-        thins = self.name == "sp1" and not self.reads_gamma
+        thins = self.scheme == "sp1" and not self.reads_gamma
         majorants, rates = self.majorants(start, duration)
         total, step = float(majorants.sum()), float(self.problem.time.step or 0)
         if thins and (self.waves or not self.flight.linear.free):
@@ -173,10 +173,10 @@ class ExactScheme(Scheme):
         if total * duration < 1e-12:
             return self.without_births(flight)
         if thins:
-            course = straight.Course(tuple(self.flight.linear.speeds), 1 / total)
-            births = straight.bear_and_launch, course, self.jumps, rates
-            return Rules([births], 1, [(straight.launch_roots, course)])
-        if self.name == "rc":
+            free = straight.FreeFlight(tuple(self.flight.linear.speeds), 1 / total)
+            births = straight.bear_and_launch, free, self.jumps, rates
+            return Rules([births], 1, [(straight.launch_roots, free)])
+        if self.scheme == "rc":
             mean_steps = -1 / math.log1p(-total * step) if total * step < 1 else 0.0
             return Rules(
                 [(life.whole_steps, step, mean_steps), *flight, (thinning.thin, self.jumps, rates)], 1
@@ -188,14 +188,14 @@ class ExactScheme(Scheme):
             return branching.branch, how, self.jumps, rates, self.profile
 
         xi, channels = (rates, self.profile, self.couplings.geometry), len(self.channels)
-        if self.name == "sp0":
+        if self.scheme == "sp0":
             lives = life.local_rate, step, life.NEVER, *xi
             return Rules([lives, *flight, (life.rate_at_event, *xi), branch(branching.AS_SHARE)], 2)
-        if self.name == "sp0-i":
+        if self.scheme == "sp0-i":
             lives = life.local_rate, step, _MOST_RATIO / total, *xi
-            return Rules([lives, *flight, branch(branching.AS_REPLICAS)], channels + _MOST_RATIO)
+            return Rules([lives, *flight, branch(branching.AS_PAIRS)], channels + _MOST_RATIO)
         mean_life = 1 / self.gamma(majorants)
-        rule = branch(branching.AS_WEIGHT if self.weighted else branching.AS_REPLICAS, mean_life)
+        rule = branch(branching.AS_WEIGHT if self.weighted else branching.AS_PAIRS, mean_life)
         return Rules(
             [(life.constant_rate, mean_life), *flight, rule], channels + math.ceil(total * mean_life)
         )
