@@ -24,7 +24,7 @@ def derive(problem: Problem, planes: Sequence[np.ndarray]) -> dict[str, np.ndarr
 def _functional(problem: Problem, kind: str, d: int, plane: np.ndarray) -> np.ndarray:
     x, k = problem.x_axes[d], problem.k_axes[d]
     if kind == "current":  # ∫ (ħk/m) W dk
-        return problem.hbar / problem.masses[d] * (plane * k.centres).sum(axis=1) * k.width
+        return problem.dynamics.speeds[d] * (plane * k.centres).sum(axis=1) * k.width
     if kind == "purity":  # 2π ∫ W²
         return 2 * np.pi * (plane**2).sum() * x.width * k.width
     return (np.abs(plane) - plane).sum() * x.width * k.width  # ∫ |W| − ∫ W

@@ -148,3 +148,28 @@ def test_a_tilted_trap_in_a_plane_with_a_barrier():
         problem(kind="adaptive", samples=30_000, end=1, potential=potential, **sections)
     )
     assert_near(result, "energy", reference["energy"])
+
+
+@pytest.mark.parametrize("damping", [[0.3, 0.01, 0.1], [0, 0, 0.6], [0.6, 0, 0]])
+def test_each_coordinate_has_its_own_bath(damping):
+    """Three oscillators in a row, whose covariance obeys a Lyapunov equation."""
+    occupation, stiffness = np.array([0, 2, 1]), np.eye(3) + 0.4 * (np.eye(3, k=1) + np.eye(3, k=-1))
+    drift = np.block([[np.zeros((3, 3)), np.eye(3)], [-stiffness, np.zeros((3, 3))]])
+    drift -= np.diag(np.tile(damping, 2)) / 2
+    noise = np.diag(np.tile(damping * (occupation + 0.5), 2))
+
+    def change(t, flat):
+        return (drift @ flat.reshape(6, 6) + flat.reshape(6, 6) @ drift.T + noise).ravel()
+
+    variances = solve_ivp(change, (0, 8), np.eye(6).ravel() / 2, rtol=1e-9).y[:, -1].reshape(6, 6).diagonal()
+    sections = {
+        "bodies": {"count": 3},
+        "initial": packets(*[(0, 0, 0.5**0.5)] * 3),
+        "potential": [{"kind": "expression", "value": "(x1^2 + x2^2 + x3^2)/2 + 0.4*(x1*x2 + x2*x3)"}],
+        "environment": {"damping": damping, "frequency": 1, "occupation": occupation.tolist()},
+        "grid": {name: {"min": -9, "max": 9, "bins": 32} for name in "xk"},
+        "observables": {f"xx{n}": {"kind": "formula", "value": f"x{n}^2"} for n in (1, 2, 3)},
+    }
+    result = wbrw_mpi.run(problem(samples=5000, end=8, **sections))
+    for n in (1, 2, 3):
+        assert abs(result[f"xx{n}"][-1] - variances[n - 1]) < 5 * result[f"xx{n}_stderr"][-1]

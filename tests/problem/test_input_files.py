@@ -87,7 +87,7 @@ def test_overrides_change_create_append_and_remove():
         ],
     )
     assert (problem.method.scheme, problem.method.gamma, problem.method.gamma_factor) == ("sp0-i", 2, None)
-    assert problem.friction == 0.1
+    assert problem.dynamics.friction == 0.1
     assert [(term.kind, term.modulation(t=2)) for term in problem.potential] == [("linear", 1)]
     assert list(problem.observables) == ["T"]
 
@@ -102,7 +102,12 @@ def test_an_override_reaches_one_use_of_an_alias(tmp_path):
 def test_python_values_are_taken_and_left_unchanged():
     data = tiny(method={"samples": np.float32(1e3)}, bodies={"mass": np.array([2.0])})
     problem = Problem.from_dict(data).updated({"grid.k": load(BARRIER).k_axes[0], "time.end": np.int64(4)})
-    assert (problem.method.samples, problem.masses[0], problem.k_axes[0].bins, problem.epochs) == (
+    assert (
+        problem.method.samples,
+        1 / problem.dynamics.speeds[0],
+        problem.k_axes[0].bins,
+        problem.epochs,
+    ) == (
         1e3,
         2,
         400,
@@ -161,6 +166,6 @@ def test_coordinates_are_numbered_body_by_body():
     ).updated({"grid.x": [{"min": -20, "max": 20, "bins": bins} for bins in (1, 2, 3, 4)]})
     ((_, state),) = problem.ensemble()
     assert (state.x.tolist(), state.width.tolist()) == ([[1, 2, 3, 4]], [[1, 1, 1, 2]])
-    assert problem.masses == pytest.approx(5.68562966 * np.array([1, 1, 2, 2]))
+    assert problem.hbar / problem.dynamics.speeds == pytest.approx(5.68562966 * np.array([1, 1, 2, 2]))
     assert problem.axis("x2").centres.tolist() == [-10, 10]
     assert problem.axis("k4").bins == 32

@@ -108,7 +108,9 @@ def test_an_uneven_wavefunction_is_resampled_and_normalised():
 def test_temperature_gives_the_diffusion_of_si_units():
     data = tiny(units="nm-fs-eV", bodies={"mass": 0.067}, environment={"friction": 0.01, "temperature": 300})
     per_square_metre = 0.067 * constants.m_e * constants.k * 300 / constants.hbar**2
-    assert Problem.from_dict(data).diffusion == pytest.approx(0.01 * per_square_metre * 1e-18, rel=1e-6)
+    assert Problem.from_dict(data).dynamics.diffusion == pytest.approx(
+        0.01 * per_square_metre * 1e-18, rel=1e-6
+    )
 
 
 def test_observables_become_formulas():

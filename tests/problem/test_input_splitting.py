@@ -52,7 +52,7 @@ CHAIN = " + ".join(f"0.1*x{n}^4 + (x{n} - x{n % 10 + 1})^2" for n in range(1, 11
 )
 def test_the_parts_sum_to_the_formula(value, count, dimension, shapes):
     problem = system(value, count, dimension)
-    assert Counter(part.shape for part in problem.parts if not part.classical) == shapes
+    assert Counter(part.shape for part in problem.parts if not part.linear) == shapes
     (term,), x = problem.potential, np.random.default_rng(1).uniform(-4, 5, (problem.coordinates, 50))
     for t in (0.0, 0.7, 1.9):
         if term.system_coordinates:

@@ -122,9 +122,7 @@ def _check_rates(problem: Problem, kernel: ExactKernel) -> None:
         least = greatest if kernel.weighted else greatest / (MOST_PAIRS - 1)
         if kernel.gamma(majorants) < 0.998 * least:
             key, value = ("gamma", least) if method.gamma else ("gamma_factor", least / greatest)
-            message = (
-                f"is too small for {method.scheme}, as ξ̌ is {greatest:.4g} / {problem.unit_names.time}"
-            )
+            message = f"is too small for {method.scheme}, as ξ̌ is {greatest:.4g} / {problem.unit_names.time}"
             raise problem.refusal(f"method.{key}", message, f"The smallest valid value is {value:.4g}.")
 
 

@@ -20,22 +20,21 @@ _REACH = 1.5  # times the distance that the state's speed covers
 def ghosts(problem: Problem, frame: Frame, period: Period, coupling: np.ndarray) -> np.ndarray:
     """``[time, ghost]``: values of ``coupling · x``, or NaN where the energy is lacking."""
     x, k = (period.places[:, first::2, :_GHOSTS].astype(float) for first in (0, 1))
-    mobility = coupling / problem.masses
-    reduced_mass = 1 / (coupling @ mobility)
-    speeds = problem.hbar * np.einsum("c,tcg->tg", mobility, k)
+    mobility = coupling * problem.dynamics.speeds
+    inertia = 1 / (coupling @ mobility)  # the wavevector along this direction, for a unit of speed
+    speeds = np.einsum("c,tcg->tg", mobility, k)
     reach = _REACH * np.sqrt(np.square(speeds).mean()) * period.times
     shifts = np.random.default_rng(0).uniform(-1, 1, speeds.shape) * reach[:, None]
-    moved = x + (reduced_mass * mobility)[:, None] * shifts[:, None]
+    moved = x + (inertia * mobility)[:, None] * shifts[:, None]
 
     origin, rises = frame.origin[::2, None], np.zeros_like(speeds)
     for part in problem.parts:
         if (felt := (part.maps @ mobility).any(axis=1)).any():
             own = replace(part, maps=part.maps[felt], centres=part.centres[felt])
             with np.errstate(all="ignore"):
-                rises += _energies(own, moved + origin, period.times) - _energies(
-                    own, x + origin, period.times
-                )
-    allowed = rises <= reduced_mass * speeds**2 / 2
+                there, here = (_energies(own, places + origin, period.times) for places in (moved, x))
+                rises += there - here
+    allowed = rises <= problem.hbar * inertia * speeds**2 / 2
     return np.where(allowed, np.einsum("c,tcg->tg", coupling, moved), np.nan)
 
 

@@ -41,7 +41,7 @@ class Period(NamedTuple):
 def crossing_time(problem: Problem, frame: Frame) -> float:
     """The time in which the initial state's speed would take it across the grid."""
     k = _initial(problem, frame, np.random.default_rng(0))[:, 1::2]
-    speeds = problem.hbar / problem.masses * np.sqrt(np.square(k).mean(axis=0))
+    speeds = problem.dynamics.speeds * np.sqrt(np.square(k).mean(axis=0))
     return float(((frame.upper - frame.lower)[::2] / speeds).min())
 
 
@@ -72,7 +72,7 @@ class Pilot:
         self._periods: list[Period] = []
 
         deviations = self._now[:, :TYPICAL].std(axis=1)
-        instant = 1e-3 * float((deviations[::2] / deviations[1::2] / (problem.hbar / problem.masses)).min())
+        instant = 1e-3 * float((deviations[::2] / deviations[1::2] / problem.dynamics.speeds).min())
         moved = (self._moved(self._now, motion(0, instant, instant, False), instant) - self._now)[:, :TYPICAL]
         self.first = 2 * instant / float((np.sqrt(np.square(moved).mean(axis=1)) / deviations).max())
         """The first period's length: the time in which the state moves by twice its own size."""

@@ -8,8 +8,9 @@ import numpy as np
 from wbrw_mpi.problem import Problem
 
 _POINTS = 1 << 12, 1 << 17
-_FINEST = 4  # radians a bin
-_LEVEL = 0.02
+_FINEST = 4  # radians a bin: a resampling all but wipes out a finer fringe
+_LEVEL = 0.02  # of the potential's range where the state is: with less of a slope, a margin is cheap to fit
+_CEILING = 1e7  # of the grid's kinetic energies: a higher wall's rounding error would swamp the rest
 _REACH = 24  # of the low-pass filter, in units of one over its cut-off
 
 
@@ -36,9 +37,7 @@ class Potential:
             values = term.value(np.outer(self.points, np.eye(dimension)[0])) / problem.hbar
         defined = np.isfinite(values)  # in the margin beyond the grid, a formula may not be
         values = np.interp(self.points, self.points[defined], values[defined])
-        ceiling = (
-            1e7 * problem.hbar * longest**2 / problem.masses.min()
-        )  # lest a wall's rounding error swamp the rest
+        ceiling = _CEILING * longest**2 * problem.dynamics.speeds.max()
         self._values = np.clip(values - values[np.abs(values).argmin()], -ceiling, ceiling)
         self.below = functools.cache(self._below)
 

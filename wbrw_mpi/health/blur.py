@@ -24,7 +24,7 @@ class Blur:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._bending = [part for part in problem.parts if part.classical or problem.method.kernel != "exact"]
+        self._bending = [part for part in problem.parts if part.linear or problem.method.kernel != "exact"]
 
     def per_epoch(self, d: int, plane: Plane, record: Mapping[str, Any], births: float) -> float:
         """For the plane of coordinate ``d``, if a particle bears so many pairs in an epoch."""
@@ -47,10 +47,14 @@ class Blur:
         problem = self._problem
         x, k, epoch = problem.x_axes[d], problem.k_axes[d], problem.epoch
         at_x, at_k = (np.abs(record[f"density_{name}{d + 1}"]) + 1e-300 for name in "xk")
-        along_x = problem.hbar / problem.masses[d] * epoch * np.abs(k.centres) / x.width
-        drag = (problem.friction + problem.damping) * epoch * np.average(np.abs(k.centres), weights=at_k)
+        along_x = problem.dynamics.speeds[d] * epoch * np.abs(k.centres) / x.width
+        drag = (
+            (problem.dynamics.friction + problem.dynamics.damping)[d]
+            * epoch
+            * np.average(np.abs(k.centres), weights=at_k)
+        )
         kicks = self._forces(d, record) / problem.hbar * epoch
-        along_k = np.sqrt(kicks**2 + drag**2 + problem.diffusion * epoch) / k.width
+        along_k = np.sqrt(kicks**2 + drag**2 + problem.dynamics.diffusion[d] * epoch) / k.width
         return (
             float(np.average(np.minimum(_FULL * along_x, 1), weights=at_k)),
             float(

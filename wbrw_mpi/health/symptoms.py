@@ -52,7 +52,7 @@ class Diagnosis:
     def __init__(self, problem: Problem, growth: float) -> None:
         self._problem, self._remedies = problem, Remedies(problem, growth)
         self._found: dict[str, _History] = {}
-        self._conserves = problem.is_static and not problem.is_open
+        self._conserves = problem.is_static and not problem.dynamics.is_open
         self._first_energy: float | None = None
         self._kinetic = 0.0
         self._outskirts = Outskirts(problem)
@@ -158,12 +158,8 @@ class Diagnosis:
             return 0.0
         if self._first_energy is None:
             self._first_energy = energy
-        kinetic = sum(
-            float(np.dot(record[f"density_k{d + 1}"], np.square(problem.hbar * k.centres)))
-            * k.width
-            / (2 * mass)
-            for d, (k, mass) in enumerate(zip(problem.k_axes, problem.masses, strict=True))
-        )
+        squares = [record[f"density_k{d}"] @ k.centres**2 * k.width for d, k in enumerate(problem.k_axes, 1)]
+        kinetic = float(problem.dynamics.kinetic(np.array(squares)).sum())
         self._kinetic = max(self._kinetic, kinetic)
         return (energy - self._first_energy) / (self._kinetic or math.inf)
 

@@ -22,7 +22,7 @@ class ShearedState:
     """
 
     def __init__(self, problem: Problem, terms: Mapping[Product, complex], moments: bool) -> None:
-        self._problem, self._terms, self._gauge = problem, terms, problem.gauge
+        self._problem, self._terms, self._gauge = problem, terms, problem.dynamics.gauge
         self._shape = [
             axis.bins for pair in zip(problem.x_axes, problem.k_axes, strict=True) for axis in pair
         ]

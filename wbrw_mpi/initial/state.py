@@ -48,7 +48,7 @@ class InitialState:
         """
         with self._lock:
             if moments not in self._binned:
-                kind = ShearedState if self._problem.gauge.any() else BinnedState
+                kind = ShearedState if self._problem.dynamics.gauge.any() else BinnedState
                 self._binned[moments] = kind(self._problem, self._terms, moments)
         return self._binned[moments].weights(first, last)
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from wbrw_mpi.problem.dynamics import Dynamics, dynamics_of
 from wbrw_mpi.problem.parts import Part
 from wbrw_mpi.problem.sections.fields import Section, named
 from wbrw_mpi.problem.sections.observables import Observable
@@ -70,10 +71,8 @@ class Description(Section):
         return self.bodies.count * self.bodies.dimension
 
     @property
-    def masses(self) -> np.ndarray:
-        """One mass for each coordinate, in the unit that makes ħk / mass a velocity."""
-        per_body = np.broadcast_to(self.bodies.mass, self.bodies.count)
-        return np.repeat(per_body, self.bodies.dimension) * SYSTEMS[self.units].electron_mass
+    def dynamics(self) -> Dynamics:
+        return dynamics_of(self.units, self.bodies, self.magnetic, self.environment)
 
     @property
     def x_axes(self) -> tuple[Axis, ...]:
@@ -121,11 +120,6 @@ class Description(Section):
         """Whether the potential does not depend on time."""
         return not any(part.modulation or part.motion for part in self.parts)
 
-    @property
-    def is_open(self) -> bool:
-        """Whether an environment acts."""
-        return bool(self.friction or self.diffusion or self.damping)
-
     def reach(self, term: BaseTerm, component: int = 0) -> tuple[float, float]:
         """The least and the greatest value of one component of a term's r, for bodies on the grid."""
         if term.system_coordinates:
@@ -166,53 +160,6 @@ class Description(Section):
     def record_times(self) -> np.ndarray:
         times = np.arange(self.records + 1) * self.record_interval
         return np.where(times > self.time.end * (1 + ROUNDING), self.time.end, times)
-
-    @property
-    def friction(self) -> float:
-        return self.environment.friction if self.environment else 0.0
-
-    @property
-    def diffusion(self) -> float:
-        """D as given, or friction · mass · k_B T / ħ² from the environment's temperature."""
-        if self.environment is None:
-            return 0.0
-        energy = self.boltzmann * (self.environment.temperature or 0.0)
-        return self.environment.diffusion or self.friction * float(self.masses[0]) * energy / self.hbar**2
-
-    @property
-    def damping(self) -> float:
-        return self.environment.damping or 0.0 if self.environment else 0.0
-
-    @property
-    def damping_centre(self) -> np.ndarray:
-        """For each coordinate."""
-        centre = self.environment.center if self.environment and self.environment.center else 0.0
-        return np.tile(np.zeros(self.bodies.dimension) + centre, self.bodies.count)
-
-    @property
-    def damped_variances(self) -> np.ndarray:
-        """Those of x and of k to which damping leads, [2, coordinate]: n + ½ times ħ/mω and mω/ħ."""
-        bath = self.environment
-        if bath is None or bath.frequency is None:
-            return np.zeros((2, self.coordinates))
-        quanta = (bath.occupation or 0.0) + 0.5
-        if bath.temperature:
-            quanta = 0.5 / math.tanh(self.hbar * bath.frequency / (2 * self.boltzmann * bath.temperature))
-        return quanta * (self.hbar / (self.masses * bath.frequency)) ** np.array([[1], [-1]])
-
-    @property
-    def gauge(self) -> np.ndarray:
-        """The matrix S for which S x = q B × x / 2ħ.
-
-        Wavefunctions are held in the symmetric gauge about `middle`, where the canonical wavevector is
-        k + S (x − middle). The field turns k at the rate dk/dt = −2 S v.
-        """
-        if self.magnetic is None:
-            return np.zeros((self.coordinates,) * 2)
-        dimension, (x, y, z) = self.bodies.dimension, (0.0, 0.0, *self.magnetic.field)[-3:]
-        cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])[:dimension, :dimension]
-        charges = np.broadcast_to(self.magnetic.charge, self.bodies.count)
-        return np.kron(np.diag(charges), cross) * (SYSTEMS[self.units].lorentz / (2 * self.hbar))
 
 
 def _intervals(total: float, length: float) -> int:

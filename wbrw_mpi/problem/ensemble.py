@@ -86,7 +86,7 @@ def member(problem: Description, state: Unmixed, key: str) -> Member:
 
 def canonical(problem: Description, x: np.ndarray, k: np.ndarray | float) -> np.ndarray:
     """The wavevector in the problem's gauge, of a packet at ``x[..., coordinate]`` that moves with ``k``."""
-    return k + np.einsum("de,...e->...d", problem.gauge, x - problem.middle)
+    return k + np.einsum("de,...e->...d", problem.dynamics.gauge, x - problem.middle)
 
 
 def marginals(x: np.ndarray, psi: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
@@ -181,8 +181,8 @@ def _overlaps(x: np.ndarray, k: np.ndarray, width: np.ndarray) -> np.ndarray:
 
 def _thermal(problem: Description, state: ThermalState) -> Thermal:
     """The ground state's variances, ħ / (2mω) and mω / (2ħ), each times coth(ħω / 2kT)."""
-    omega = np.sqrt(state.stiffness / problem.masses)
-    ground = problem.hbar / (2 * problem.masses * omega)
+    omega = problem.dynamics.frequencies(state.stiffness)
+    ground = problem.dynamics.speeds / (2 * omega)
     energy = problem.boltzmann * state.temperature
     excess = 1 / np.tanh(problem.hbar * omega / (2 * energy)) if energy else 1.0
     centre = np.tile(np.zeros(problem.bodies.dimension) + state.center, problem.bodies.count)

@@ -8,7 +8,7 @@ _EVEN = Gaussian | Yukawa | Coulomb | Rectangular | Harmonic
 
 
 def bodies_are_alike(problem: Description) -> bool:
-    """Only if the input's form proves it. A symmetry already demands equal masses and charges."""
+    """Only if the input's form proves it. A symmetry already demands bodies of one kind."""
     states = [state for _, _, state in unmixed(problem.initial)]
     axes, dimension = list(zip(problem.x_axes, problem.k_axes, strict=True)), problem.bodies.dimension
     return (
@@ -16,4 +16,5 @@ def bodies_are_alike(problem: Description) -> bool:
         and all(isinstance(term, _EVEN) for term in problem.potential if term.between)
         and not any(term.system_coordinates for term in problem.potential)
         and axes == axes[:dimension] * problem.bodies.count
+        and problem.dynamics.repeats(dimension)
     )

@@ -100,7 +100,7 @@ class _Hamiltonian:
         self._problem, self._waves, self._parity = problem, waves, parity
         self._axes = tuple(range(1, problem.coordinates + 1))
         self._lengths = np.array([axis.max - axis.min for axis in problem.x_axes])
-        self._inertia = problem.hbar**2 / (2 * problem.masses)
+        self._inertia, self._gauge = problem.dynamics.kinetic(1), problem.dynamics.gauge[0, -1]
         squares = np.outer(self._inertia * (np.pi / self._lengths) ** 2, np.arange(1, waves + 1) ** 2)
         self._kinetic = functools.reduce(np.add.outer, squares)
         self._floor = float(potential.min())
@@ -109,7 +109,9 @@ class _Hamiltonian:
         self._potential = fft.idctn(spectrum[(slice(2 * waves),) * potential.ndim], norm="forward")
         if problem.magnetic:
             offsets = np.ix_(*(_middles(-length / 2, length / 2, 2 * waves) for length in self._lengths))
-            self._potential += self._inertia[0] * problem.gauge[0, 1] ** 2 * sum(u**2 for u in offsets)
+            self._potential += (
+                self._inertia[0] * problem.dynamics.gauge[0, 1] ** 2 * sum(u**2 for u in offsets)
+            )
 
     def on_lattice(self, amplitudes: np.ndarray) -> np.ndarray:
         from scipy import fft
@@ -126,7 +128,7 @@ class _Hamiltonian:
         if self._problem.magnetic:  # ħ²/2m (k − S x)² holds −2 ħ²/2m k · S x
             (place, slope), aspect = self._matrices, self._lengths[1] / self._lengths[0]
             turning = aspect * slope @ allowed @ place.T - place @ allowed @ slope.T / aspect
-            result = result + 2j * self._inertia[0] * self._problem.gauge[0, 1] * turning
+            result = result + 2j * self._inertia[0] * self._gauge * turning
         return self._allowed(result) + self._kinetic.max() * (amplitudes - allowed)
 
     def _allowed(self, amplitudes: np.ndarray) -> np.ndarray:

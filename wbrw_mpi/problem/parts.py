@@ -1,4 +1,8 @@
-"""The potential as the solvers take it: parts that each depend on at most three directions."""
+"""The potential as the solvers take it: parts that each depend on at most three directions.
+
+A part that is not linear acts through *channels*. A channel is a function of r = map · x − centre. Its jumps
+lie along the same map in k, so they are at right angles to that direction of phase space, and leave r alone.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,15 +13,15 @@ import numpy as np
 from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.formula.intervals import Interval
 
-Shape = Literal["classical", "line", "radial", "general"]
+Shape = Literal["linear", "line", "radial", "general"]
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
     """A function of r, which acts once for each channel c, at r = maps[c] · x − centres[c].
 
-    A ``classical`` part is stiffness · r² / 2 − force · r + a constant, and only bends the flight. A ``line``
-    has one component of r, and a ``radial`` part depends on |r|. A ``general`` part may depend on t too.
+    A ``linear`` part is stiffness · r² / 2 − force · r + a constant, and joins the affine flow.
+    A ``line`` has one component of r, a ``radial`` part depends on |r|, and a ``general`` one may move.
     """
 
     index: int
@@ -36,8 +40,8 @@ class Part:
     motion: "Motion | None" = None
 
     @property
-    def classical(self) -> bool:
-        return self.shape == "classical"
+    def linear(self) -> bool:
+        return self.shape == "linear"
 
     @property
     def dimension(self) -> int:

@@ -29,7 +29,7 @@ def split(index: int, term: BaseTerm, dimension: int, axes: tuple[Axis, ...]) ->
     return (
         Part(
             index,
-            "classical" if term.classical else shape,
+            "linear" if term.classical else shape,
             maps,
             centres,
             term.value,
@@ -103,7 +103,7 @@ class _Splitter:
                 yield self._part(whole, modulation)
                 return
         springs = self._powers(terms, degrees=range(2, 3))
-        yield from self._classical(terms, springs, modulation)
+        yield from self._linear(terms, springs, modulation)
         for (direction, d), coefficient in self._powers(terms, range(3, algebra.HIGHEST_DEGREE + 1)).items():
             offsets = [(SUBTRACT, name, centre) for name, centre in middle.items()]
             r = total([product(pair) for pair in zip(direction, offsets, strict=True) if pair[0]])
@@ -137,14 +137,14 @@ class _Splitter:
                 sums[tuple(round(part / size, 14) + 0.0 for part in direction), len(monomial)] += weight
         return {key: weight for key, weight in sums.items() if weight}
 
-    def _classical(self, terms: Polynomial, springs: dict, modulation: Formula | None) -> Iterator[Part]:
+    def _linear(self, terms: Polynomial, springs: dict, modulation: Formula | None) -> Iterator[Part]:
         def line(direction: np.ndarray, stiffness: float, force: float, constant: float) -> Part:
             def value(r: np.ndarray) -> np.ndarray:
                 return (stiffness / 2 * r[..., 0] - force) * r[..., 0] + constant
 
             maps, centres = direction[None] @ self._maps, (self._centres + self._middle) @ direction[:, None]
             keys: dict[str, Any] = {"stiffness": stiffness, "force": (force,)}
-            return Part(self._index, "classical", maps, centres, value, modulation, **keys)
+            return Part(self._index, "linear", maps, centres, value, modulation, **keys)
 
         for (direction, _), coefficient in springs.items():
             yield line(np.array(direction), 2 * coefficient, 0.0, 0.0)

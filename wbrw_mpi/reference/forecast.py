@@ -37,7 +37,7 @@ def _likely_mesh(problem: Problem, first: Mesh) -> Mesh:
     """The box must hold all that flies off, unless the potential keeps it on the grid."""
     finer, shorter = REFINEMENT[len(first.lattices)]
     extent = states.first_extent(problem)
-    flights = 1.7 * problem.hbar * extent.wavevector / problem.masses * problem.time.end
+    flights = 1.7 * extent.wavevector * problem.dynamics.speeds * problem.time.end
     lattices = list(first.lattices)
     for d, flight in enumerate(flights):
         if not _confined(problem, extent, d):
@@ -50,5 +50,5 @@ def _confined(problem: Problem, extent: states.Extent, d: int) -> bool:
     points = [np.array([middle]) for middle in (extent.low + extent.high) / 2]
     points[d] = np.linspace(problem.x_axes[d].min, problem.x_axes[d].max, 33)
     line = problem.potential_at(points, 0.0)
-    kinetic = (problem.hbar * extent.wavevector[d]) ** 2 / (2 * problem.masses[d])
+    kinetic = problem.dynamics.kinetic(extent.wavevector**2)[d]
     return bool(min(line[0], line[-1]) - line.min() > kinetic / 4)

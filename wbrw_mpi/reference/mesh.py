@@ -82,7 +82,7 @@ class Mesh:
     @classmethod
     def first(cls, problem: Problem, lattices: tuple[Lattice, ...], wavevectors: np.ndarray) -> Self:
         """A mesh to start from, whose shortest waves along each coordinate have ``wavevectors``."""
-        phase = problem.record_interval * float(np.max(problem.hbar * wavevectors**2 / (2 * problem.masses)))
+        phase = problem.record_interval * float(np.max(problem.dynamics.speeds * wavevectors**2 / 2))
         return cls(lattices, math.ceil(max(2 * phase / RESONANT_PHASE, 8 / problem.records)), phase)
 
     @property

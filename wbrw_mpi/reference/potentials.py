@@ -38,13 +38,13 @@ def on_points(
     spaced along an axis of its own. ``cutoffs`` holds the highest wavevector to keep along each.
     """
     total = np.zeros(np.broadcast_shapes(*(along.shape for along in points)))
-    ceiling = 1e6 * (problem.hbar * min(cutoffs)) ** 2 / problem.masses.min()
+    ceiling = 2e6 * problem.dynamics.kinetic(min(cutoffs) ** 2).max()
     cored = part.shape == "radial" and problem.potential[part.index].kind != "expression"
-    if not (part.classical or cored or part.dimension == 1):
+    if not (part.linear or cored or part.dimension == 1):
         return total + _filtered_lattice(part, points, ceiling, time)
     for rows, r in zip(part.maps, part.separations(list(points)), strict=True):
         cutoff = 1 / float((np.abs(rows) / cutoffs).max())
-        if part.classical:
+        if part.linear:
             total += part.value(r)
         elif cored:
             total += _filtered_radial(part, np.linalg.norm(r, axis=-1), part.dimension, cutoff)

@@ -39,7 +39,7 @@ class Schrodinger(Solver):
 
     @staticmethod
     def first_mesh(problem: Problem) -> Mesh:
-        if problem.is_open:
+        if problem.dynamics.is_open:
             raise problem.refusal(
                 "environment",
                 "the Schrödinger solver cannot describe an environment",
@@ -115,7 +115,7 @@ class Schrodinger(Solver):
 
     @functools.cached_property
     def _turning(self) -> bool:
-        return bool(self.problem.gauge.any())
+        return bool(self.problem.dynamics.gauge.any())
 
     @functools.cached_property
     def _gauges(self) -> list[np.ndarray]:
@@ -129,18 +129,14 @@ class Schrodinger(Solver):
         if not self._turning:
             return np.ones(())
         offsets = np.ix_(*(along - middle for along, middle in zip(points, self.problem.middle, strict=True)))
-        return np.exp(-1j * offsets[d - 1] * sum(map(np.multiply, self.problem.gauge[d - 1], offsets)))
+        return np.exp(
+            -1j * offsets[d - 1] * sum(map(np.multiply, self.problem.dynamics.gauge[d - 1], offsets))
+        )
 
     def _kinetic_factors(self, duration: float) -> list[np.ndarray]:
         return [
-            np.exp(
-                -0.5j
-                * duration
-                * self.problem.hbar
-                / mass
-                * (2 * np.pi * fft.fftfreq(x.size, x.spacing)) ** 2
-            )
-            for x, mass in zip(self.mesh.lattices, self.problem.masses, strict=True)
+            np.exp(-0.5j * duration * speed * (2 * np.pi * fft.fftfreq(x.size, x.spacing)) ** 2)
+            for x, speed in zip(self.mesh.lattices, self.problem.dynamics.speeds, strict=True)
         ]
 
     def _kinetic_factor(self, duration: float) -> np.ndarray:

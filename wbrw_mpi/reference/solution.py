@@ -54,4 +54,4 @@ def solve(
 
 
 def default_solver(problem: Problem) -> str:
-    return Spectral.name if problem.is_open else Schrodinger.name
+    return Spectral.name if problem.dynamics.is_open else Schrodinger.name

@@ -36,9 +36,10 @@ class Spectral(Solver):
 
     def __init__(self, problem: Problem, mesh: Mesh) -> None:
         self._x, self._k = mesh.lattices
-        self._friction = problem.friction + problem.damping / 2
-        self._x_diffusion, k_diffusion = problem.damping / 2 * problem.damped_variances[:, 0]
-        self._diffusion = problem.diffusion + k_diffusion
+        self._damping = problem.dynamics.damping[0]
+        self._friction = problem.dynamics.friction[0] + self._damping / 2
+        self._x_diffusion, k_diffusion = self._damping / 2 * problem.dynamics.variances[:, 0]
+        self._diffusion = problem.dynamics.diffusion[0] + k_diffusion
         super().__init__(problem, mesh)
 
     @staticmethod
@@ -89,7 +90,7 @@ class Spectral(Solver):
     @property
     def _contracted(self) -> tuple[int, int]:
         """The points of each lattice, if it takes a matrix to contract it."""
-        return self._x.size * bool(self.problem.damping), self._k.size * bool(self._friction)
+        return self._x.size * bool(self._damping), self._k.size * bool(self._friction)
 
     @functools.cached_property
     def _y(self) -> np.ndarray:
@@ -100,7 +101,7 @@ class Spectral(Solver):
         yield fft.irfft(g * np.exp(1j * self._k.start * self._y)) / self._k.spacing
 
     def drift(self, state: np.ndarray, duration: float) -> np.ndarray:
-        if self.problem.damping:
+        if self._damping:
             real, imaginary = np.split(self._cached(self._drawing_transform, duration) @ state, 2)
             spectrum = real + 1j * imaginary
         else:
@@ -114,16 +115,14 @@ class Spectral(Solver):
 
     def _drawing_transform(self, duration: float) -> np.ndarray:
         """The ``rfft`` along x after damping has drawn every x in, as real rows above imaginary ones."""
-        centre = self.problem.damping_centre[0]
-        x = centre + (self._x.points - centre) * np.exp(-self.problem.damping / 2 * duration)
+        centre = self.problem.dynamics.centre[0]
+        x = centre + (self._x.points - centre) * np.exp(-self._damping / 2 * duration)
         matrix = np.exp(-1j * np.outer(self._p, x - self._x.start))
         return np.vstack([matrix.real, matrix.imag])
 
     def _shift(self, duration: float) -> np.ndarray:
-        decay = self.problem.damping / 2 * duration
-        distances = (
-            self.problem.hbar / self.problem.masses[0] * self._k.points * duration * special.exprel(-decay)
-        )
+        decay = self._damping / 2 * duration
+        distances = self.problem.dynamics.speeds[0] * self._k.points * duration * special.exprel(-decay)
         blur = self._x_diffusion * self._p**2 * duration * special.exprel(-2 * decay)
         return np.exp(-1j * np.outer(self._p, distances) - blur[:, None])
 

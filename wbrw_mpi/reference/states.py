@@ -36,13 +36,13 @@ def first_extent(problem: Problem) -> Extent:
     """A first guess at the room that the solution needs: the initial state and the grid that it can reach."""
     low, high, wavevector, coherence = np.stack([_extent(member) for _, member in problem.ensemble()], axis=1)
     low, high, wavevector = low.min(axis=0), high.max(axis=0), wavevector.max(axis=0)
-    wavevector = wavevector + np.abs(problem.gauge) @ (high - low) / 4
+    wavevector = wavevector + np.abs(problem.dynamics.gauge) @ (high - low) / 4
     shown = np.array([max(-axis.min, axis.max) for axis in problem.k_axes])
     # In one coordinate, points are cheap enough to see every jump that could land on the grid.
     wavevector = np.maximum(
         wavevector, shown if problem.coordinates == 1 else np.minimum(shown, 1.5 * wavevector)
     )
-    reach = problem.hbar * wavevector / problem.masses * problem.record_times[-1]
+    reach = wavevector * problem.dynamics.speeds * problem.record_times[-1]
     low = np.clip([axis.min for axis in problem.x_axes], low - reach, low)
     high = np.clip([axis.max for axis in problem.x_axes], high, high + reach)
     return Extent(low, high, wavevector, coherence.max(axis=0))

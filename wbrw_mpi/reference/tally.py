@@ -71,7 +71,7 @@ def left_out(problem: Problem) -> dict[str, str]:
         turning = [int(axis[1:]) - 1 for axis in axes if axis[0] == "k"]
         if len(axes) > 2:
             reasons[name] = "a reference takes formulas in at most two variables"
-        elif len(turning) == 2 and problem.gauge[turning[0], turning[1]]:
+        elif len(turning) == 2 and problem.dynamics.gauge[turning[0], turning[1]]:
             reasons[name] = "in a magnetic field, a reference has no joint density of these two wavevectors"
     return reasons
 
@@ -94,16 +94,14 @@ def _completed(problem: Problem, row: dict[str, Any]) -> dict[str, Any]:
 
 def _standard_measures(solver: Solver) -> dict[str, Measure]:
     measures: dict[str, Measure] = {}
-    for d, mass in enumerate(solver.problem.masses, 1):
+    for d, inertia in enumerate(solver.problem.dynamics.kinetic(1), 1):
         axes = _plane(d)
         x, k = (solver.windows[name] for name in axes)
         measures |= {
             f"wigner{d}": _averages(solver, axes),
             f"mean_x{d}": _product(axes, x.whole * x.points, k.whole),
             f"mean_k{d}": _product(axes, x.whole, k.whole * k.points),
-            f"kinetic {d}": _product(
-                axes, x.whole, k.whole * (solver.problem.hbar * k.points) ** 2 / (2 * mass)
-            ),
+            f"kinetic {d}": _product(axes, x.whole, k.whole * inertia * k.points**2),
         }
     return measures | {"mass": _product(_plane(1), solver.windows["x1"].whole, solver.windows["k1"].whole)}
 

@@ -1,84 +1,56 @@
-"""The classical part of the Wigner equation, solved in closed form for `affine.fly_by_flow`.
+"""The affine flow of `problem.dynamics`, solved in closed form for `affine.fly_by_flow`.
 
-Linear and harmonic terms, a magnetic field, friction η, diffusion D and damping γ give the linear equation
-
-    dx = (v − γx/2) dt + noise,    dk = (−∇V / ħ − 2Sv − (η + γ/2) k) dt + noise,
-
-with v = ħk / m and S the problem's gauge; or dz = A z dt + noise once z is extended by a constant 1. Over
-a time τ its mean moves by exp(Aτ), and it gains the covariance Σ(τ) = ∫ exp(As) Q exp(Aᵀs) ds. Q is 2D on
-the k axes, plus γ times the covariance of the damped oscillator's equilibrium.
+Over a time τ the mean moves by exp(Aτ), and gains the covariance Σ(τ) = ∫ exp(As) Q exp(Aᵀs) ds. That is
+the Ornstein–Uhlenbeck process; see Risken, The Fokker–Planck Equation (1989), chapter 3.
 """
 
 import functools
-from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.parts import Part
 from wbrw_mpi.tabulation import modulation
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.tables import TERMS, Drive, Springs, Transition
 
 _SPLIT_PHASE = 0.05  # radians in a hop, when a stiffness is modulated: an error of 1e-4 for each radian
+_ROUNDING = 1e-11  # of an axis's variance: no more is left once other axes' noises explain it
+
+
+def _square_roots(covariances: np.ndarray) -> np.ndarray:
+    """Cholesky's factors of ``[time, axis, axis]``, in one order, so that they vary smoothly with the time.
+
+    A coordinate with no bath of its own gets noise late and faintly, or never. So it comes last.
+    """
+    in_k = np.diagonal(covariances, 0, 1, 2)[:, 1::2]
+    lateness = np.log10((in_k[-1] + 1e-300) / (in_k[0] + 1e-300)).round()
+    rest, roots = covariances.copy(), np.zeros_like(covariances)
+    for axis in np.argsort(lateness.repeat(2), kind="stable"):
+        if (rest[:, axis, axis] > _ROUNDING * covariances[:, axis, axis]).all():
+            roots[:, :, axis] = column = rest[:, axis] / np.sqrt(rest[:, axis, [axis]])
+            rest -= column[:, :, None] * column[:, None]
+        rest[:, axis] = rest[:, :, axis] = 0
+    return roots
 
 
 class LinearMotion:
     """The motion under the terms that are at most quadratic, and under the environment."""
 
     def __init__(self, problem: Problem, frame: Frame) -> None:
-        self._problem, self._axes = problem, 2 * problem.coordinates
-        self.speeds = problem.hbar / problem.masses
-        self._origin = frame.origin[::2]
-        self._generator, self._noise = self._surroundings()
-        modulated: dict[tuple[int, Any], np.ndarray] = defaultdict(lambda: np.zeros_like(self._generator))
-        bending = [part for part in problem.parts if part.classical and (part.stiffness or any(part.force))]
-        for part in bending:
-            if part.modulation is None:
-                self._generator += self._share(part)
-            else:
-                modulated[part.index, part.modulation] += self._share(part)
-        self.free = not (bending or problem.is_open or problem.gauge.any())
-
-        # Modulated terms: the formula, and the share of A.
-        shares = [(formula, share) for (_, formula), share in modulated.items()]
-        self._forces = [pair for pair in shares if not pair[1][:, :-1].any()]
-        self._springs = [pair for pair in shares if pair[1][:, :-1].any()]
+        self.speeds, self._axes = problem.dynamics.speeds, frame.axes
+        self._generator, self._noise, modulated = problem.dynamics.flow(problem.parts, frame.origin[::2])
+        self._forces = [pair for pair in modulated if not pair[1][:, :-1].any()]
+        self._springs = [pair for pair in modulated if pair[1][:, :-1].any()]
         self._pace = self._frequency(self._generator) + self._other_rates()  # radians per unit time
-        self.conservative = not (modulated or problem.is_open or problem.gauge.any())
+        self.conservative = not (modulated or self._noise.any() or self._generator[1::2, 1::2].any())
+        self.free = self.conservative and not self._generator[1::2].any()
         self.transition = functools.lru_cache(8)(self._transition)
-
-    def _surroundings(self) -> tuple[np.ndarray, np.ndarray]:
-        """A and Q without the potential. Damping acts on the canonical k of the gauge about its centre."""
-        problem, n = self._problem, self._axes
-        x, k = np.arange(0, n, 2), np.arange(1, n, 2)
-        generator, shear = np.zeros((n + 1, n + 1)), np.eye(n)
-        generator[1:n:2, 1:n:2] -= 2 * problem.gauge * self.speeds
-        generator[x, k], generator[k, k] = self.speeds, -problem.friction - problem.damping / 2
-        generator[x, x] -= problem.damping / 2
-        generator[x, n] += problem.damping / 2 * (problem.damping_centre - self._origin)
-        shear[1::2, ::2] = -problem.gauge
-        noise = np.einsum("ia,a,ja->ij", shear, problem.damping * problem.damped_variances.T.ravel(), shear)
-        noise[k, k] += 2.0 * problem.diffusion
-        return generator, noise
 
     def _other_rates(self) -> float:
         """Friction, damping, gyration, and the rate at which the noise in k outgrows that in x."""
         rate = float(np.abs(self._generator[1:-1:2, 1:-1:2]).sum(axis=1).max())
-        if self._problem.damping:
-            in_x, in_k = self._noise.diagonal().reshape(-1, 2).T
-            rate += float((np.sqrt(in_k / in_x) * self.speeds).max())
-        return rate
-
-    def _share(self, part: Part) -> np.ndarray:
-        """A classical part's share of A."""
-        share, force = np.zeros_like(self._generator), np.zeros(part.dimension) + (part.force or 0.0)
-        for rows, centre in zip(part.maps, part.centres, strict=True):
-            offset = centre - np.einsum("cd,d->c", rows, self._origin)
-            share[1:-1:2, 0:-1:2] -= part.stiffness * np.einsum("cd,ce->de", rows, rows)
-            share[1:-1:2, -1] += np.einsum("cd,c->d", rows, force + part.stiffness * offset)
-        return share / self._problem.hbar
+        in_x, in_k = self._noise.diagonal().reshape(-1, 2).T
+        return rate + float((np.sqrt(in_k / np.where(in_x, in_x, np.inf)) * self.speeds).max())
 
     def springs(self) -> Springs:
         """The forces of a motion that is ``conservative``. A uniform one joins its own axis's entry."""
@@ -94,9 +66,8 @@ class LinearMotion:
         means = modulation.tabulate([formula for formula, _ in self._springs], start, duration)
         for (_, part), factor in zip(self._springs, means, strict=True):
             peak = np.abs(factor).max()
-            radians += self._frequency(part * peak) * duration + 2 * np.abs(np.diff(factor)).sum() / (
-                peak or 1
-            )
+            swing = 2 * np.abs(np.diff(factor)).sum() / (peak or 1)
+            radians += self._frequency(part * peak) * duration + swing
         return radians / _SPLIT_PHASE
 
     def _frequency(self, generator: np.ndarray) -> float:
@@ -121,13 +92,9 @@ class LinearMotion:
     def _transition(self, hop: float) -> Transition:
         """The exact motion, without the modulated terms, over any time up to ``hop``."""
         nodes = (1 + np.polynomial.chebyshev.chebpts1(TERMS)) / 2
-        noisy, samples = bool(self._noise.any()), []
-        for s in nodes:
-            change, covariance = self._propagator(s * hop)
-            samples.append(
-                np.hstack([change / s, np.linalg.cholesky(covariance / s) if noisy else covariance])
-            )
-        values = np.array(samples)
+        pieces = zip(*map(self._propagator, nodes * hop), strict=True)
+        changes, covariances = (np.array(piece) / nodes[:, None, None] for piece in pieces)
+        values, noisy = np.concatenate([changes, _square_roots(covariances)], axis=2), bool(self._noise.any())
         outputs, inputs = np.array(np.nonzero(np.abs(values).max(axis=0)))
         polynomials = np.linalg.solve(np.vander(nodes), values[:, outputs, inputs]).T
         return Transition(

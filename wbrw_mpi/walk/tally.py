@@ -103,10 +103,10 @@ class Tally:
         self._range = np.maximum(np.abs(self._frame.lower), np.abs(self._frame.upper))
         self.size, self._stages = TALLIES + 3 * problem.coordinates, [(_sum_motion, tuple(1 / self._range))]
         parts = problem.parts
-        self._forces = Placement(frame, [part for part in parts if part.classical and not part.stiffness])
+        self._forces = Placement(frame, [part for part in parts if part.linear and not part.stiffness])
         self._sums: list[tuple[Part, slice, Callable[[float], np.ndarray | float]]] = []
         """Where each other part is summed, and for a time, the energy of one unit there."""
-        profiled = [p for p in parts if p.shape != "general" and (p.stiffness or not p.classical)]
+        profiled = [p for p in parts if p.shape != "general" and (p.stiffness or not p.linear)]
         for dimension in sorted({part.dimension for part in profiled}):
             self._add_profiles(Channels(frame, [part for part in profiled if part.dimension == dimension]))
         for part in parts:
@@ -160,7 +160,7 @@ class Tally:
         def factor(part: Part) -> float:
             return float(part.modulation(t=np.array(time))) if part.modulation else 1.0
 
-        energy = float((problem.hbar**2 * k2 / (2 * problem.masses)).sum())
+        energy = float(problem.dynamics.kinetic(k2).sum())
         for part, place, unit in self._sums:
             energy += factor(part) * float((sums[place] * unit(time)).sum()) / samples
         forces = self._forces

@@ -170,24 +170,24 @@ class Magnetic(Section):
 
 
 class Environment(Section):
-    """On every coordinate: friction and diffusion (Caldeira–Leggett), and damping (Lindblad).
+    """Friction and diffusion (Caldeira–Leggett), and damping (Lindblad): one value, or one a coordinate.
 
     The first two add friction · ∂(k f)/∂k + diffusion · ∂²f/∂k². The last adds γ(n + 1) D[a] + γ n D[a†].
     """
 
-    friction: Rate = Field(0.0, description="The rate at which the mean wavevector decays.")
-    diffusion: Annotated[NotNegative, Measured(units.DIFFUSION)] | None = Field(
+    friction: Each[Rate] = Field((0.0,), description="The rate at which the mean wavevector decays.")
+    diffusion: Each[Annotated[NotNegative, Measured(units.DIFFUSION)]] | None = Field(
         None, description="A wavevector squared per time."
     )
-    temperature: Temperature | None = Field(
+    temperature: Each[Temperature] | None = Field(
         None,
         description="Instead of diffusion and occupation: in kelvin, or k_B T in hartree in atomic units.",
     )
-    damping: Rate | None = Field(None, description="γ, the rate at which an oscillator loses its energy.")
-    frequency: Annotated[Positive, Measured(units.ANGULAR_FREQUENCY)] | None = Field(
+    damping: Each[Rate] | None = Field(None, description="γ, the rate at which the energy relaxes.")
+    frequency: Each[Annotated[Positive, Measured(units.ANGULAR_FREQUENCY)]] | None = Field(
         None, description="The angular frequency that, with the mass, defines the damped oscillator."
     )
-    occupation: NotNegative | None = Field(None, description="The mean number of quanta in equilibrium.")
+    occupation: Each[NotNegative] | None = Field(None, description="The mean quanta in equilibrium.")
     center: Each[Length] | None = Field(None, description="The position towards which damping draws a body.")
 
     @model_validator(mode="after")
@@ -198,7 +198,7 @@ class Environment(Section):
         if self.occupation is not None and self.temperature is not None:
             remedy = "Keep one: the temperature sets occupation = 1 / (exp(ħω / k_B T) − 1)."
             raise Flaw("occupation and temperature are both given", remedy, "temperature")
-        if self.damping and self.frequency is None:
+        if any(self.damping or ()) and self.frequency is None:
             remedy = "Add the oscillator's angular frequency, √(stiffness / mass)."
             raise Flaw("damping needs this key", remedy, "frequency")
         for key in ("frequency", "occupation", "center") if self.damping is None else ():

@@ -23,7 +23,7 @@ def cautions(problem: Description) -> Iterator[str]:
             yield from (f"{key}: {doubt}" for doubt in doubts.about_wavefunction(problem, state, key))
         elif isinstance(state, Eigenstate):
             yield from (f"{key}: {doubt}" for doubt in doubts.about_level(problem, state))
-        elif isinstance(state, ThermalState) and problem.gauge.any():
+        elif isinstance(state, ThermalState) and problem.dynamics.gauge.any():
             yield (
                 f"{key}: this is the equilibrium without the magnetic field, which comes on at t = 0, so it "
                 "will not be stationary. For that, start from an eigenstate, or a mixture of them."
@@ -40,16 +40,18 @@ def _positivity(problem: Description) -> Iterator[str]:
     whose position has the variance σ² at the rate η − 4 D σ², so below the bound it rises above 1. With
     σ the ground state's width in a trap, the bound is k_B T < ħω / 2, and the equilibrium is no state.
     """
-    friction, diffusion = problem.friction, problem.diffusion
-    if not friction:
+    dynamics, rubbed = problem.dynamics, np.flatnonzero(problem.dynamics.friction)
+    if not rubbed.size:
         return
+    coldest = min(rubbed, key=lambda d: dynamics.diffusion[d] / dynamics.friction[d])
+    friction, diffusion = dynamics.friction[coldest], dynamics.diffusion[coldest]
     width, whose = min(_widths(problem))
     least = friction / max(4 * width**2, 1e-60)
     if diffusion >= least * (1 - 1e-9):
         return
     remedy = f"Raise diffusion to at least {least:.3g}, or lower friction"
     if problem.environment and problem.environment.temperature is not None:
-        temperature = least * problem.hbar**2 / (friction * problem.masses[0] * problem.boltzmann)
+        temperature = 2 * dynamics.kinetic(least / friction)[coldest] / problem.boltzmann
         remedy = f"Raise temperature to at least {temperature:.3g}"
     cause = (
         f"diffusion / friction is {diffusion / friction:.3g}" if diffusion else "friction has no diffusion"
@@ -73,7 +75,7 @@ def _widths(problem: Description) -> Iterator[tuple[float, str]]:
     springs = [term for term in problem.potential if isinstance(term, Harmonic) and not term.modulation]
     stiffness = sum(term.stiffness * (problem.bodies.count if term.between else 1) for term in springs)
     if stiffness > 0:
-        variance = problem.hbar / (2 * math.sqrt(stiffness * problem.masses.max()))
+        variance = (problem.dynamics.speeds / (2 * problem.dynamics.frequencies(stiffness))).min()
         yield math.sqrt(variance), "the trap's ground state"
 
 
@@ -104,5 +106,5 @@ def _idle_keys(problem: Description) -> Iterator[str]:
         yield "method.births: only sp1, wp and sp2 read it. Remove it, or choose one of those."
     if problem.method.tolerance and problem.method.kernel in ("exact", "classical"):
         yield "method.tolerance: only the fitted kernel reads it. Remove it, or choose that kernel."
-    if problem.environment and problem.environment.temperature and not (problem.friction or problem.damping):
+    if problem.environment and any(problem.environment.temperature or ()) and not problem.dynamics.is_open:
         yield "environment.temperature: it has no effect without friction or damping. Add one of them."

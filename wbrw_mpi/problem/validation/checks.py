@@ -54,12 +54,11 @@ def _sizes(problem: Description) -> None:
     if problem.resampling.kind == "adaptive" and budget and budget < samples:
         remedy = "Raise it to about 4 times the samples, or lower the samples."
         raise Flaw(f"{budget:,} is below method.samples, {samples:,}", remedy, "resampling.max_particles")
-    if problem.environment and problem.environment.center:
-        _vector(problem, problem.environment.center, "environment.center")
-    caldeira = problem.friction or not problem.damping
-    if problem.environment and problem.environment.temperature and caldeira and len(set(bodies.mass)) > 1:
-        remedy = "Give environment.diffusion instead: it is the same for every body."
-        raise Flaw("a temperature needs equal masses", remedy, "environment.temperature")
+    for key, values in problem.environment or ():
+        if values and not (key == "center" and len(values) == bodies.dimension):
+            if key == "center" and len(values) != problem.coordinates:
+                _vector(problem, values, "environment.center")
+            _one_or_each(values, problem.coordinates, "coordinate", f"environment.{key}")
 
 
 def _one_or_each(values: tuple, count: int, what: str, key: str) -> None:
@@ -144,7 +143,7 @@ def _state(problem: Description, state: Unmixed, key: str) -> int:
             remedy = "Build the state from Gaussian packets, with the kind superposition."
             raise Flaw("a wavefunction is for one body in one dimension", remedy, f"{key}.kind")
         return 1
-    if state.symmetry != "none" and len(set(bodies.mass)) > 1:
+    if state.symmetry != "none" and np.ptp(problem.dynamics.speeds):
         remedy = "Give the bodies one mass, or remove the symmetry."
         raise Flaw("bodies of unequal mass have no exchange symmetry", remedy, f"{key}.symmetry")
     if state.symmetry != "none" and problem.magnetic and len(set(problem.magnetic.charge)) > 1:

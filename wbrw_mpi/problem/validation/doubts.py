@@ -57,7 +57,7 @@ def _scales(problem: Description, term: Profile) -> Iterator[str]:
     names, (lower, upper) = problem.unit_names, problem.reach(term)
     x, v = term.data.columns[[0, -1]]
     first, last, bin_width = x[0], x[-1], problem.x_axes[0].width
-    kinetic = (problem.hbar * np.abs(problem.k_axes[0].edges).max()) ** 2 / (2 * problem.masses.min())
+    kinetic = problem.dynamics.kinetic(np.square(problem.k_axes[0].edges).max()).max()
     rises = v[(v > v.min()) & (lower <= x) & (x <= upper)] - v.min()
     tiny_x, tiny_v = last - first < bin_width / 100, 0 < np.ptp(v) < 1e-9 * kinetic
     vast_x = len(x) > 20 and last - first > 30 * (upper - lower) and ((lower <= x) & (x <= upper)).sum() < 5
@@ -127,6 +127,6 @@ def _energy(problem: Description, term: Profile, lowest: float) -> float:
     (part,), energies = split(0, term, problem.bodies.dimension, problem.x_axes), []
     for _, state in members(problem):
         x, _, k2 = spread(state)
-        kinetic = (problem.hbar**2 * k2 / (2 * problem.masses))[part.maps[0].any(axis=0)].sum()
+        kinetic = problem.dynamics.kinetic(k2)[part.maps[0].any(axis=0)].sum()
         energies.append(kinetic + max(float(term.value(part.separations(list(x))[0])) - lowest, 0))
     return max(energies)

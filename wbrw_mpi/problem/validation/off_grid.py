@@ -70,7 +70,7 @@ def _spread(problem: Description, n: int, sigma_k: float, sigma_x: np.ndarray) -
     """The deviation of coordinate ``n``'s k, to which a magnetic field adds."""
     if not problem.magnetic:
         return sigma_k
-    return math.hypot(sigma_k, *(problem.gauge[n - 1] * np.resize(sigma_x, problem.coordinates)))
+    return math.hypot(sigma_k, *(problem.dynamics.gauge[n - 1] * np.resize(sigma_x, problem.coordinates)))
 
 
 def _normal(problem: Description, key: str, name: str, mean: float, deviation: float) -> OffGrid:

@@ -1,0 +1,105 @@
+"""The Wigner equation of an input, as the solvers take it. Masses, charges and temperatures end here.
+
+All that is linear is one affine flow on phase space, z = (x1, k1, x2, …, 1), with its noise:
+
+    dz = A z dt + dW,    ⟨dW dWᵀ⟩ = Q dt.
+
+With v = ħk/m, the gauge S, and the terms of the potential U that are at most quadratic, that is
+
+    dx = (v − γ(x − centre)/2) dt + noise,    dk = (−∇U/ħ − 2Sv − (η + γ/2) k) dt + noise.
+
+Friction η and diffusion D, for which Q has 2D on the k axes, are those of Caldeira and Leggett, Physica A 121
+(1983). Damping γ is Lindblad's, Commun. Math. Phys. 48 (1976): it adds γ times the covariance of its
+equilibrium to Q. Each other part of the potential acts through channels, which `parts` describes.
+"""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.problem.parts import Part
+from wbrw_mpi.problem.sections.settings import Bodies, Environment, Magnetic
+from wbrw_mpi.problem.sections.units import SYSTEMS, Units
+
+
+class Flow(NamedTuple):
+    generator: np.ndarray  # A, without the modulated terms
+    noise: np.ndarray  # Q
+    modulated: list[tuple[Any, np.ndarray]]  # each such term's formula in t, and its share of A
+
+
+class Dynamics:
+    """Each array has a value for each coordinate."""
+
+    def __init__(
+        self, units: Units, bodies: Bodies, field: Magnetic | None, bath: Environment | None
+    ) -> None:
+        system, bath, hbar = SYSTEMS[units], bath or Environment.model_validate({}), SYSTEMS[units].hbar
+        masses = np.repeat(np.resize(bodies.mass, bodies.count), bodies.dimension) * system.electron_mass
+
+        def each(values: tuple[float, ...] | None) -> np.ndarray:
+            return np.resize(values or 0.0, len(masses))
+
+        self.hbar = hbar
+        self.speeds = hbar / masses
+        """x moves by these times k in unit time."""
+        self.gauge = _gauge(bodies, field) * (system.lorentz / (2 * hbar))
+        """S, with S x = q B × x / 2ħ. A wavefunction has the canonical k + S (x − the grid's middle)."""
+
+        heat, omega = system.boltzmann * each(bath.temperature), each(bath.frequency or (1.0,))
+        self.friction, self.damping, self.centre = each(bath.friction), each(bath.damping), each(bath.center)
+        self.diffusion = each(bath.diffusion) + self.friction * masses * heat / hbar**2
+        with np.errstate(divide="ignore"):
+            quanta = 0.5 / np.tanh(hbar * omega / (2 * heat)) + each(bath.occupation)
+        self.variances = quanta * (hbar / (masses * omega)) ** np.array([[1], [-1]])
+        """Those of x and of k to which damping leads: n + ½ times ħ/mω and mω/ħ."""
+        self.is_open = bool(np.any([self.friction, self.diffusion, self.damping]))
+
+    def kinetic(self, squares: np.ndarray | float) -> np.ndarray:
+        """Each coordinate's kinetic energy, for these values of k²."""
+        return self.hbar * self.speeds * squares / 2
+
+    def frequencies(self, stiffness: float) -> np.ndarray:
+        """Each coordinate's angular frequency in a harmonic trap."""
+        return np.sqrt(stiffness * self.speeds / self.hbar)
+
+    def repeats(self, period: int) -> bool:
+        """Whether each group of so many coordinates has the same bath."""
+        bath = np.vstack([self.friction, self.diffusion, self.damping, self.centre, self.variances])
+        return not np.ptp(bath.reshape(len(bath), -1, period), axis=1).any()
+
+    def flow(self, parts: Iterable[Part], origin: np.ndarray) -> Flow:
+        """With the linear ones of these parts, and with x measured from ``origin``."""
+        n = 2 * len(origin)
+        x, k = np.arange(0, n, 2), np.arange(1, n, 2)
+        generator, shear = np.zeros((n + 1, n + 1)), np.eye(n)
+        generator[1:n:2, 1:n:2] -= 2 * self.gauge * self.speeds
+        generator[x, k], generator[k, k] = self.speeds, -self.friction - self.damping / 2
+        generator[x, x] -= self.damping / 2
+        generator[x, n] += self.damping / 2 * (self.centre - origin)
+        shear[1::2, ::2] = -self.gauge  # damping acts on the canonical k
+        noise = np.einsum("ia,a,ja->ij", shear, (self.damping * self.variances).T.ravel(), shear)
+        noise[k, k] += 2.0 * self.diffusion
+
+        modulated: dict[tuple[int, Any], np.ndarray] = defaultdict(lambda: np.zeros_like(generator))
+        for part in (part for part in parts if part.linear and (part.stiffness or any(part.force))):
+            share, force = np.zeros_like(generator), np.zeros(part.dimension) + (part.force or 0.0)
+            for rows, centre in zip(part.maps, part.centres, strict=True):
+                offset = centre - np.einsum("cd,d->c", rows, origin)
+                share[1:-1:2, 0:-1:2] -= part.stiffness * np.einsum("cd,ce->de", rows, rows)
+                share[1:-1:2, -1] += np.einsum("cd,c->d", rows, force + part.stiffness * offset)
+            (modulated[part.index, part.modulation] if part.modulation else generator)[:] += share / self.hbar
+        return Flow(generator, noise, [(formula, share) for (_, formula), share in modulated.items()])
+
+
+dynamics_of = functools.lru_cache(16)(Dynamics)
+
+
+def _gauge(bodies: Bodies, magnetic: Magnetic | None) -> np.ndarray:
+    """The matrix that takes x to q B × x."""
+    x, y, z = (0.0, 0.0, *(magnetic.field if magnetic else (0.0,)))[-3:]
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])[: bodies.dimension, : bodies.dimension]
+    return np.kron(np.diag(np.broadcast_to(magnetic.charge if magnetic else 0.0, bodies.count)), cross)
