@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import choices, close_ratios, kernels, problems, resources, scaling, speed, sweep
+from benchmarks import choices, close_ratios, kernels, problems, resources, scaling, speed, sweep, tuning
 from benchmarks.contestants import Bench, machine
 
 PARTS = {
@@ -21,6 +21,7 @@ PARTS = {
     "large": problems.long_and_large,
     "examples": problems.examples,
     "sweep": sweep.self_judgement,
+    "tuning": tuning.refit,
     "samples": resources.more_samples,
     "memory": resources.large_runs,
     "node": resources.further_ranks,

@@ -14,7 +14,7 @@ from wbrw_mpi.vector import cache
 def described(problem: Problem) -> str:
     """The method, once the solver has made its choices."""
     method, kind = problem.method, problem.resampling.kind
-    every = f" every {problem.epoch:g}" * (kind != "none")
+    every = f" every {problem.epoch:g}" if problem.resampling.cancels else ""
     samples = number(method.samples)
     return f"{method.scheme}, {method.kernel} kernel, {samples} samples, resampling {kind}{every}"
 
@@ -82,12 +82,12 @@ class Console(Reporter):
     def epoch(self, done: int, seconds: float, replicas: Sequence[Replica]) -> None:
         problem, self._done = self._problem, done
         state = f"t = {min(done * problem.epoch, problem.time.end):g}"
-        if problem.resampling.kind != "none":
+        if problem.resampling.cancels:
             mass = sum(replica.population.weight / replica.samples for replica in replicas) / len(replicas)
             particles = sum(replica.population.count for replica in replicas)
             state += f", {number(particles)} particles, mass {mass:.4f}"
-        if problem.resampling.kind == "adaptive":
-            state += f", cell {max(replica.population.cell for replica in replicas):.2f}"
+        if cell := max(replica.population.cell for replica in replicas):
+            state += f", cell {cell:.2f}"
         if self._bar is None:
             left = duration(seconds * (problem.epochs - done))
             print(f"epoch {done}/{problem.epochs}: {state}; {duration(seconds)}, {left} left", flush=True)

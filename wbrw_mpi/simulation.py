@@ -16,9 +16,9 @@ from wbrw_mpi.parallel import StopRequest, Workers, World, default_threads, thre
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.description import ROUNDING
 from wbrw_mpi.reporting import Reporter
-from wbrw_mpi.resampling.kinds import alignment
 from wbrw_mpi.storage import Result, RunDirectory, Snapshot
 from wbrw_mpi.storage.choices import Choices
+from wbrw_mpi.walk.sources import BLOCK
 from wbrw_mpi.walk.tally import DISTANCES
 
 
@@ -53,7 +53,7 @@ def simulate(
     place = nullcontext() if output is None else RunDirectory(output, world, problem, resume, overwrite)
     with place as directory, Workers(world, threads, stop) as workers:
         workers.warn = reporter.symptom
-        snapshot = directory.restore(alignment(problem, plan.frame)) if directory else None
+        snapshot = directory.restore(BLOCK if plan.model.kind.uses_grid else 1) if directory else None
         if snapshot and (kept := Choices.of_state(snapshot.state, problem)) != plan.choices:
             with world.together():
                 plan = assess(kept.settle(problem), world, threads)
@@ -61,7 +61,7 @@ def simulate(
         if snapshot:
             run.restore(snapshot)
         cautions = plan.cautions + thread_cautions(world, threads) + (directory.cautions if directory else [])
-        reporter.start(plan.problem, world.size, threads, run.done, cautions)
+        reporter.start(plan.model.problem, world.size, threads, run.done, cautions)
         stopped = divergence = None
         try:
             divergence = run.finish(persist)
@@ -78,16 +78,13 @@ class _Run:
     def __init__(
         self, given: Problem, plan: Plan, workers: Workers, directory: RunDirectory | None, reporter: Reporter
     ) -> None:
-        self._problem, self._reporter = plan.problem, reporter
+        self._problem, self._reporter = plan.model.problem, reporter
         self._workers, self._world = workers, workers.world
-        self._engine = engine = Engine(plan.problem, plan.frame, plan.kernel, workers)
+        self._engine = engine = Engine(plan.model, workers)
         self._journal = Journal(given, plan.choices, plan.cautions, keeps=workers.world.is_root)
         self._checkpointer = Checkpointer(directory, workers, self._journal)
         self._replicas: list[Replica] = []
-        self._monitor, self._diagnosis = (
-            Monitor(plan.problem, plan.kernel),
-            Diagnosis(plan.problem, plan.growth),
-        )
+        self._monitor, self._diagnosis = Monitor(plan.model), Diagnosis(plan.model)
         self.done = 0  # epochs
         workers.tick = lambda: reporter.tick(engine.progress())
 

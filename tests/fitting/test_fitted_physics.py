@@ -32,9 +32,9 @@ def bias(problem, exact):
 
 
 def test_the_pilot_does_not_depend_on_how_the_walk_is_batched(monkeypatch):
-    places = assess(QUARTIC).kernel.pilot.period(1).places
+    places = assess(QUARTIC).model.kernel.pilot.period(1).places
     monkeypatch.setattr("wbrw_mpi.fitting.pilot.BATCH", 256)
-    np.testing.assert_array_equal(assess(QUARTIC).kernel.pilot.period(1).places, places)
+    np.testing.assert_array_equal(assess(QUARTIC).model.kernel.pilot.period(1).places, places)
     assert places.shape[-1] == 4096
 
 
@@ -98,7 +98,7 @@ def test_the_fit_holds_for_what_tunnels_out_and_leaves_the_grid():
     changes = {"method.kernel": "fitted", "time": {"end": 30, "record": 10}}
     problem = wbrw_mpi.load(ROOT / "inputs/switched_barriers.yaml", changes)
     exact = wbrw_mpi.solve_reference(problem.updated({"grid.x": {"min": -60, "max": 60, "bins": 200}}))
-    kernel, density = assess(problem).kernel, np.maximum(exact["density_x1"][2], 0)
+    kernel, density = assess(problem).model.kernel, np.maximum(exact["density_x1"][2], 0)
     fitted = kernel.during(19.9, 0.1)
     for fit, potential, allowed, centre in zip(
         fitted.fits, kernel.potentials, fitted.allowed, (-10, 10), strict=True
@@ -121,7 +121,7 @@ def test_a_radial_term_bears_no_more_once_the_body_has_passed():
     )
     exact = wbrw_mpi.solve_reference(problem)["wigner1"][-1]
     assert bias(problem, exact) < 0.4 * bias(problem.updated({"method.kernel": "classical"}), exact)
-    kernel = assess(problem).kernel
+    kernel = assess(problem).model.kernel
     assert kernel.birth_rate(9, 0.5) < 0.1 * kernel.birth_rate(1.5, 0.5)
 
 

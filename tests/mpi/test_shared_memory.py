@@ -9,11 +9,11 @@ from conftest import tiny
 from mpi import ranks
 
 import wbrw_mpi
-from wbrw_mpi.advice import memory
 from wbrw_mpi.engine.epoch import Engine
+from wbrw_mpi.kinds import kind_of
+from wbrw_mpi.kinds.base import Cores
 from wbrw_mpi.parallel import Workers, World, node, reduction, windows
 from wbrw_mpi.resampling import grid, histogram
-from wbrw_mpi.tabulation.frame import Frame
 
 pytestmark = pytest.mark.mpi
 world, folder = ranks.world, ranks.folder
@@ -159,12 +159,12 @@ def test_a_limit_on_the_size_of_files_leaves_no_room(monkeypatch):
 
 def test_the_estimate_counts_a_shared_histogram_once(monkeypatch):
     def node_bytes(ranks):
-        return ranks * memory.bytes_per_rank(problem, Frame(problem), 3, ranks, 1, ranks)
+        return ranks * kind_of(problem).memory(3, Cores(ranks, 1, ranks))
 
     bins = {"x": {"min": -10, "max": 10, "bins": 100}, "k": {"min": -4, "max": 4, "bins": 100}}
     initial = {"kind": "gaussian", "packets": [{"x": x, "k": 0, "width": 1} for x in (-2, 2)]}
     problem = wbrw_mpi.Problem.from_dict(tiny(bodies={"count": 2}, initial=initial, grid=bins))
-    monkeypatch.setattr(memory, "has_room", lambda *_: True)
+    monkeypatch.setattr("wbrw_mpi.kinds.histogram.has_room", lambda *_: True)
     shared = node_bytes(8) - node_bytes(7)
-    monkeypatch.setattr(memory, "has_room", lambda *_: False)
+    monkeypatch.setattr("wbrw_mpi.kinds.histogram.has_room", lambda *_: False)
     assert shared < 4e8 < node_bytes(8) - node_bytes(7) - shared

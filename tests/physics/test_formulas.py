@@ -53,7 +53,7 @@ def test_a_quadratic_formula_causes_no_births_and_follows_newton():
     made = case(
         [formula("(x - sin(t))^2/2 + 0.3*x*y + y^2 - 0.5*y + 2")], bodies=PLANE, initial=START, samples=5000
     )
-    assert assess(made).births == 0
+    assert assess(made).model.births == 0
 
     def motion(t, z):
         return [z[1], np.sin(t) - z[0] - 0.3 * z[2], z[3], 0.5 - 2 * z[2] - 0.3 * z[0]]

@@ -6,7 +6,7 @@ from conftest import ROOT, tiny
 
 import wbrw_mpi
 from wbrw_mpi import InputError, Problem
-from wbrw_mpi.advice import assess, hints
+from wbrw_mpi.advice import assess
 from wbrw_mpi.resampling.grid import GridCollector, GridResampler
 from wbrw_mpi.walk import walker
 
@@ -122,4 +122,4 @@ def test_a_run_that_cannot_work_is_refused_before_anything_is_written(
 )
 def test_moments_are_advised_where_bins_are_coarse(example, advised):
     problem = wbrw_mpi.load(ROOT / f"inputs/{example}.yaml")
-    assert any("moments" in hint for hint in hints(problem, assess(problem))) == advised
+    assert any("moments" in hint for hint in assess(problem).hints()) == advised

@@ -7,7 +7,7 @@ from conftest import ROOT, tiny
 from wbrw_mpi import Problem, load
 from wbrw_mpi.tabulation import modulation
 from wbrw_mpi.tabulation.frame import Frame
-from wbrw_mpi.walk.kernel import ExactKernel
+from wbrw_mpi.walk.exact import ExactKernel
 
 WIDE = {"x": {"min": -10, "max": 10, "bins": 40}, "k": {"min": -20, "max": 20, "bins": 32}}
 TERMS = {

@@ -9,41 +9,38 @@ import math
 import numpy as np
 
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.fitting.kernel import FittedKernel
+from wbrw_mpi.fitting.kernel import ClassicalKernel, FittedKernel
 from wbrw_mpi.fitting.pilot import crossing_time
+from wbrw_mpi.kinds import Kind
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.placement import divide
-from wbrw_mpi.walk.kernel import ExactKernel, Kernel
+from wbrw_mpi.walk.exact import ExactKernel
+from wbrw_mpi.walk.kernel import Kernel
 
 _GAIN = 4.5  # in births, that makes a fit worth its bias and its slower flight
 _FEW_BIRTHS = 12  # within the crossing time: the exact kernel is then cheap, and no fit is tried
-
-_GROWTH_EXPONENTS = {"histogram": 1.0, "moments": 0.5, "adaptive": 0.5}
-"""Of the particles in an epoch. A shorter epoch breeds less noise; the histogram pays for each with blur."""
 
 _MOST_RECORDS = 4  # in an epoch: each is another walk
 _ROUND_LENGTHS = (1, 2, 2.5, 5)
 
 
 def choose_kernel(problem: Problem, frame: Frame) -> Kernel:
-    method = problem.method
-    kernel = method.kernel
+    method, kernel, (own, general) = problem.method, problem.method.kernel, divide(problem, frame)
     can_fit = method.scheme == "sp1" and method.births == "thinning"
-    own, general = divide(problem, frame)
-    key, given = (
-        ("method.births", method.births) if method.scheme == "sp1" else ("method.scheme", method.scheme)
-    )
+    key = "births" if method.scheme == "sp1" else "scheme"
+    key, given = f"method.{key}", getattr(method, key)
     if kernel == "fitted" and not can_fit:
-        raise problem.refusal(
-            key, f"the fitted kernel has no form for {given}", "Remove this key, or use method.kernel: exact."
-        )
+        remedy = "Remove this key, or use method.kernel: exact."
+        raise problem.refusal(key, f"the fitted kernel has no form for {given}", remedy)
     if general and kernel != "classical" and not can_fit:
         message = f"potential.{general[0].index} needs the general kernel, which has no form for {given}"
         raise problem.refusal(key, message, "Remove this key.")
     try:
-        if (kernel == "fitted" and own) or (kernel == "classical" and own + general):
-            return FittedKernel(problem, frame, kernel)
+        if kernel == "fitted" and own:
+            return FittedKernel(problem, frame)
+        if kernel == "classical" and own + general:
+            return ClassicalKernel(problem, frame)
         exact = ExactKernel(problem, frame)
     except InputError as error:
         raise problem.refusal(error.key or "grid", error.message, error.remedy or "") from None
@@ -56,26 +53,25 @@ def _better_fit(exact: ExactKernel, frame: Frame) -> FittedKernel | None:
     rate = exact.birth_rate(0, ahead)
     if rate * ahead < _FEW_BIRTHS or _GAIN * (rate - exact.channels_birth_rate(0, ahead)) > rate:
         return None
-    fitted = FittedKernel(exact.problem, frame, "fitted")
+    fitted = FittedKernel(exact.problem, frame)
     return fitted if all(_GAIN * births <= rate for _, births in fitted.birth_rates(ahead)) else None
 
 
-def choose_epoch(problem: Problem, frame: Frame, kernel: Kernel) -> float:
+def choose_epoch(kind: Kind, kernel: Kernel) -> float:
     """It divides ``time.record`` or is a multiple of it. Without that key, it is a round number."""
-    if problem.resampling.every or problem.resampling.kind == "none":
+    problem, frame = kind.problem, kind.frame
+    if problem.resampling.every or not problem.resampling.cancels:
         return problem.epoch
     ahead, record = crossing_time(problem, frame), problem.time.record
     rate = max(births for _, births in kernel.birth_rates(ahead))
     if any(
-        part.modulation or part.motion for part in (*kernel.channels.terms, *kernel.general)
-    ):  # a term may come on later
+        part.modulation or part.motion for part in problem.parts if not part.linear
+    ):  # it may come on later
         rate = max(rate, *(births for _, births in kernel.birth_rates(4 * ahead)))
-    best = min(_GROWTH_EXPONENTS[problem.resampling.kind] / (2 * rate or 1e-300), ahead / 8)
+    best = min(kind.growth_exponent / (2 * rate or 1e-300), ahead / 8)
+    if record and best < record:
+        return record / round(record / best)
     if record:
-        return (
-            record / round(record / best)
-            if best < record
-            else record * min(int(best / record), _MOST_RECORDS)
-        )
+        return record * min(int(best / record), _MOST_RECORDS)
     lengths = np.outer(10.0 ** (math.floor(math.log10(best)) + np.arange(2)), _ROUND_LENGTHS).ravel()
     return float(f"{lengths[np.abs(np.log(lengths / best)).argmin()]:.2g}")

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.advice.plan import Plan
-from wbrw_mpi.fitting.kernel import PERIODS_AHEAD, FittedKernel
+from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.fitting.pilot import TYPICAL
 
 _TAIL = 3e-4  # of the weight, beyond each end at any time
@@ -21,11 +20,10 @@ class Extent(NamedTuple):
     bins: int  # that `moments` needs over that range
 
 
-def extents(plan: Plan) -> list[Extent]:
+def extents(model: Model) -> list[Extent]:
     """For x1, k1, x2, ... A very long run is judged by its first part."""
-    problem, frame, kernel = plan.problem, plan.frame, plan.kernel
-    pilot = (kernel if isinstance(kernel, FittedKernel) else FittedKernel(problem, frame, "fitted")).pilot
-    periods = [pilot.period(index) for index in range(min(pilot.index(problem.time.end) + 1, PERIODS_AHEAD))]
+    problem, frame, pilot = model.problem, model.kind.frame, model.pilot
+    periods = [period for period, _ in pilot.until(problem.time.end)]
     times, places = (np.concatenate([getattr(one, name) for one in periods]) for name in ("times", "places"))
     places = places[: np.searchsorted(times, problem.time.end) + 1].astype(float)
     ends = np.quantile(places, [_TAIL, 1 - _TAIL], axis=2, weights=pilot.weights, method="inverted_cdf")

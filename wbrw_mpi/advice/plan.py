@@ -1,88 +1,78 @@
 """Assess a run before it starts, and refuse one that cannot work."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
-
-from wbrw_mpi.advice import costs, memory
+from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.advice.choices import choose_epoch, choose_kernel
 from wbrw_mpi.fitting.pilot import crossing_time
+from wbrw_mpi.kinds import Kind, kind_of
+from wbrw_mpi.kinds.base import LONG_EPOCH, Cores
 from wbrw_mpi.parallel import World, available_memory
 from wbrw_mpi.phrases import counted, duration, number, size
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.validation.checks import MAX_INTERVALS
-from wbrw_mpi.resampling.curve import MOST_AXES
-from wbrw_mpi.resampling.grid import MOST_BINS
-from wbrw_mpi.resampling.kinds import uses_grid
 from wbrw_mpi.storage.choices import Choices
-from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.transition import LinearMotion
-from wbrw_mpi.walk.births.branching import MOST_PAIRS
-from wbrw_mpi.walk.kernel import ExactKernel, Kernel
 
-_LONGEST_RUN = 365.25 * 86400
-_MOST_HOPS, _MOST_SAMPLES = 1e4, 1e12
-_NO_GRID = "Use fewer bins, or resampling.kind: adaptive (with max_particles), which needs no grid."
+_LONGEST_RUN = 365.25 * 86400  # seconds: whoever asks for more has mistaken a unit
+_MOST_HOPS = 1e4  # in a flight, whose time is in single precision
+_MOST_SAMPLES = 1e12
+_RUNAWAY = 100  # a growth of the particles that is itself the trouble
 
 
-@dataclass(frozen=True)
-class Plan:
-    """Estimates for a run. Times are good to a factor of two or so."""
-
-    problem: Problem  # with the choices filled in
+class Plan(NamedTuple):
     choices: Choices
-    frame: Frame
-    kernel: Kernel
-    births: float  # for each particle, in the whole run
-    growth: float  # of the particle count, in the longest walk
-    epoch_advice: str  # names an epoch in which the particles about triple
-    memory: float  # bytes for each rank
-    time: costs.RunTime
+    model: Model  # of the problem with those choices filled in
     cautions: list[str]
+
+    def hints(self) -> Iterator[str]:
+        """The advice of docs/choosing.md, where it applies."""
+        problem, growth = self.model.problem, self.model.growth
+        yield from self.model.kind.hints()
+        if problem.resampling.cancels and growth > LONG_EPOCH:
+            yield f"Particles multiply by up to {growth:.0f} in an epoch. {_epoch_advice(self.model)}"
+        elif growth > _RUNAWAY:
+            yield "With no resampling, noise grows exponentially: use it only to check the bias early on."
+        if problem.method.scheme in ("sp0", "rc"):
+            yield f"{problem.method.scheme} has a time-step error. It is here for comparison: sp1 has none."
+        if problem.method.replicas == 1:
+            yield "For error bars, set method.replicas to 8 or more."
 
 
 def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Plan:
     """Choose what the input leaves open and estimate the run, or raise InputError if it cannot work."""
-    world, frame = world or World(), Frame(problem)
-    _check_sizes(problem, frame)
-    _check_hops(problem, frame)
-    kernel = choose_kernel(problem, frame)
-    choices = Choices(kernel.name, choose_epoch(problem, frame, kernel))
+    world, kind = world or World(), kind_of(problem)
+    if problem.method.samples > _MOST_SAMPLES:
+        remedy = f"Use at most {number(_MOST_SAMPLES)}, with more method.replicas."
+        raise problem.refusal("method.samples", "is too many for the 64-bit sums", remedy)
+    kind.check()
+    _check_hops(problem, kind)
+    kernel = choose_kernel(problem, kind.frame)
+    choices = Choices(kernel.name, choose_epoch(kind, kernel))
     cautions, problem = problem.cautions(), choices.settle(problem)
-    _check_epochs(problem)
-    if isinstance(kernel, ExactKernel):
-        _check_rates(problem, kernel)
-
-    lengths, rates = np.array(list(kernel.birth_rates(problem.time.end))).T
-    births = float((lengths * rates).sum())
-    growth = math.exp(
-        min(2 * (births if problem.resampling.kind == "none" else rates.max() * problem.epoch), 300)
-    )
-    plan = Plan(
-        problem,
-        choices,
-        frame,
-        kernel,
-        births,
-        growth,
-        f"Resample about every {0.5 / (rates.max() or 1):.1g} {problem.unit_names.time}, or leave that out.",
-        memory.bytes_per_rank(problem, frame, growth, world.size, threads, world.ranks_on_node),
-        costs.run_time(problem, frame, kernel, world.size * threads),
-        [*cautions, *_cautions(problem, frame, growth)],
-    )
-    _check_time(problem, plan, world.size * threads)
-    _check_memory(problem, plan, world)
-    return plan
+    if problem.epochs > MAX_INTERVALS:
+        message = f"births come so fast that the run would need {number(problem.epochs)} epochs"
+        raise problem.refusal("time.end", message, "End earlier, or check the potential's units.")
+    kernel.check()
+    model = Model(problem, kernel)
+    _check_time(model, world.size * threads)
+    _check_memory(model, Cores(world.size, threads, world.ranks_on_node))
+    return Plan(choices, model, [*cautions, *kind.cautions(model.growth)])
 
 
-def _check_hops(problem: Problem, frame: Frame) -> None:
-    resampled = problem.resampling.kind != "none"
+def _epoch_advice(model: Model) -> str:
+    """It names an epoch in which the particles about triple."""
+    every = f"{0.5 / (model.fastest or 1):.1g} {model.problem.unit_names.time}"
+    return f"Resample about every {every}, or leave that out."
+
+
+def _check_hops(problem: Problem, kind: Kind) -> None:
+    resampled, motion = problem.resampling.cancels, LinearMotion(problem, kind.frame)
     if resampled and not problem.resampling.every:
-        hops = LinearMotion(problem, frame).hops(0, min(problem.time.end, crossing_time(problem, frame) / 8))
+        hops = motion.hops(0, min(problem.time.end, crossing_time(problem, kind.frame) / 8))
     else:
-        hops = LinearMotion(problem, frame).hops(0, problem.time.end) / (problem.epochs if resampled else 1)
+        hops = motion.hops(0, problem.time.end) / (problem.epochs if resampled else 1)
     if hops > _MOST_HOPS:
         message = (
             f"friction, a field or a trap acts so fast that a flight would take {number(hops)} transitions"
@@ -91,73 +81,28 @@ def _check_hops(problem: Problem, frame: Frame) -> None:
         raise problem.refusal("resampling.every" if resampled else "time.end", message, remedy)
 
 
-def _check_epochs(problem: Problem) -> None:
-    if problem.epochs > MAX_INTERVALS:
-        message = f"births come so fast that the run would need {number(problem.epochs)} epochs"
-        raise problem.refusal("time.end", message, "End earlier, or check the potential's units.")
-
-
-def _check_sizes(problem: Problem, frame: Frame) -> None:
-    if problem.method.samples > _MOST_SAMPLES:
-        remedy = f"Use at most {number(_MOST_SAMPLES)}, with more method.replicas."
-        raise problem.refusal("method.samples", "is too many for the 64-bit sums", remedy)
-    if uses_grid(problem, frame) and frame.size > MOST_BINS // (1 + (problem.method.scheme == "sp2")):
-        message = (
-            f"a histogram of {number(frame.size)} bins is too large: about {size(8 * frame.size)} a rank"
-        )
-        raise problem.refusal("resampling.kind", message, _NO_GRID)
-    if problem.resampling.kind == "adaptive" and frame.axes > MOST_AXES:
-        message = f"adaptive resampling takes up to {MOST_AXES // 2} coordinates, not {problem.coordinates}"
-        raise problem.refusal("resampling.kind", message, "Use fewer bodies, or kind none for a short time.")
-
-
-def _check_rates(problem: Problem, kernel: ExactKernel) -> None:
-    majorants, _ = kernel.majorants(0, problem.time.end)
-    method, total = problem.method, majorants.sum()
-    if kernel.scheme == "rc" and (chance := total * (problem.time.step or 0)) > 1:
-        message = f"rc would give births with a probability of {chance:.3g} in each step"
-        raise problem.refusal("time.step", message, f"Use a step of at most {0.995 / total:.3g}.")
-    if kernel.reads_gamma and total:
-        greatest = kernel.greatest_xi(majorants).max()
-        least = greatest if kernel.weighted else greatest / (MOST_PAIRS - 1)
-        if kernel.gamma(majorants) < 0.998 * least:
-            key, value = ("gamma", least) if method.gamma else ("gamma_factor", least / greatest)
-            message = f"is too small for {method.scheme}, as ξ̌ is {greatest:.4g} / {problem.unit_names.time}"
-            raise problem.refusal(f"method.{key}", message, f"The smallest valid value is {value:.4g}.")
-
-
-def _check_time(problem: Problem, plan: Plan, cores: int) -> None:
-    if plan.time.seconds <= _LONGEST_RUN:
+def _check_time(model: Model, cores: int) -> None:
+    if (seconds := model.seconds(cores)) <= _LONGEST_RUN:
         return
-    message = f"the run would take about {duration(plan.time.seconds)} on {counted(cores, 'core')}"
-    if plan.growth < 100:
+    problem, message = (
+        model.problem,
+        f"the run would take about {duration(seconds)} on {counted(cores, 'core')}",
+    )
+    if model.growth < _RUNAWAY:
         raise problem.refusal("method.samples", message, "Use fewer samples, fewer epochs or more cores.")
-    message += f": each particle would become some {number(plan.growth)} before any cancel"
-    if problem.resampling.kind == "none":
+    message += f": each particle would become some {number(model.growth)} before any cancel"
+    if not problem.resampling.cancels:
         raise problem.refusal("resampling.kind", message, "Turn resampling on, or end earlier.")
-    raise problem.refusal("resampling.every", message, plan.epoch_advice)
+    raise problem.refusal("resampling.every", message, _epoch_advice(model))
 
 
-def _check_memory(problem: Problem, plan: Plan, world: World) -> None:
-    ranks, available = world.ranks_on_node, available_memory()
-    if plan.memory * ranks <= available:
+def _check_memory(model: Model, cores: Cores) -> None:
+    if (need := model.memory(cores)) * cores.on_node <= (available := available_memory()):
         return
     message = (
-        f"the run needs about {size(plan.memory)} a rank, with {counted(ranks, 'rank')} in {size(available)}"
+        f"the run needs about {size(need)} a rank, with {counted(cores.on_node, 'rank')} in {size(available)}"
     )
-    if memory.bytes_of_records(problem) > plan.memory / 2:
-        raise problem.refusal("time.record", message, "Record less often, or use fewer bins.")
-    if uses_grid(problem, plan.frame):
-        threads = " Threads share one histogram, so fewer ranks with more threads need less." * (ranks > 1)
-        raise problem.refusal("grid", message, _NO_GRID + threads)
-    key = "resampling.max_particles" if problem.resampling.kind == "adaptive" else "method.samples"
-    raise problem.refusal(key, message, "Lower it, resample more often, or use more nodes.")
-
-
-def _cautions(problem: Problem, frame: Frame, growth: float) -> Iterator[str]:
-    bins, samples = frame.size, problem.method.samples
-    if problem.resampling.binned and growth > 1 and bins > 10 * samples:
-        yield (
-            f"the grid is undersampled: {number(bins)} bins for {number(samples)} samples. Few particles "
-            "will cancel, and noise will fill the bins. Raise method.samples, or use fewer bins."
-        )
+    key, remedy = model.kind.less_memory(cores)
+    if model.bytes_of_records > need / 2:
+        key, remedy = "time.record", "Record less often, or use fewer bins."
+    raise model.problem.refusal(key, message, remedy)

@@ -8,9 +8,9 @@ import numpy as np
 
 from wbrw_mpi.engine.epoch import Lost, Replica
 from wbrw_mpi.engine.journal import Journal
+from wbrw_mpi.kinds import kind_of
 from wbrw_mpi.parallel import Workers
 from wbrw_mpi.resampling.population import Resampler
-from wbrw_mpi.resampling.rounding import with_pairs
 from wbrw_mpi.storage import RunDirectory, Snapshot
 
 _LEAST_INTERVAL = 5.0  # seconds between results; longer if writing them would take over 3% of the time
@@ -35,8 +35,8 @@ class Checkpointer:
         recorded = self._workers.world.on_root(lambda: float(snapshot.data["time"][-1]))
         self._journal.restore(snapshot.data, snapshot.timing, recorded)
         self._checkpointed, state, shards = (snapshot.epoch, recorded), snapshot.state, snapshot.populations
-        if self._problem.resampling.kind == "moments" and "kernel" not in state:
-            shards = [with_pairs(shard) for shard in shards]
+        if "kernel" not in state:
+            shards = list(map(kind_of(self._problem).of_format_one, shards))
         snapshot.populations = []  # or they would be held for the whole run
         return [
             Replica(

@@ -5,25 +5,22 @@ that time instead, with the same keys. As a family's history is only a few times
 that costs little more than tallying stored particles would.
 """
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from wbrw_mpi.accuracy.costs import multiplied
+from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.engine.recorder import Recorder
 from wbrw_mpi.engine.stopwatch import Stopwatch
 from wbrw_mpi.engine.walkers import Walk, Walkers
 from wbrw_mpi.parallel import Workers
-from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.description import ROUNDING
-from wbrw_mpi.resampling.kinds import resampler_for
 from wbrw_mpi.resampling.population import Collector, Overflow, Population
-from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.vector.keys import stream
 from wbrw_mpi.walk import sinks
 from wbrw_mpi.walk.deposits import Deposited, Sink
-from wbrw_mpi.walk.kernel import Kernel
 from wbrw_mpi.walk.tally import Tally
 
 Record: TypeAlias = dict[str, np.ndarray | float]
@@ -50,10 +47,11 @@ class Replica:
 class Engine:
     """Advances replicas. Every method that does so is collective."""
 
-    def __init__(self, problem: Problem, frame: Frame, kernel: Kernel, workers: Workers) -> None:
+    def __init__(self, model: Model, workers: Workers) -> None:
+        problem, frame, kernel = model.problem, model.kind.frame, model.kernel
         self._problem, self._frame, self._kernel, self._workers = problem, frame, kernel, workers
-        self.resampler, self.stopwatch = resampler_for(problem, frame, workers), Stopwatch()
-        self._tally = Tally(problem, frame, None if kernel.name == "exact" else kernel.channels)
+        self.resampler, self.stopwatch = model.kind.resampler(workers), Stopwatch()
+        self._tally = Tally(problem, frame, kernel.channels if kernel.forces else None)
         self._walkers = Walkers(frame, kernel, workers, self.resampler.partition, self._tally.size)
         self._record_times, self._replicas_done = problem.record_times, 0
 
@@ -118,7 +116,7 @@ class Engine:
     def _walk_and_reduce(
         self, replica: Replica, walk: Walk, recorded: bool, wide: bool
     ) -> tuple[Collector, Recorder | None, Deposited]:
-        growth = math.exp(min(2 * self._kernel.birth_rate(walk.start, walk.duration) * walk.duration, 50))
+        growth = multiplied(self._kernel.birth_rate(walk.start, walk.duration) * walk.duration)
         with self.stopwatch("reduce"):
             collector = self.resampler.collector(replica.population, growth, wide)
         recorder = (

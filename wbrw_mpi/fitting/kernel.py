@@ -1,11 +1,13 @@
 """The signed walk with the fitted kernel, or with the classical one, which has no births."""
 
 import functools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from wbrw_mpi import tuning
 from wbrw_mpi.fitting.envelope import Envelope
 from wbrw_mpi.fitting.fit import Fit
 from wbrw_mpi.fitting.ghosts import ghosts
@@ -13,6 +15,7 @@ from wbrw_mpi.fitting.pilot import TYPICAL, Period, Pilot
 from wbrw_mpi.fitting.profile import Potential
 from wbrw_mpi.fitting.tables import tabulate_forces, tabulate_jumps
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.changes import Changes
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.modulation import curves, tabulate
 from wbrw_mpi.tabulation.slopes import SlopeTables
@@ -22,9 +25,10 @@ from wbrw_mpi.vector.jit import Stage
 from wbrw_mpi.walk.births.fitted import thin_fitted
 from wbrw_mpi.walk.kernel import Kernel, Rules
 
-DEFAULT_TOLERANCE = 0.02
-PERIODS_AHEAD = 12
-_STEP_SHARES = {"fitted": 0.5, "classical": 0.1}  # of the tolerance, for the flight's steps
+_TOLERANCE = 0.02  # by default: it leaves an error of a few percent after some vibrations
+_TABLE_KICK = 8  # the cost of a general part's force, which is interpolated in several directions
+_ABOVE_NOISE = 3  # times the most negative density, which can only be noise
+_NEIGHBOURS = 17  # cells that are summed, to tell a faint density from noise
 
 
 class Fitted(NamedTuple):
@@ -42,13 +46,20 @@ class Fitted(NamedTuple):
 class FittedKernel(Kernel):
     """Each period's fit may add ``tolerance`` to the bound on the error, in each channel.
 
-    General parts are not fitted: they keep the exact kernel, or are a force in the classical one.
+    General parts are not fitted: they keep the exact kernel.
     """
 
-    def __init__(self, problem: Problem, frame: Frame, kernel: str) -> None:
+    name, bears = "fitted", True
+    likely_share = tuning.FITTED_SHARE
+    step_share = 0.5  # of the tolerance, for the flight's steps
+
+    def __init__(self, problem: Problem, frame: Frame) -> None:
         super().__init__(problem, frame)
-        self.name, self.tolerance = kernel, problem.method.tolerance or DEFAULT_TOLERANCE
-        channels = self.channels
+        self.tolerance, channels = problem.method.tolerance or _TOLERANCE, self.channels
+        self.pushing, self.forces = (
+            problem.parts,
+            [channels.dimension] * len(channels) + [_TABLE_KICK] * len(self.general),
+        )
         self.potentials = [
             Potential(term, channels.dimension, channels.span(t), channels.longest_jump, problem)
             for t, term in enumerate(channels.terms)
@@ -57,11 +68,11 @@ class FittedKernel(Kernel):
         self._classical = [classical[t] for t in channels.term]
         self._classical_forces = tabulate_forces(channels, self._classical)
         self._slopes = SlopeTables(problem, frame, self.general) if self.general else None
-        if self.general and kernel == "fitted":
+        if self.general and self.bears:
             self.waves = WaveKernel(problem, frame, self.general)
         motion = functools.partial(self._motion, self._classical_forces, self._slopes)
-        self.pilot = Pilot(problem, frame, motion, _STEP_SHARES[kernel] * self.tolerance)
-        self.fitted = functools.lru_cache(64)(self._fitted)
+        self.pilot = Pilot(problem, frame, motion, self.step_share * self.tolerance)
+        self.fitted, self._rates = functools.lru_cache(64)(self._fitted), functools.cache(self._rates_in)
 
     def during(self, start: float, duration: float) -> Fitted:
         """The kernel for a walk. One that only just overhangs a period needs no other."""
@@ -72,36 +83,39 @@ class FittedKernel(Kernel):
 
     def channels_birth_rate(self, start: float, duration: float) -> float:
         """Their mean over the state."""
-        return float(
-            (
-                self.mean_strengths(start, duration) * [f.births for f in self.during(start, duration).fits]
-            ).sum()
-        )
+        births = [fit.births for fit in self.during(start, duration).fits]
+        return float((self.mean_strengths(start, duration) * births).sum())
 
     def birth_rates(self, end: float) -> Iterator[tuple[float, float]]:
-        """Period by period. Beyond the first twelve, the last of those stands for the rest."""
-        last = min(self.pilot.index(end), PERIODS_AHEAD - 1)
-        for index in range(last + 1):
-            period = self.pilot.period(index)
-            yield (
-                (end if index == last else period.end) - period.start,
-                self.birth_rate(period.start, period.end - period.start),
-            )
+        for index, (period, until) in enumerate(self.pilot.until(end)):
+            yield until - period.start, self._rates(index)[0]
 
-    def error_rates(self, start: float, duration: float) -> np.ndarray:
-        """For each channel, a bound on the rate at which the fit's error grows."""
-        return self.mean_strengths(start, duration) * [fit.error for fit in self.during(start, duration).fits]
+    def events_and_steps(self, start: float, duration: float) -> tuple[float, int]:
+        rate = max(self.majorants(start, duration)[0].sum(), self.birth_rate(start, duration))
+        return duration * rate, math.ceil(duration / self.during(start, duration).step)
 
-    def error_rates_for(self, time: float, densities: np.ndarray) -> np.ndarray:
-        """As `error_rates`, with the kernel in use just before ``time``, for a state of these ``densities``.
+    def _rates_in(self, index: int) -> tuple[float, np.ndarray]:
+        """In a period: the rate of births, and a bound on the rate at which each channel's error grows."""
+        start, length = self.pilot.period(index).span
+        errors = self.mean_strengths(start, length) * [fit.error for fit in self.during(start, length).fits]
+        return self.birth_rate(start, length), errors
 
-        They are each channel's weights, none negative, in equal cells over its span.
-        """
-        period = self.pilot.period(self.pilot.index(time * (1 - 1e-9)))
-        start, length = period.start, period.end - period.start
+    def accrued(self, start: float, end: float) -> tuple[float, float, float]:
+        """A reduced W feels only the channels on its body, and little of those beyond one dimension."""
+        births, bounds = 0.0, np.zeros(len(self.channels))
+        for index in range(self.pilot.index(start), self.pilot.index(end * (1 - 1e-9)) + 1):
+            period, (birth_rate, error_rates) = self.pilot.period(index), self._rates(index)
+            length = min(period.end, end) - max(period.start, start)
+            births, bounds = births + length * birth_rate, bounds + length * error_rates
+        felt = np.sqrt(np.square(bounds) @ (self.channels.coupling != 0)).max() / self.channels.dimension**2
+        return births, float(bounds.sum()), self.likely_share * felt
+
+    def excess(self, time: float, densities: np.ndarray) -> float:
+        """With the fit in use just before ``time``. The densities are in equal cells over each span."""
+        start, length = self.pilot.period(index := self.pilot.index(time * (1 - 1e-9))).span
         fitted, rates = self.during(start, length), np.zeros(len(self.channels))
-        for m, (fit, weights, t) in enumerate(zip(fitted.fits, densities, self.channels.term, strict=True)):
-            if (filled := np.flatnonzero(weights)).size:
+        for m, (fit, t) in enumerate(zip(fitted.fits, self.channels.term, strict=True)):
+            if (filled := np.flatnonzero(weights := _without_noise(densities[m]))).size:
                 low, high = self.channels.span(t, 0)
                 spacing, cells = (high - low) / len(weights), np.arange(len(weights))
                 cells = cells[max(filled[0] - 2, 0) : filled[-1] + 3]
@@ -109,7 +123,14 @@ class FittedKernel(Kernel):
                 shape = foreseen[2:] if foreseen else (spacing, np.linspace(-1, 1, 24))
                 envelope = Envelope(low + (cells + 0.5) * spacing, np.outer(n, n), *shape)
                 rates[m] = fit.error_for(self.potentials[t], envelope, fit.error or fitted.allowed[m])
-        return rates * self.mean_strengths(start, length)
+        allowed = np.maximum(self._rates(index)[1], self.tolerance / length)
+        return float(np.linalg.norm(rates * self.mean_strengths(start, length)) / np.linalg.norm(allowed))
+
+    def less_error(self, excess: float) -> Changes:
+        return {"method.tolerance": float(f"{self.tolerance / max(2 * excess, 5):.1g}")}
+
+    def remark(self, unit: str) -> str:
+        return f", with a tolerance of {self.tolerance:g}" if self.bears else ""
 
     def mean_strengths(self, start: float, duration: float) -> np.ndarray:
         """The mean size of each channel's modulation."""
@@ -143,28 +164,19 @@ class FittedKernel(Kernel):
         places, step = np.concatenate([period.places for period in periods]), min(p.step for p in periods)
         times = np.concatenate([period.times for period in periods])
         whole = Period(periods[0].start, periods[-1].end, times, places, step)
-        length = whole.end - whole.start
-        allowed = (
-            self.tolerance
-            * len(periods)
-            / length
-            / np.maximum(self.mean_strengths(whole.start, length), 1e-30)
-        )
+        strengths = np.maximum(self.mean_strengths(*whole.span), 1e-30)
+        allowed = self.tolerance * len(periods) / whole.span[1] / strengths
         envelopes = [self._envelope(m, whole) for m in range(len(self.channels))]
         fits = [self._fit(m, envelope, allowed[m]) for m, envelope in enumerate(envelopes)]
         forces = tabulate_forces(self.channels, fits)
-        if self.name == "fitted":
+        if self.bears:
             step = self.pilot.longest_step(whole, functools.partial(self._motion, forces, None))
         majorants, jumps = tabulate_jumps(fits) if fits else (np.zeros(0), None)
         return Fitted(fits, envelopes, allowed, forces, step, majorants, jumps)
 
     def _fit(self, m: int, envelope: Envelope | None, allowed: float) -> Fit:
-        classical, potential = self._classical[m], self.potentials[self.channels.term[m]]
-        if envelope is None:
-            return classical
-        if self.name == "fitted":
-            return Fit.within(allowed, potential, envelope)
-        return classical._replace(error=classical.error_for(potential, envelope, allowed))
+        potential = self.potentials[self.channels.term[m]]
+        return Fit.within(allowed, potential, envelope) if envelope else self._classical[m]
 
     def _envelope(self, m: int, period: Period) -> Envelope | None:
         coupling, channels = self._classical_forces.coupling[m], self.channels
@@ -186,3 +198,25 @@ class FittedKernel(Kernel):
         high += beyond * potential.is_level(high, potential.span[1], seen)
         faint = ghosts(self.problem, channels.frame, period, coupling[0]) - channels.centre[m]
         return Envelope.of_particles(r, self.pilot.weights, (low, high), finest, faint)
+
+
+class ClassicalKernel(FittedKernel):
+    """The force −∇V alone: the truncated Wigner method, as in Polkovnikov, Ann. Phys. 325 (2010)."""
+
+    name, bears = "classical", False
+    likely_share = tuning.CLASSICAL_SHARE
+    step_share = 0.1  # with no births, steps are cheap
+
+    def less_error(self, excess: float) -> Changes:
+        return {"method.kernel": "auto", "resampling.every": "auto"}
+
+    def _fit(self, m: int, envelope: Envelope | None, allowed: float) -> Fit:
+        fit, potential = self._classical[m], self.potentials[self.channels.term[m]]
+        return fit._replace(error=fit.error_for(potential, envelope, allowed)) if envelope else fit
+
+
+def _without_noise(density: np.ndarray) -> np.ndarray:
+    """A cell counts if it stands out from the noise, by itself or with its faint neighbours."""
+    clear = density > -_ABOVE_NOISE * density.min(initial=0)
+    faint = np.convolve(np.where(clear, 0, density), np.ones(_NEIGHBOURS), "same")
+    return np.where(clear | (faint > -_ABOVE_NOISE / 2 * faint.min(initial=0)), np.maximum(density, 0), 0)

@@ -5,7 +5,7 @@ They depend on the physics alone: not on the seed, the samples or ``time.end``. 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,8 +23,9 @@ Motion: TypeAlias = Callable[[float, float, float, bool], Stage]
 TYPICAL = 2048
 """The particles that are drawn from the state. As many again follow them, and stand for its tails."""
 
-_GROWTH = 1.5
-_SNAPSHOTS = 24
+_GROWTH = 1.5  # of the time, in a period: a state changes its shape less and less as it ages
+_PERIODS_AHEAD = 12  # that estimates look at, which reach 86 times as far as the first
+_SNAPSHOTS = 24  # in a period, at uneven times, lest they fall in step with a vibration
 _HOT_SHARE, _HOT_KICK = 0.02, 1.2  # the tails' weight, and their extra spread
 _MOST_STEPS = 2048  # in the first period's length
 _GOLDEN = (5**0.5 - 1) / 2
@@ -36,6 +37,10 @@ class Period(NamedTuple):
     times: np.ndarray
     places: np.ndarray  # [time, axis, particle]
     step: float  # with which they were moved
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.start, self.end - self.start
 
 
 def crossing_time(problem: Problem, frame: Frame) -> float:
@@ -86,6 +91,11 @@ class Pilot:
             self._periods.append(self._next_period())
         return self._periods[index]
 
+    def until(self, end: float) -> Iterator[tuple[Period, float]]:
+        """The periods up to this time, and where each ends. Of a long run, the last stands for the rest."""
+        for index in range(count := min(self.index(end) + 1, _PERIODS_AHEAD)):
+            yield self.period(index), self.period(index).end if index < count - 1 else end
+
     def _next_period(self) -> Period:
         """A step that proves too long for the places reached is shortened, and the period flown again."""
         start, step = (
@@ -96,9 +106,8 @@ class Pilot:
         while True:
             places = [self._now]
             for time, duration in zip(times, np.diff(times), strict=False):
-                places.append(
-                    self._moved(places[-1], self._motion(time, duration, step, True), duration, noisy=True)
-                )
+                stage = self._motion(time, duration, step, True)
+                places.append(self._moved(places[-1], stage, duration, noisy=True))
             period = Period(start, end, np.array(times[1:-1]), np.array(places[1:-1]), step)
             tried, step = step, self.longest_step(period, self._motion)
             if step > 0.4 * tried:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.health.remedies import Changes, on_axes
 from wbrw_mpi.problem import Axis, Problem
+from wbrw_mpi.problem.changes import Changes, on_axes
 
 _BLOCKS = 12  # noise is summed over so many parts of the axis, as that of neighbouring bins does not cancel
 _ABOVE_NOISE, _FAINT = 3, 1e-3  # a bin is occupied beyond these times the least and the greatest density

@@ -8,20 +8,19 @@ import math
 
 import numpy as np
 
+from wbrw_mpi import tuning
+from wbrw_mpi.kinds.base import Fringes
+
 _OUTER = 0.6 * np.pi  # frequencies beyond this are taken for noise
-_INHERITED = 1.05  # of all the noise to those levels: what earlier epochs left is smoother
 _BANDS, _ENOUGH = 8, 64  # along each axis: the levels, and the frequencies that they are found from
 _MOST_UNEVEN = 8  # a band's level over the overall one: more would be signal
+_FINEST = 16  # twice the roughness of a minimal packet, for its size: coarse bins alias, and can show more
 _CLEAR = 10  # times the level of noise, for a frequency to count as signal
 
 
-def _level(power: np.ndarray) -> float:
-    """The mean of noise's power, by way of the median, which some signal does not move."""
-    return (
-        float(np.partition(power, power.size // 2, None)[power.size // 2]) / math.log(2)
-        if power.size
-        else 0.0
-    )
+def _median(power: np.ndarray) -> float:
+    """Some signal does not move it. Noise's power is exponential, so its mean is this over ln 2."""
+    return float(np.partition(power, power.size // 2, None)[power.size // 2]) if power.size else 0.0
 
 
 def _levels(power: np.ndarray, angles: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -29,7 +28,8 @@ def _levels(power: np.ndarray, angles: np.ndarray, others: np.ndarray) -> np.nda
     bands = np.minimum(np.abs(angles) / np.pi * _BANDS, _BANDS - 1).astype(int)
     rows, columns = (slice(None, None, 1 + size // (2 * _ENOUGH)) for size in power.shape)
     outer = power[rows, columns][:, np.abs(others[columns]) > _OUTER]
-    return np.array([_level(outer[bands[rows] == band]) for band in range(_BANDS)], np.float32)[bands]
+    medians = [_median(outer[bands[rows] == band]) for band in range(_BANDS)]
+    return (np.array(medians) / math.log(2)).astype(np.float32)[bands]
 
 
 class Plane:
@@ -42,23 +42,26 @@ class Plane:
         transform = np.fft.rfft2(values.astype(np.float32))
         power = transform.real**2 + transform.imag**2
         in_x, in_k = _levels(power, along_x, along_k), _levels(power.T, along_k, along_x)
-        overall = _level(np.concatenate([in_x[np.abs(along_x) > _OUTER], in_k[along_k > _OUTER]])) * math.log(
-            2
-        )
+        overall = _median(np.concatenate([in_x[np.abs(along_x) > _OUTER], in_k[along_k > _OUTER]]))
         level = np.minimum(
             np.maximum.outer(in_x, in_k), min(_MOST_UNEVEN * (overall or math.inf), most_noise)
         )
         self.squares = float(np.einsum("xk,xk", values, values))
-        self.noise_squares = min(_INHERITED * float(level.mean()), self.squares)
+        self.noise_squares = min(tuning.MEASURED_NOISE**2 * float(level.mean()), self.squares)
 
         clear = power > _CLEAR * level
         clear[0, 0] = True
         rows, columns = np.nonzero(clear)
-        self.angles = along_x[rows], along_k[columns]
-        """The signal's frequencies along x and along k, in radians a bin."""
-        mirrored = 1.0 + (columns > 0)
-        self._signal = np.maximum(power[rows, columns] - level[rows, columns], 0) * mirrored
+        self._angles = np.array([along_x[rows], along_k[columns]])  # the signal's, in radians a bin
+        signal = np.maximum(power[rows, columns] - level[rows, columns], 0) * np.where(columns, 2.0, 1.0)
+        self._shares = signal / (signal.sum() or 1)
 
-    def mean(self, values: np.ndarray) -> float:
-        """Of a function of the `angles`, over the signal's power."""
-        return float((values * self._signal).sum() / (self._signal.sum() or 1))
+    def fringes(self, area: float) -> Fringes:
+        """For bins of this area."""
+        places, weights = np.indices(self.values.shape).reshape(2, -1), self.values.ravel() ** 2 + 1e-300
+        places = places - np.average(places, axis=1, weights=weights)[:, None]
+        spread = np.einsum("an,bn,n->ab", places, places, weights / weights.sum()) + np.eye(2) / 12
+        size = 2 * area * np.sqrt(np.linalg.det(spread))  # ½ for a minimal packet, as W² is the weight
+        rounded = np.einsum("an,ab,bn->n", self._angles, spread, self._angles) / size
+        squares, fourths = ((self._angles**n * self._shares).sum(axis=1) for n in (2, 4))
+        return Fringes(squares, fourths, min(float((rounded**2 * self._shares).sum()), _FINEST * size**2))

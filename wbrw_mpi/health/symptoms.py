@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.health.outskirts import Outskirts, Stray
-from wbrw_mpi.health.remedies import Changes, Remedies, as_options, wider
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.changes import Changes, as_options, wider
 from wbrw_mpi.storage.results import HEALTH
 
 UNSOUND = 0.18
@@ -19,10 +20,11 @@ _NOISE_LEAVING = 0.5  # times √frozen / samples: over three deviations of the 
 _CROWDING = 5.0  # particles for each sample; a true state's ∫|W| is seldom above 3
 _COARSE = 1.0  # a cell's side, in deviations of a minimal packet
 _DRIFT = 0.1  # of the energy, in units of the greatest kinetic energy
-_PEAK = 1.6
+_PEAK = 1.6  # of |W|, over its bound: noise in the fullest bins seldom adds as much
 _STRAY = 0.2  # of a mean position, in deviations of the state
-_EXCESS = 3
-_MASSES = -1.0, 2.0
+_EXCESS = 3  # of the fit's error over that foreseen: the run's noisy density alone can give 2
+_WEIGHTS = -1.0, 2.0  # on the grid, beyond which a run has diverged
+_SOME_LOSS = 0.005  # of the weight: it may take enough energy with it to count as a drift
 
 _CAUSES = {
     "noise": "sampling noise",
@@ -42,15 +44,15 @@ class _History(NamedTuple):
     worst: Symptom
 
     def __str__(self) -> str:
-        first = f" (first at t = {self.since:g})" * (self.since < self.worst_time)
+        first = f" (first at t = {self.since:g})" if self.since < self.worst_time else ""
         return f"by t = {self.worst_time:g}{first}, {self.worst.text}"
 
 
 class Diagnosis:
     """Takes in records, with their health. A symptom is reported when it appears, and kept at its worst."""
 
-    def __init__(self, problem: Problem, growth: float) -> None:
-        self._problem, self._remedies = problem, Remedies(problem, growth)
+    def __init__(self, model: Model) -> None:
+        self._model, self._problem = model, (problem := model.problem)
         self._found: dict[str, _History] = {}
         self._conserves = problem.is_static and not problem.dynamics.is_open
         self._first_energy: float | None = None
@@ -76,7 +78,7 @@ class Diagnosis:
 
     def divergence(self, time: float, mass: float) -> str:
         """What to say of a run that has `diverged`."""
-        remedy = as_options(self._remedies.of("noise", {"noise": math.inf}))
+        remedy = as_options(self._model.remedy("noise", {"noise": math.inf}))
         return (
             f"the run has diverged: its mass is {mass:.3g} at t = {time:g}. Its last sound record is at "
             f"t = {self._sound:g}, and all its records are kept. Start another run with {remedy}"
@@ -92,16 +94,12 @@ class Diagnosis:
                 yield axis, self._loss(axis, weight, record)
 
         cause = max(_CAUSES, key=lambda name: record[HEALTH + name])
-        drift = self._drift(record) if sum(lost.values()) < max(0.005, by_noise) else 0.0
+        drift = self._drift(record) if sum(lost.values()) < max(_SOME_LOSS, by_noise) else 0.0
         if error > UNSOUND:
             size = f"about {error:.0%}" if error < 1 else "100% or more"
             yield "error", self._blamed(error, f"the result is probably off by {size}", cause, record)
         elif abs(drift) > _DRIFT:
-            heats = (
-                problem.resampling.kind == "histogram"
-                and drift > 0
-                and error > 1.1 * record[HEALTH + "noise"]
-            )
+            heats = self._model.kind.heats and drift > 0 and error > 1.1 * record[HEALTH + "noise"]
             change = f"the energy, which is conserved, has moved by {drift:+.0%} of the kinetic energy"
             yield "energy", self._blamed(abs(drift), change, "blur" if heats else "noise", record)
         elif (peak := record[HEALTH + "peak"]) > _PEAK:
@@ -109,12 +107,8 @@ class Diagnosis:
 
         if (stray := self._outskirts.measure(record)).share > _STRAY:
             yield "stray", self._stray(stray)
-        if (
-            (crowding := record["particles"] / samples) > _CROWDING
-            and problem.resampling.binned
-            and cause == "noise"
-            and error > UNSOUND
-        ):
+        crowding = record["particles"] / samples if problem.resampling.binned else 0
+        if crowding > _CROWDING and cause == "noise" and error > UNSOUND:
             text = f"the grid is undersampled: resampling leaves {crowding:.1f} particles for each sample."
             yield "crowding", Symptom(crowding, f"{text} Raise method.samples, or use fewer bins.")
         if (cell := float(record.get("cancellation_cell", 0))) > _COARSE and record[HEALTH + "births"]:
@@ -132,7 +126,7 @@ class Diagnosis:
         return Symptom(size, f"{text} {verb} {as_options(changes)}")
 
     def _remedy(self, cause: str, record: Mapping[str, Any]) -> Changes:
-        return self._remedies.of(cause, {name: record[HEALTH + name] for name in ("noise", "fit_excess")})
+        return self._model.remedy(cause, {name: record[HEALTH + name] for name in ("noise", "fit_excess")})
 
     def _stray(self, stray: Stray) -> Symptom:
         text = (
@@ -140,7 +134,7 @@ class Diagnosis:
             f"where the state's width is {stray.deviation:.2g}."
         )
         narrower = self._outskirts.narrower()
-        samples = self._remedies.of("noise", {"noise": 0 if narrower else stray.share})
+        samples = self._model.remedy("noise", {"noise": 0 if narrower else stray.share})
         verb = "If the state stays where it has been, use" if narrower else "Raise method.samples:"
         return Symptom(stray.share, f"{text} {verb} {as_options(narrower | samples)}")
 
@@ -171,4 +165,4 @@ def noise_leaving(problem: Problem, frozen: float) -> float:
 
 def diverged(mass: float) -> bool:
     """Whether the weight on the grid, which is 1 less what has left, has ceased to mean anything."""
-    return not _MASSES[0] < mass < _MASSES[1]
+    return not _WEIGHTS[0] < mass < _WEIGHTS[1]

@@ -138,7 +138,7 @@ class Description(Section):
 
         Where the solver is to choose it, this is the time between records until `Problem.settled`.
         """
-        if self.resampling.kind == "none":
+        if not self.resampling.cancels:
             return self.time.record or self.resampling.every or self.time.end
         return self.resampling.every or self.time.record or self.time.end
 

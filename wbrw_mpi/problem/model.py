@@ -86,7 +86,7 @@ class Problem(Description):
         for key in _differences(self._resolved("python"), other._resolved("python"), ""):
             if key not in ("time.end", "checkpoint.every"):
                 return key
-        by_end = self.resampling.kind == "none" and self.record_interval != other.record_interval
+        by_end = not self.resampling.cancels and self.record_interval != other.record_interval
         return "time.record" if by_end else None
 
     def ensemble(self) -> list[tuple[float, Member]]:

@@ -25,28 +25,27 @@ MOST_BINS = 2**31 - 1
 """Routines index bins with 32 bits."""
 
 
-def becomes_population(problem: Problem) -> bool:
+def becomes_population(problem: Problem, moments: bool) -> bool:
     """Whether the summed histogram is the next population as it stands, with nothing to round."""
-    return Deposits.of(problem.method.scheme).whole and problem.resampling.kind != "moments"
+    return Deposits.of(problem.method.scheme).whole and not moments
 
 
-def stays_whole(problem: Problem, one_node: bool) -> bool:
+def stays_whole(problem: Problem, moments: bool, one_node: bool) -> bool:
     """Whether a large population is kept whole on each node, where that costs little memory or traffic."""
-    return one_node or (becomes_population(problem) and problem.method.replicas == 1)
+    return one_node or (becomes_population(problem, moments) and problem.method.replicas == 1)
 
 
 class GridResampler(Resampler):
-    """The kinds ``histogram`` and ``moments``."""
+    """A population of counts in the bins, and of their first ``moments`` if asked."""
 
-    alignment = BLOCK
     partition: BalancedPartition
 
-    def __init__(self, problem: Problem, frame: Frame, workers: Workers) -> None:
+    def __init__(self, problem: Problem, frame: Frame, workers: Workers, moments: bool = False) -> None:
         self.problem, self.frame, self.workers = problem, frame, workers
         self.partition = BalancedPartition(workers)
-        self.deposits, self.moments = Deposits.of(problem.method.scheme), problem.resampling.kind == "moments"
-        self.fields = 1 + self.frame.axes * self.moments
-        self.stays_whole = stays_whole(problem, workers.world.ranks_on_node == workers.world.size)
+        self.deposits, self.moments = Deposits.of(problem.method.scheme), moments
+        self.fields = 1 + frame.axes if moments else 1
+        self.stays_whole = stays_whole(problem, moments, workers.world.ranks_on_node == workers.world.size)
         self._histogram: Histogram | None = None
 
     @functools.cached_property
@@ -144,7 +143,7 @@ class GridCollector(Collector):
         grid, values, world = self._grid, self.histogram.values, self._grid.workers.world
         first, last = world.share(len(values), BLOCK)
         rows = values[first:last].reshape(-1, grid.fields)
-        if becomes_population(grid.problem):
+        if becomes_population(grid.problem, grid.moments):
             if self.histogram.on_node and grid.stays_whole:
                 shard = Shard(rows, first, values.reshape(-1, grid.fields))
             else:

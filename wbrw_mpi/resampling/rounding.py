@@ -137,12 +137,6 @@ def _noisy_slope(axes: int, peak: int) -> float:
     return min(emptiness * peak**0.5, peak**0.5 / 4 + 6 * emptiness)
 
 
-def with_pairs(shard: Shard) -> Shard:
-    """Bring up to date the rows of ``moments`` in format 1, which had mean offsets and no pairs."""
-    counts, offsets = shard.rows[:, :1], shard.rows[:, 1:]
-    return Shard(np.hstack([counts, np.sign(counts) * offsets, 0 * counts]), shard.first)
-
-
 def round_bins(
     workers: Workers,
     size: int,

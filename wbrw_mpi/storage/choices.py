@@ -29,7 +29,7 @@ class Choices(NamedTuple):
 
     def settle(self, problem: Problem) -> Problem:
         """The problem, with these choices wherever it leaves them open."""
-        every = problem.resampling.every or (None if problem.resampling.kind == "none" else self.epoch)
+        every = problem.resampling.every or (self.epoch if problem.resampling.cancels else None)
         return problem.settled(
             method={"kernel": problem.method.kernel or self.kernel}, resampling={"every": every}
         )

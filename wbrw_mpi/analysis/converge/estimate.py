@@ -10,11 +10,12 @@ from typing import TypeAlias
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from wbrw_mpi.accuracy import model
 from wbrw_mpi.analysis.compare import ERRORS
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import Result
 
-CAUSES = ("noise", "blur", "fit", "lost")
+CAUSES = (*model.CAUSES, "lost")
 
 Pair: TypeAlias = tuple[Result, Result]
 

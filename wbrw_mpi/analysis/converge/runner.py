@@ -16,9 +16,9 @@ from wbrw_mpi.advice import assess
 from wbrw_mpi.analysis.converge.estimate import CAUSES, Pair, estimate
 from wbrw_mpi.analysis.converge.variants import reseeded, variants, widened
 from wbrw_mpi.errors import Diverged, Stopped
-from wbrw_mpi.health.remedies import Changes, Remedies
 from wbrw_mpi.parallel import StopRequest, World
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.changes import Changes
 from wbrw_mpi.simulation import Outcome, simulate
 from wbrw_mpi.storage import Result
 
@@ -105,6 +105,5 @@ def _pair(outcomes: list[Outcome]) -> Pair:
 def _remedy(base: Result, cause: str, table: dict[str, np.ndarray], world: World) -> Changes:
     if cause == "lost":
         return widened(base)
-    plan = assess(base.problem, world)
     health = {name: values[-1] for name, values in base.health.items()} | {"noise": table["noise"][-1]}
-    return Remedies(plan.problem, plan.growth).of(cause, health)
+    return assess(base.problem, world).model.remedy(cause, health)

@@ -7,19 +7,19 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.advice import assess
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.health.remedies import Changes, Remedies, finer, wider
 from wbrw_mpi.health.symptoms import noise_leaving
 from wbrw_mpi.parallel import World
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.changes import Changes, resized, wider
 from wbrw_mpi.storage import Result
 
 _BUDGET = 3.0  # for all the variants, in units of the input's own cost
 _TRIFLE = 2.0  # seconds, which are allowed whatever that cost
 _SHARES = 0.5, 0.25, 0.1  # of the samples: with fewer, a variant would show only its noise
 _NEGLIGIBLE_FIT, _NEGLIGIBLE_LOSS = 0.1, 0.005  # of the error; of the weight
-_HEAVY_BLUR = 0.25
 
 
 class Variant(NamedTuple):
@@ -34,17 +34,18 @@ def reseeded(problem: Problem, turn: int) -> Problem:
 
 def variants(base: Result, world: World) -> list[Variant]:
     """Those that the result ``base`` calls for."""
-    problem, wanted = base.problem, dict(_changes(base))
+    problem, model = base.problem, assess(base.problem, world).model
+    wanted = dict(_changes(base, model))
     same = {"method.kernel": base.attributes["kernel"]}
     if not problem.time.record:  # the records must not move with the epoch
         same["time.record"] = problem.epoch
-    budget, found = max(_BUDGET * _cost(problem, world), _TRIFLE), []
+    budget, found = max(_BUDGET * model.seconds(), _TRIFLE), []
     for turn, (cause, changes) in enumerate(wanted.items()):
         allowed = budget / (len(wanted) - turn)
         for share in _SHARES:
             try:
-                variant = _thinned(problem.updated(same | changes), share)
-                cost = 2 * _cost(variant, world)
+                variant = (whole := problem.updated(same | changes)).updated(resized(whole, share))
+                cost = 2 * assess(variant, world).model.seconds()
             except InputError:  # it would not fit in memory, say
                 continue
             if cost <= allowed or (share == _SHARES[-1] and cost <= budget):
@@ -70,35 +71,15 @@ def _losing_axes(result: Result) -> list[str]:
 
 def widened(result: Result) -> Changes:
     """The grid's changes that would keep the weight which it has lost."""
-    return {key: value for name in _losing_axes(result) for key, value in wider(result.problem, name).items()}
+    return wider(result.problem, "".join(_losing_axes(result)))
 
 
-def _changes(base: Result) -> Iterator[tuple[str, Changes]]:
+def _changes(base: Result, model: Model) -> Iterator[tuple[str, Changes]]:
     problem, health = base.problem, {name: values[-1] for name, values in base.health.items()}
-    kind, sharper = problem.resampling.kind, finer(problem, 2 if problem.coordinates == 1 else 1.5)
     epochs = problem.time.end / base.attributes["epoch"]
     same_blur = {"resampling.every": base.attributes["epoch"]} if math.isclose(epochs, round(epochs)) else {}
     if widening := widened(base):
         yield "lost", same_blur | widening
     if health["fit"] > _NEGLIGIBLE_FIT * health["error"]:
-        kernel = base.attributes["kernel"]
-        yield "fit", same_blur | Remedies(problem.settled(method={"kernel": kernel}), 1).of("fit", health)
-    if kind == "adaptive":
-        yield "blur", {"resampling.max_particles": 4 * (problem.resampling.max_particles or 0)}
-    elif kind == "histogram":
-        heavy = health["blur"] > _HEAVY_BLUR and problem.coordinates == 1
-        yield "blur", {"resampling.kind": "moments"} | (sharper if heavy else {})
-    else:
-        yield "blur", sharper
-
-
-def _thinned(problem: Problem, share: float) -> Problem:
-    changes = {"method.samples": math.ceil(share * problem.method.samples)}
-    if budget := problem.resampling.max_particles:
-        changes["resampling.max_particles"] = math.ceil(share * budget)
-    return problem.updated(changes)
-
-
-def _cost(problem: Problem, world: World) -> float:
-    """It is not measured, so the choice of variants is the same on any machine."""
-    return assess(problem, world).time.work
+        yield "fit", same_blur | model.remedy("fit", health)
+    yield "blur", model.kind.control(health["blur"])

@@ -118,10 +118,9 @@ def _points(file: StudyFile, source: Source, base: Path, case: str) -> Iterator[
         origin = Origin(source, describe(case, values), changes)
         with origin.blamed():
             problem = load(base, {key: given.data for key, given in changes.items()})
-            if not (problem.time.record or problem.resampling.every or problem.resampling.kind == "none"):
-                problem = problem.updated(
-                    {"time.record": problem.time.end / 10}
-                )  # or each point would have its own times
+            if problem.resampling.cancels and not (problem.time.record or problem.resampling.every):
+                # Each point would else have its own times.
+                problem = problem.updated({"time.record": problem.time.end / 10})
             for name in RESERVED.intersection(problem.observables):
                 message = "a study's tables have a column of this name"
                 raise problem.refusal(f"observables.{name}", message, "Rename the observable.")

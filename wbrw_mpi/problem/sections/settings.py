@@ -1,6 +1,6 @@
 """The sections of the input that are plain settings."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -29,9 +29,25 @@ MAX_BODIES = 16
 
 Scheme = Literal["sp1", "wp", "sp2", "sp0", "sp0-i", "rc"]
 Births = Literal["thinning", "algorithm1"]
-Kernel = Literal["auto", "exact", "fitted", "classical"]
-ResamplingKind = Literal["histogram", "moments", "adaptive", "none"]
+KernelName = Literal["auto", "exact", "fitted", "classical"]
 Particles = Annotated[int, whole(1, 10**15)]
+
+
+class Traits(NamedTuple):
+    """What an input must know of a kind of resampling. All else is in the module of its name, in `kinds`."""
+
+    cancels: bool = True  # without that, each record is a walk from t = 0
+    binned: bool = False  # particles cancel in the grid's bins
+    capped: bool = False  # it keeps at most max_particles
+
+
+RESAMPLINGS = {
+    "histogram": Traits(binned=True),
+    "moments": Traits(binned=True),
+    "adaptive": Traits(capped=True),
+    "none": Traits(cancels=False),
+}
+KindName: Any = Literal[tuple(RESAMPLINGS)]
 
 
 class Bodies(Section):
@@ -114,7 +130,7 @@ class Method(Section):
     gamma_factor: Positive | None = Field(None, description="γ in units of the largest birth rate.")
     replicas: Annotated[int, whole(1, 10**4)] = Field(1, description="Independent runs, for error bars.")
     births: Annotated[Births, named(Births)] = Field("thinning", description="How births are drawn.")
-    kernel: Annotated[Annotated[Kernel, named(Kernel)] | None, AUTOMATIC] = Field(
+    kernel: Annotated[Annotated[KernelName, named(KernelName)] | None, AUTOMATIC] = Field(
         None, description="exact, fitted, classical (no births), or auto, the default."
     )
     tolerance: Positive | None = Field(None, description="The error that the fitted kernel may make.")
@@ -133,22 +149,21 @@ class Method(Section):
 class Resampling(Section):
     """How particles of opposite sign are cancelled."""
 
-    kind: Annotated[ResamplingKind, named(ResamplingKind)] = Field("histogram", description="The method.")
+    kind: Annotated[KindName, named(KindName)] = Field("histogram", description="The method.")
     every: Annotated[Interval | None, AUTOMATIC] = Field(
         None, description="The time between resamplings, which is the epoch; or auto, the default."
     )
     max_particles: Particles | None = Field(None, description="The particles that adaptive may keep.")
 
-    @property
-    def binned(self) -> bool:
-        """Whether particles cancel in the grid's bins."""
-        return self.kind in ("histogram", "moments")
+    cancels: ClassVar = property(lambda self: RESAMPLINGS[self.kind].cancels)
+    binned: ClassVar = property(lambda self: RESAMPLINGS[self.kind].binned)
+    capped: ClassVar = property(lambda self: RESAMPLINGS[self.kind].capped)
 
     @model_validator(mode="after")
     def _check_needs(self) -> Self:
-        if self.kind == "adaptive" and self.max_particles is None:
+        if self.capped and self.max_particles is None:
             remedy = "Add it: about 4 times method.samples is a good start."
-            raise Flaw("the kind adaptive needs this key", remedy, "max_particles")
+            raise Flaw(f"the kind {self.kind} needs this key", remedy, "max_particles")
         return self
 
 

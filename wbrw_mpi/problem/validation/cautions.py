@@ -100,7 +100,7 @@ def _terms(problem: Description) -> Iterator[str]:
 
 
 def _idle_keys(problem: Description) -> Iterator[str]:
-    if problem.resampling.max_particles and problem.resampling.kind != "adaptive":
+    if problem.resampling.max_particles and not problem.resampling.capped:
         yield "resampling.max_particles: only the kind adaptive reads it. Remove it, or choose that kind."
     if problem.method.births != "thinning" and problem.method.scheme not in ("sp1", "wp", "sp2"):
         yield "method.births: only sp1, wp and sp2 read it. Remove it, or choose one of those."

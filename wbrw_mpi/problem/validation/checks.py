@@ -51,7 +51,7 @@ def _sizes(problem: Description) -> None:
     for key, most in (("potential", MAX_TERMS), ("observables", MAX_OBSERVABLES)):
         if len(getattr(problem, key)) > most:
             raise Flaw(f"has more than {most} items", "Keep fewer, or combine some.", key)
-    if problem.resampling.kind == "adaptive" and budget and budget < samples:
+    if problem.resampling.capped and budget and budget < samples:
         remedy = "Raise it to about 4 times the samples, or lower the samples."
         raise Flaw(f"{budget:,} is below method.samples, {samples:,}", remedy, "resampling.max_particles")
     for key, values in problem.environment or ():
