@@ -39,7 +39,10 @@ def test_the_errors_are_about_those_shown(reader):
     table = next(text for language, text in STEPS if language == "text" and "err_wf" in text)
     errors = compare(*(Result.open(reader.folder / "runs" / name) for name in ("eckart", "exact")))
     shown = np.loadtxt(table.splitlines(), skiprows=1)
-    assert np.column_stack(list(errors.values())) == pytest.approx(shown, rel=0.4, abs=0.005)
+    # Another CPU draws other noise. Its norm over n bins scatters by 1/√(2n): n is some hundreds for W,
+    # and some tens for a marginal. These are three such deviations, and the table's rounding.
+    for name, column, share in (("err_wf", 1, 0.1), ("err_sm", 2, 0.3), ("err_mm", 3, 0.3)):
+        assert errors[name] == pytest.approx(shown[:, column], rel=share, abs=0.001)
 
 
 def test_the_closed_form_is_what_the_reference_solves(reader):

@@ -10,8 +10,6 @@ from wbrw_mpi import Problem
 from wbrw_mpi.advice import assess
 from wbrw_mpi.fitting.envelope import Envelope
 
-pytestmark = pytest.mark.slow
-
 AXIS = {"min": -6, "max": 6, "bins": 80}
 QUARTIC = Problem.from_dict(
     tiny(
@@ -38,6 +36,14 @@ def test_the_pilot_does_not_depend_on_how_the_walk_is_batched(monkeypatch):
     assert places.shape[-1] == 4096
 
 
+def test_the_fit_is_quantum_and_keeps_within_its_bound():
+    problem = QUARTIC.updated({"time": {"end": 2, "record": 2}})
+    exact, health = wbrw_mpi.solve_reference(problem)["wigner1"][-1], wbrw_mpi.run(problem).health
+    fitted, classical = bias(problem, exact), bias(problem.updated({"method.kernel": "classical"}), exact)
+    assert health["fit_bound"][-1] / 15 < fitted < min(health["fit_bound"][-1], classical / 2.5)
+
+
+@pytest.mark.slow
 def test_the_bias_falls_with_the_tolerance():
     exact = wbrw_mpi.solve_reference(QUARTIC)["wigner1"][-1]
     loose, middling, default = (bias(QUARTIC.updated({"method.tolerance": t}), exact) for t in (1, 0.1, None))
@@ -45,6 +51,7 @@ def test_the_bias_falls_with_the_tolerance():
     assert default < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("modulation", "friction"), [(None, 0), ("cos(t)", 0.1)])
 def test_classical_is_the_mean_over_trajectories(modulation, friction):
     """Two bodies in a field, with a force and a spring between them."""
@@ -84,6 +91,7 @@ def test_classical_is_the_mean_over_trajectories(modulation, friction):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["histogram", "adaptive", "none"])
 def test_every_kind_of_resampling(kind):
     resampling = {"kind": kind, "every": 0.5} | ({"max_particles": 2e5} if kind == "adaptive" else {})
@@ -93,6 +101,7 @@ def test_every_kind_of_resampling(kind):
     assert bias(problem, exact) < 0.4 * bias(problem.updated({"method.kernel": "classical"}), exact)
 
 
+@pytest.mark.slow
 def test_the_fit_holds_for_what_tunnels_out_and_leaves_the_grid():
     """The pilot has next to no weight there, and a fit for it alone errs three to seven times too fast."""
     changes = {"method.kernel": "fitted", "time": {"end": 30, "record": 10}}
@@ -107,6 +116,7 @@ def test_the_fit_holds_for_what_tunnels_out_and_leaves_the_grid():
         assert fit.error_for(potential, envelope, allowed) < 2 * allowed
 
 
+@pytest.mark.slow
 def test_a_radial_term_bears_no_more_once_the_body_has_passed():
     problem = Problem.from_dict(
         tiny(
@@ -125,6 +135,7 @@ def test_a_radial_term_bears_no_more_once_the_body_has_passed():
     assert kernel.birth_rate(9, 0.5) < 0.1 * kernel.birth_rate(1.5, 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["exact", "auto"])
 def test_moments_do_not_run_away_on_a_compressed_bond(kernel):
     changes = {

@@ -5,8 +5,9 @@ import pytest
 from conftest import tiny
 
 import wbrw_mpi
-from benchmarks.sweep import BAD, GOOD, judge
+from benchmarks.sweep import BAD, GOOD, NUMBERS, judge
 from wbrw_mpi import Problem
+from wbrw_mpi.advice import assess
 from wbrw_mpi.health.plane import Plane
 
 
@@ -59,11 +60,21 @@ def test_the_blur_is_that_of_a_packet_that_goes_round_a_trap():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("number", "bad"), [(0, True), (3, True), (24, True), (35, True), (11, False), (27, False), (14, False)]
-)
-def test_a_part_of_the_sweep(number, bad):
+@pytest.mark.parametrize("number", NUMBERS[:6])
+def test_problems_that_the_model_was_not_fitted_to(number):
     verdict = judge(number)
-    assert verdict.error > BAD if bad else verdict.error < GOOD
-    assert verdict.warned == bad
+    assert verdict.warned or verdict.error < BAD
+    assert not verdict.doubted or verdict.error > GOOD
+    assert 1 / 3 < verdict.foreseen / verdict.error < 3
+    assert 0.5 < verdict.estimated / verdict.error < 2
     assert 0.5 < verdict.converged / verdict.error < 2
+
+
+@pytest.mark.parametrize("kind", ["histogram", "moments", "none"])
+def test_the_work_that_is_priced_is_the_work_that_is_done(kind):
+    problem = Problem.from_dict(tiny(resampling={"kind": kind, "every": 1}))
+    model, frozen = assess(problem).model, wbrw_mpi.run(problem)["frozen"][-1]
+    assert frozen < model.amounts["flights"] < 3 * frozen  # each is frozen once, and has about one event
+    larger = assess(problem.updated({"method.samples": 2e9})).model
+    assert larger.amounts["flights"] == pytest.approx(1e5 * model.amounts["flights"], rel=0.3)
+    assert larger.seconds(4) == pytest.approx(larger.seconds(1) / 4, rel=0.01)

@@ -8,9 +8,9 @@ from functools import partial
 from wbrw_mpi.analysis.converge.runner import Convergence, converge
 from wbrw_mpi.cli.options import add_input, add_output, add_threads, add_walltime
 from wbrw_mpi.errors import STOPPED_EARLY, Stopped
-from wbrw_mpi.health.remedies import as_options
 from wbrw_mpi.parallel import StopRequest, World
 from wbrw_mpi.problem import load
+from wbrw_mpi.problem.changes import as_options
 
 _CAUSES = {"noise": "noise", "blur": "blur", "fit": "the kernel's", "lost": "lost weight"}
 
