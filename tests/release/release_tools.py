@@ -1,4 +1,7 @@
-"""What the tests of releases share. The files under v0.1/ are those that users have, and never change."""
+"""What the tests of releases share. The files under v0.*/ are those that users have, and never change.
+
+A later release's script.py and every_key/ hold only what it added, since the earlier ones hold for it too.
+"""
 
 import contextlib
 import io
@@ -8,7 +11,18 @@ from pathlib import Path
 from subprocess import CompletedProcess
 from unittest import mock
 
-RELEASE = Path(__file__).with_name("v0.1")
+HERE = Path(__file__).parent
+V01, V02 = RELEASES = HERE / "v0.1", HERE / "v0.2"
+
+
+def released(pattern):
+    """The files of every release that match, oldest release first."""
+    return [path for release in RELEASES for path in sorted(release.glob(pattern))]
+
+
+def label(path):
+    """A test's name for a released file or folder."""
+    return path.relative_to(HERE).as_posix().removesuffix(".yaml")
 
 
 def call(*args, status=0):

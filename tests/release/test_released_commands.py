@@ -1,17 +1,20 @@
-"""Every command and flag of the release, with the statuses, keys and files that a job script relies on."""
+"""Every command and flag of the releases, with the statuses, keys and files that a job script relies on."""
 
 import csv
 import json
 import shutil
 
 import pytest
-from release_tools import RELEASE, call
+from release_tools import V01, call, released
 
 from wbrw_mpi import Result, load
 
-INPUT = RELEASE / "runs/histogram/input.yaml"
+INPUT = V01 / "runs/histogram/input.yaml"
 ERRORS = {"err_wf", "err_sm", "err_mm"}
-COMMANDS = ("init", "check", "run", "reference", "compare", "plot", "export", "study", "schema", "doctor")
+COMMANDS = (
+    *("init", "check", "run", "reference", "compare", "plot", "export", "study", "schema", "doctor"),
+    "converge",
+)
 
 
 def table(path):
@@ -48,10 +51,10 @@ def test_init(tmp_path, monkeypatch):
     call("init", "helium", "--output", "long.yaml")
     call("init", "helium", "-o", "short.yaml", status=2)
     assert load("short.yaml") == load("long.yaml") != load("template.yaml")
-    for example in sorted(RELEASE.glob("inputs/*.yaml")):
-        if example.stem != "template":
-            call("init", example.stem)
-        assert example.name in files(tmp_path)
+    for example in {path.stem for path in released("inputs/*.yaml")}:
+        if example != "template":
+            call("init", example)
+        assert f"{example}.yaml" in files(tmp_path)
 
 
 def test_check():
@@ -79,6 +82,18 @@ def test_a_process_out_of_time_ends_with_75_and_resumes(wbrw, tmp_path):
     assert stopped.returncode == 75, stopped.stderr
     call(*words, "--resume")
     assert Result.open(tmp_path)["time"][-1] == 2
+
+
+@pytest.mark.slow
+def test_converge(tmp_path):
+    words = "converge", INPUT, "--output", tmp_path, "--set", "method.samples=1e4", "--threads", 1
+    call(*words, "--walltime", "0.001", status=75)
+    found = json.loads(call(*words, "--set", "time.end=0.5", "--overwrite", "--json").stdout)
+    assert found["time"] == [0, 0.5]
+    assert ERRORS | {"noise", "blur", "fit", "lost", "cause", "remedy", "guessed", "warnings"} <= set(found)
+    assert json.loads((tmp_path / "converge.json").read_text(encoding="utf-8")) == found
+    assert "converge.png" in files(tmp_path)
+    assert Result.open(tmp_path / "run")["time"].tolist() == found["time"]
 
 
 def test_reference(tmp_path):
@@ -164,7 +179,7 @@ def test_study_with_every_key(tmp_path):
 def test_schema():
     schema = json.loads(call("schema").stdout)
     required = {"units", "initial", "grid", "time", "method", "resampling"}
-    optional = {"bodies", "potential", "environment", "observables", "checkpoint"}
+    optional = {"bodies", "potential", "environment", "observables", "checkpoint", "magnetic"}
     assert "json-schema.org" in schema["$schema"]
     assert required | optional <= set(schema["properties"])
     assert set(schema["required"]) <= required

@@ -1,4 +1,4 @@
-"""Inputs and studies written for the release are still accepted."""
+"""Inputs and studies written for the releases are still accepted."""
 
 import csv
 import shutil
@@ -6,32 +6,31 @@ import shutil
 import numpy as np
 import pytest
 import yaml
-from release_tools import RELEASE, call
+from release_tools import V01, V02, call, label, released
 
 import wbrw_mpi
 
-SHIPPED = sorted(RELEASE.glob("inputs/*.yaml"))
-STUDIES = sorted(RELEASE.glob("inputs/studies/*.yaml"))
-ONE_BODY, TWO_BODIES = RELEASE / "every_key/one_body.yaml", RELEASE / "every_key/two_bodies.yaml"
-PLAIN = RELEASE / "runs/histogram/input.yaml"
+SHIPPED, EVERY_KEY = released("inputs/*.yaml"), released("every_key/*.yaml")
+# A check takes seconds, so the examples of later releases are only loaded, which validates them.
+CHECKED = [*V01.glob("inputs/*.yaml"), *EVERY_KEY]
+STUDIES = released("inputs/studies/**/*.yaml")
+ONE_BODY, TWO_BODIES = V01 / "every_key/one_body.yaml", V01 / "every_key/two_bodies.yaml"
+PLAIN = V01 / "runs/histogram/input.yaml"
 OWN_NAMES = ("noise", "blur", "births", "purity", "survival", "error", "warnings", "health", "kernel")
 
 
-def stem(path):
-    return path.stem
-
-
 def test_the_shipped_files_are_all_here():
-    assert (len(SHIPPED), len(STUDIES)) == (16, 12)
+    assert (len(SHIPPED), len(STUDIES)) == (16 + 25, 12 + 25)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", [*SHIPPED, ONE_BODY, TWO_BODIES], ids=stem)
+@pytest.mark.parametrize("path", [*SHIPPED, *EVERY_KEY], ids=label)
 def test_an_input_loads_and_passes_the_check(path, tmp_path):
     problem = wbrw_mpi.load(path)
     (tmp_path / "again.yaml").write_text(problem.to_yaml(), encoding="utf-8")
     assert wbrw_mpi.load(tmp_path / "again.yaml") == problem
-    assert "is valid" in call("check", path, "--threads", 1).stdout
+    if path in CHECKED:
+        assert "is valid" in call("check", path, "--threads", 1).stdout
 
 
 @pytest.mark.parametrize(
@@ -61,7 +60,19 @@ def test_the_inputs_with_every_key_run():
         assert result["mass"][-1] == pytest.approx(1, abs=0.2)
 
 
-@pytest.mark.parametrize("path", STUDIES, ids=stem)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "datasets"),
+    [("one_body", {"stay"}), ("two_bodies", {"wigner2"}), ("plane", {"density_x1_x2"})],
+    ids=["one_body", "two_bodies", "plane"],
+)
+def test_the_inputs_with_the_keys_of_the_second_release_run(name, datasets):
+    result = wbrw_mpi.run(wbrw_mpi.load(V02 / f"every_key/{name}.yaml"), threads=1)
+    assert datasets <= set(result.names)
+    assert result["mass"][-1] == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("path", STUDIES, ids=label)
 def test_a_study_is_valid(path, tmp_path):
     """All points are validated first, and this part of the study holds none to run."""
     assert "0 of 0" in call("study", path, "-o", tmp_path, "--part", "10000/10000").stdout
@@ -69,7 +80,7 @@ def test_a_study_is_valid(path, tmp_path):
 
 @pytest.mark.slow
 def test_a_shipped_study_runs_when_made_small(tmp_path):
-    shutil.copytree(RELEASE / "inputs", tmp_path / "inputs")
+    shutil.copytree(V01 / "inputs", tmp_path / "inputs")
     path = tmp_path / "inputs/studies/example_decoherence.yaml"
     study = yaml.safe_load(path.read_text(encoding="utf-8"))
     study["set"] |= {"method": {"samples": 2000}, "time": {"end": 2}, "resampling.every": 1}
@@ -97,7 +108,7 @@ def test_observables_keep_names_that_a_later_release_might_want(solve, tmp_path)
 
 
 def test_a_study_keeps_those_names_too(tmp_path):
-    base = yaml.safe_load((RELEASE / "runs/own_names/input.yaml").read_text())
+    base = yaml.safe_load((V01 / "runs/own_names/input.yaml").read_text())
     base["observables"]["right"] = {"kind": "region", "x": {"min": 0}}
     (tmp_path / "input.yaml").write_text(yaml.safe_dump(base))
     (tmp_path / "study.yaml").write_text("input: input.yaml\nset: {time.end: 1}\n")

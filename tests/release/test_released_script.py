@@ -1,4 +1,4 @@
-"""A script written against the release gives what it gave. Later releases may add names, but drop none."""
+"""A script written against a release gives what it gave. Later releases may add names, but drop none."""
 
 import contextlib
 import io
@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from conftest import MPIEXEC
-from release_tools import RELEASE
+from release_tools import V01, V02
 
 import wbrw_mpi
 
@@ -41,12 +41,21 @@ LOSSES = {"lost_x": (T, "1"), "lost_k": (T, "1")}
 LAYOUT = EXACT | LOSSES | ESTIMATES | {f"{name}_stderr": entry for name, entry in ESTIMATES.items()}
 
 
+def outcome(release, folder):
+    printed = io.StringIO()
+    with contextlib.chdir(folder), contextlib.redirect_stdout(printed):
+        variables = runpy.run_path(str(release / "script.py"), run_name="__main__")
+    return SimpleNamespace(**variables, folder=folder, printed=printed.getvalue())
+
+
 @pytest.fixture(scope="module")
 def script(tmp_path_factory):
-    folder, printed = tmp_path_factory.mktemp("script"), io.StringIO()
-    with contextlib.chdir(folder), contextlib.redirect_stdout(printed):
-        variables = runpy.run_path(str(RELEASE / "script.py"), run_name="__main__")
-    return SimpleNamespace(**variables, folder=folder, printed=printed.getvalue())
+    return outcome(V01, tmp_path_factory.mktemp("script"))
+
+
+@pytest.fixture(scope="module")
+def additions(tmp_path_factory):
+    return outcome(V02, tmp_path_factory.mktemp("additions"))
 
 
 def test_the_public_names_remain(script):
@@ -102,8 +111,8 @@ def test_every_way_to_run_and_to_open_gives_the_same_records(script):
 
 @pytest.mark.slow
 def test_every_rank_of_a_communicator_gets_the_result(tmp_path):
-    path = RELEASE / "runs/moments/input.yaml"
-    words = [MPIEXEC, "-n", "2", sys.executable, RELEASE / "parallel_script.py", path]
+    path = V01 / "runs/moments/input.yaml"
+    words = [MPIEXEC, "-n", "2", sys.executable, V01 / "parallel_script.py", path]
     subprocess.run(words, cwd=tmp_path, check=True, timeout=300)
     alone = wbrw_mpi.run(wbrw_mpi.load(path))
     for rank in (0, 1):
@@ -126,3 +135,39 @@ def test_the_walk_agrees_with_the_references(script):
         assert script.between_solvers[name].max() < 0.01
     for name, tolerance in {"mass": 0.02, "mean_x1": 0.15, "mean_k1": 0.03, "right": 0.03}.items():
         np.testing.assert_allclose(script.result[name], script.reference[name], atol=tolerance)
+
+
+def test_a_run_keeps_its_health_and_its_choices(additions):
+    names = (
+        "error",
+        "noise",
+        "blur",
+        "blur_rate",
+        "fit",
+        "fit_bound",
+        "fit_excess",
+        "births",
+        "purity",
+        "peak",
+    )
+    fresh, opened = additions.health
+    for name in names:
+        assert fresh[name].shape == (3,)
+        np.testing.assert_array_equal(fresh[name], opened[name], err_msg=name)
+    assert (additions.attributes["kernel"], additions.attributes["epoch"]) == ("exact", 0.5)
+    assert isinstance(additions.attributes["warnings"], str)
+    assert (additions.result.dims("stay"), additions.result.units("stay")) == (T, "1")
+
+
+def test_converge_keeps_its_keys(additions):
+    assert "converge" in additions.public
+    for name in ("time", "err_wf", "err_sm", "err_mm", "noise", "blur", "fit", "lost"):
+        assert additions.estimate[name].shape == (3,)
+        np.testing.assert_array_equal(additions.estimate[name], additions.again[name], err_msg=name)
+    assert {"cause", "remedy", "guessed", "warnings", "cost"} <= set(additions.estimate)
+    assert additions.improved != additions.problem
+    assert (additions.folder / "converged/run/result.h5").is_file()
+
+
+def test_a_run_that_diverges_hands_over_its_records(additions):
+    assert 0 < additions.diverged["time"][-1] < 20
