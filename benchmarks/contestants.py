@@ -17,6 +17,7 @@ import numba
 import numpy as np
 
 import wbrw_mpi
+from wbrw_mpi.analysis.compare import relative_error
 
 INPUTS = Path(__file__).parent.parent / "inputs"
 MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
@@ -130,10 +131,7 @@ def errors(run: Run, example: str, *changes: str) -> str:
 
 
 def distances(wigner: np.ndarray, exact: np.ndarray) -> str:
-    ratios = (
-        np.linalg.norm((wigner - exact).sum(axis)) / np.linalg.norm(exact.sum(axis)) for axis in ((), 1, 0)
-    )
-    return " / ".join(f"{ratio:.3f}" for ratio in ratios)
+    return " / ".join(f"{relative_error(wigner.sum(axis), exact.sum(axis)):.3f}" for axis in ((), 1, 0))
 
 
 def ratio(first: Sequence[float], second: Sequence[float]) -> str:

@@ -9,6 +9,7 @@ import wbrw_mpi
 from benchmarks.choices import separated
 from benchmarks.contestants import INPUTS, Bench, table
 from wbrw_mpi import Problem, Result
+from wbrw_mpi.analysis.compare import relative_error
 
 CASES = Path(__file__).with_name("inputs")
 WELLS = "morse", "double_well", "anharmonic_trap", "expansion"
@@ -52,7 +53,7 @@ def _row(bench: Bench, name: str, problem: Problem, exact: Any) -> list[object]:
         f"{result.attributes['epoch']:.2g}",
         f"{result.health['births'][-1]:.0f}",
         f"{seconds:.0f}",
-        ", ".join(f"{np.linalg.norm(found - true) / np.linalg.norm(true):.3f}" for found, true in pairs),
+        ", ".join(f"{relative_error(found, true):.3f}" for found, true in pairs),
         f"{result.health['error'][-1]:.3f}",
         len(result.attributes["warnings"].splitlines()),
     ]

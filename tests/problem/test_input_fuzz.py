@@ -5,10 +5,10 @@ import pytest
 from conftest import ROOT, tiny
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from table_text import parse_table
 
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem import Problem, load
-from wbrw_mpi.reading.tables import parse_table
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeded = settings(derandomize=True, deadline=None, max_examples=80, database=None)

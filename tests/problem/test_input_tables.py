@@ -3,10 +3,10 @@
 import pytest
 import yaml
 from conftest import tiny
+from table_text import parse_table
 
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem import Problem, load
-from wbrw_mpi.reading.tables import parse_table
 
 
 @pytest.mark.parametrize(

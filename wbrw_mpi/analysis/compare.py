@@ -1,4 +1,4 @@
-"""A result's errors against a reference."""
+"""A result's errors against a reference, by the three measures of the paper's section 5."""
 
 import numpy as np
 
@@ -13,35 +13,35 @@ def compare(result: Result, reference: Result) -> dict[str, np.ndarray]:
     """``time``, and ``err_wf``, ``err_sm`` and ``err_mm`` at each time that both have recorded.
 
     They are the L2 errors of the bin averages of W(x1, k1), of its x marginal and of its k marginal, each
-    relative to the reference's L2 norm. Against a reference that is zero, an error is 0 or infinite.
+    relative to the reference's L2 norm.
     """
     _check_comparable(result, reference)
     ours, theirs = _common_records(result["time"], reference["time"])
     errors = {"time": result["time"][ours]}
     for error, name in ERRORS.items():
-        exact = reference[name][theirs].reshape(theirs.size, -1)
-        distance = np.linalg.norm(result[name][ours].reshape(exact.shape) - exact, axis=1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            errors[error] = np.where(distance == 0, 0.0, distance / np.linalg.norm(exact, axis=1))
+        errors[error] = np.array(list(map(relative_error, result[name][ours], reference[name][theirs])))
     return errors
 
 
+def relative_error(found: np.ndarray, exact: np.ndarray) -> float:
+    """‖found − exact‖ / ‖exact‖. Against zero, it is 0 or infinite."""
+    distance, size = (np.linalg.norm(values.ravel(), axis=0) for values in (found - exact, exact))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(distance / size) if distance else 0.0
+
+
 def _check_comparable(result: Result, reference: Result) -> None:
-    remedy = "Make the reference from the same input, with the same --set options."
     if result.problem.units != reference.problem.units:
-        raise InputError(
-            f"the units differ: {result.problem.units} in the result,"
-            f" and {reference.problem.units} in the reference",
-            remedy=remedy,
-        )
+        raise _mismatch("the units differ:", result.problem.units, reference.problem.units)
     for name in ("x1", "k1"):
         ours, theirs = result.problem.axis(name), reference.problem.axis(name)
         if ours.bins != theirs.bins or np.abs(ours.edges - theirs.edges).max() > 1e-6 * ours.width:
-            raise InputError(
-                f"the grids differ: {name} has {_described(ours)} in the result,"
-                f" and {_described(theirs)} in the reference",
-                remedy=remedy,
-            )
+            raise _mismatch(f"the grids differ: {name} has", _described(ours), _described(theirs))
+
+
+def _mismatch(subject: str, ours: str, theirs: str) -> InputError:
+    remedy = "Make the reference from the same input, with the same --set options."
+    return InputError(f"{subject} {ours} in the result, and {theirs} in the reference", remedy=remedy)
 
 
 def _described(axis: Axis) -> str:

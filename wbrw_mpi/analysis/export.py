@@ -38,7 +38,6 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
-        writer.writerows(
-            [f"{cell:.15g}" if isinstance(cell, float) else cell for cell in row] for row in rows
-        )
+        for row in rows:
+            writer.writerow(f"{cell:.15g}" if isinstance(cell, float) else cell for cell in row)
     return path

@@ -78,11 +78,8 @@ def panels(count: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
 
 def legend_below(figure: Figure, columns: int = 6) -> None:
     """One legend under all the panels, with each label once. The figure grows to hold it."""
-    entries = {
-        text: handle
-        for axes in figure.axes
-        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
+    pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    entries = {text: handle for own in pairs for handle, text in own}
     if entries:
         fitting = int(figure.get_figwidth() / (0.6 + 0.06 * max(map(len, entries))))
         columns = max(1, min(columns, fitting))

@@ -18,11 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     errors = compare(Result.open(args.result), Result.open(args.reference))
     if args.json:  # JSON has no infinity
-        print(
-            json.dumps(
-                {name: [float(v) if math.isfinite(v) else None for v in errors[name]] for name in errors}
-            )
-        )
+        finite = {name: [float(v) if math.isfinite(v) else None for v in errors[name]] for name in errors}
+        print(json.dumps(finite))
         return 0
     print("".join(f"{name:>12}" for name in errors))
     for time, *row in zip(*errors.values(), strict=True):

@@ -31,15 +31,8 @@ def main(args: argparse.Namespace) -> int:
         with world.together():
             problem = load(args.input, args.overrides)
         try:
-            found = converge(
-                problem,
-                world,
-                args.output,
-                threads=args.threads,
-                overwrite=args.overwrite,
-                stop=stop,
-                say=say,
-            )
+            options = {"threads": args.threads, "overwrite": args.overwrite}
+            found = converge(problem, world, args.output, stop=stop, say=say, **options)
         except Stopped as reason:
             if world.is_root:
                 print(f"stopped ({reason}); the same command goes on from there", file=sys.stderr)
@@ -59,10 +52,8 @@ def _summary(found: Convergence) -> str:
     for time, *row in zip(*found.table.values(), strict=True):
         lines.append(f"{time:10g}" + "".join(f"{error:10.3f}" for error in row))
     lines += [f"warning: {text}" for text in found.warnings]
-    lines += [
-        f"The {cause} is the run's own rough estimate: measuring it would cost too much."
-        for cause in found.guessed
-    ]
+    for cause in found.guessed:
+        lines.append(f"The {cause} is the run's own rough estimate: measuring it would cost too much.")
     error, cause = found.table["err_wf"][-1], _CAUSES[found.cause]
     lines.append(f"At the end the Wigner function is off by about {error:.2g}, and most of that is {cause}.")
     return "\n".join([*lines, f"What would help most: {as_options(found.remedy)}"])

@@ -8,18 +8,9 @@ import sys
 import numba
 import numpy as np
 
+from wbrw_mpi import parallel
 from wbrw_mpi.cli.options import add_threads
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.parallel import (
-    Launcher,
-    Placement,
-    World,
-    available_memory,
-    default_threads,
-    mpi_library,
-    shared_room,
-    thread_cautions,
-)
 from wbrw_mpi.storage import hdf5_library
 from wbrw_mpi.vector.cache import cache_folder
 from wbrw_mpi.vector.jit import target_features
@@ -35,16 +26,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     try:
-        world = World.detect()
+        world = parallel.World.detect()
     except InputError:
         _show(_installation())
         raise
     with world.guarded():
-        threads = default_threads(world)
+        threads = parallel.default_threads(world)
         threads = args.threads or threads
-        cores = _ranges(Placement.of(world).cores)
+        cores = _ranges(parallel.Placement.of(world).cores)
         ranks = world.gather_all(f"{threads} thread(s) on core(s) {cores} of {socket.gethostname()}")
-        cautions = thread_cautions(world, threads)
+        cautions = parallel.thread_cautions(world, threads)
         if world.is_root:
             shown = {f"rank {rank}": text for rank, text in enumerate(ranks[:_RANKS_SHOWN])}
             _show(_installation() | {"ranks": str(world.size)} | shown)
@@ -54,18 +45,18 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _installation() -> dict[str, str]:
-    launcher, features = Launcher.find(), target_features()
+    launcher, features = parallel.Launcher.find(), target_features()
     vectors = " ".join(name for name in _VECTOR_FEATURES if f"+{name}" in features)
-    room = shared_room()
+    room = parallel.shared_room()
     shared = "" if room is None else f", and {room / 2**30:.2f} GiB for its ranks to share"
     return {
         "wbrw": f"{__version__}, NumPy {np.__version__}, Numba {numba.__version__}",
         "Python": f"{platform.python_version()}, {sys.executable}",
-        "MPI": mpi_library(),
+        "MPI": parallel.mpi_library(),
         "launcher": f"{launcher.name} ({launcher.variable} is set)" if launcher else "none",
         "HDF5": hdf5_library(),
         "CPU": f"{platform.machine()}; vector instructions: {vectors or 'none found'}",
-        "memory": f"{available_memory() / 2**30:.1f} GiB available on this node{shared}",
+        "memory": f"{parallel.available_memory() / 2**30:.1f} GiB available on this node{shared}",
         "code cache": str(cache_folder() or "none is writable, so every start compiles: set NUMBA_CACHE_DIR"),
     }
 

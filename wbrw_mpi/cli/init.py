@@ -7,16 +7,10 @@ from wbrw_mpi.reading.examples import copy_example
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "example",
-        nargs="?",
-        default="template",
-        metavar="EXAMPLE",
-        help="a shipped input, such as gaussian_barrier or helium (default: template)",
-    )
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="where to write (default: EXAMPLE.yaml)"
-    )
+    which = "a shipped input, such as gaussian_barrier or helium (default: template)"
+    parser.add_argument("example", nargs="?", default="template", metavar="EXAMPLE", help=which)
+    where = "where to write (default: EXAMPLE.yaml)"
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=where)
 
 
 def main(args: argparse.Namespace) -> int:

@@ -17,12 +17,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", type=Path, metavar="STUDY", help="the YAML study file")
     add_output(parser)
     add_threads(parser)
-    parser.add_argument(
-        "--part",
-        type=_part,
-        metavar="I/N",
-        help="run only every N-th point from the I-th, and write no tables: for a job array",
-    )
+    share = "run only every N-th point from the I-th, and write no tables: for a job array"
+    parser.add_argument("--part", type=_part, metavar="I/N", help=share)
 
 
 def main(args: argparse.Namespace) -> int:
@@ -30,10 +26,8 @@ def main(args: argparse.Namespace) -> int:
     with world.guarded():
         with world.together():
             study = load_study(args.study)
-        say = partial(print, flush=True)
-        stopped = run_study(
-            study, args.output, world, threads=args.threads, part=args.part or (1, 1), say=say
-        )
+        say, part = partial(print, flush=True), args.part or (1, 1)
+        stopped = run_study(study, args.output, world, threads=args.threads, part=part, say=say)
     if world.is_root and stopped:
         print(f"stopped ({stopped}); the same command continues the study", file=sys.stderr)
     elif world.is_root and not args.part:

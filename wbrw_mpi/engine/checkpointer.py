@@ -18,7 +18,7 @@ _SLOW_DISK = 100e6  # bytes a second, assumed until a checkpoint has been timed
 
 
 class Checkpointer:
-    """Keeps the result fresh and writes checkpoints. With no directory it does nothing. All is collective."""
+    """The writer of results and checkpoints, which is idle with no directory. Its methods are collective."""
 
     def __init__(self, directory: RunDirectory | None, workers: Workers, journal: Journal) -> None:
         self._problem, self._directory, self._workers, self._journal = (

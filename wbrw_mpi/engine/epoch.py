@@ -45,7 +45,7 @@ class Replica:
 
 
 class Engine:
-    """Advances replicas. Every method that does so is collective."""
+    """The engine advances replicas. Every method that does so is collective."""
 
     def __init__(self, model: Model, workers: Workers) -> None:
         problem, frame, kernel = model.problem, model.kind.frame, model.kernel

@@ -29,7 +29,7 @@ def merged(replicas: Sequence[Record]) -> Record:
 
 
 class Journal:
-    """Only rank 0 ``keeps`` the history."""
+    """A run's history, from which its result is made. Only rank 0 ``keeps`` it."""
 
     def __init__(self, problem: Problem, choices: Choices, cautions: list[str], keeps: bool) -> None:
         """``problem`` is the input as it was given, and ``cautions`` are the warnings that it drew."""
@@ -57,9 +57,8 @@ class Journal:
         return self._data
 
     def add_timing(self, seconds: Mapping[str, float], ranks: int, threads: int) -> None:
-        for name, value in (
-            {phase: seconds.get(phase, 0.0) for phase in PHASES} | {"ranks": ranks, "threads": threads}
-        ).items():
+        row = {phase: seconds.get(phase, 0.0) for phase in PHASES} | {"ranks": ranks, "threads": threads}
+        for name, value in row.items():
             self._timing[name].append(value)
 
     def charge_checkpoint(self, seconds: float) -> None:

@@ -34,29 +34,22 @@ class ExactSum:
 
     def value(self) -> float:
         """The sum, or NaN if a term was not finite."""
-        return (
-            np.nan
-            if self.digits[255]
-            else float(np.ldexp(self.digits, np.maximum(np.arange(256), 1) - 150).sum())
-        )
+        total = np.ldexp(self.digits, np.maximum(np.arange(256), 1) - 150).sum()
+        return np.nan if self.digits[255] else float(total)
 
 
 class Recorder:
-    """Takes in one walk. If a ``grid`` collects the same particles, the densities are projected from that."""
+    """The sinks of one record. If a ``grid`` collects the same particles, the densities come from that."""
 
     def __init__(self, problem: Problem, frame: Frame, workers: Workers, grid: Histogram | None) -> None:
         self._problem, self._workers, self._frame, self._grid = problem, workers, frame, grid
-        wanted = problem.observables
         self._planes = [(axis, axis + 1) for axis in range(0, self._frame.axes, 2)]
         self._joints = {name: tuple(map(frame.names.index, axes)) for name, axes in problem.joints.items()}
         deposits = Deposits.of(problem.method.scheme)
-        self._histograms = {
-            axes: Histogram(self._frame, axes, workers, deposits, np.int64)
-            for axes in (*self._planes, *self._joints.values())
-            if grid is None
-        }
+        own = [*self._planes, *self._joints.values()] if grid is None else []
+        self._histograms = {axes: Histogram(frame, axes, workers, deposits, np.int64) for axes in own}
         self._averages: dict[str, tuple[Callable[[np.ndarray], np.ndarray], ExactSum]] = {}
-        for name, spec in wanted.items():
+        for name, spec in problem.observables.items():
             if spec.kind in ("region", "formula"):
                 self._averages[name] = partial(self._formula, spec.formula), ExactSum()
             elif spec.kind == "survival":
@@ -94,11 +87,9 @@ class Recorder:
             particles = (self._grid or self._histograms[axes]).project(axes, normalisers)
             return particles / (samples * self._frame.width[list(axes)].prod())
 
-        planes, bodies = [density(axes) for axes in self._planes], self._problem.bodies
+        planes, n = [density(axes) for axes in self._planes], self._problem.bodies.dimension
         if bodies_are_alike(self._problem):  # their planes differ by noise alone
-            planes = [
-                np.mean(planes[d % bodies.dimension :: bodies.dimension], axis=0) for d in range(len(planes))
-            ]
+            planes = [np.mean(planes[d % n :: n], axis=0) for d in range(len(planes))]
         data: dict[str, np.ndarray | float] = {**derive(self._problem, planes)}
         data |= {name: density(axes) for name, axes in self._joints.items()}
         for name, (_, total) in self._averages.items():

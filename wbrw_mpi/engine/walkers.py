@@ -34,15 +34,13 @@ class Walkers:
     ) -> None:
         self._axes, self._kernel, self._workers, self._partition = frame.axes, kernel, workers, partition
         self._walkers = [Walker(frame.axes, tallies) for _ in range(workers.threads)]
-        self._clip = Sink.of(
-            (sinks.clip, kernel.deposits.weight_unit, tuple(frame.lower), tuple(frame.upper))
-        )
+        bounds = tuple(frame.lower), tuple(frame.upper)
+        self._clip = Sink.of((sinks.clip, kernel.deposits.weight_unit, *bounds))
 
     def walk(self, walk: Walk, tallies: Sequence[Sink], bins: Sequence[Sink]) -> Deposited:
         """Walk the roots: their weights go into ``tallies``, and their deposits into ``bins``. Collective."""
-        kernel = self._kernel
-        rules = kernel.rules(walk.start, walk.duration)
-        return kernel.deposits.collect(partial(self._run, walk, rules), tallies, bins)
+        rules = self._kernel.rules(walk.start, walk.duration)
+        return self._kernel.deposits.collect(partial(self._run, walk, rules), tallies, bins)
 
     def _run(self, walk: Walk, rules: Rules, into: Sequence[Sink]) -> np.ndarray:
         """One pass over the roots. Returns the tallies, summed over all threads and ranks."""

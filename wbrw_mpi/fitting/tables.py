@@ -6,11 +6,12 @@ import numpy as np
 
 from wbrw_mpi.fitting.fit import Fit
 from wbrw_mpi.tabulation.channels import Channels
+from wbrw_mpi.tabulation.modulation import curves
 from wbrw_mpi.tabulation.tables import FittedJumps, Forces, column
 
 
 def tabulate_forces(channels: Channels, fits: Sequence[Fit]) -> Forces:
-    """As if nothing were modulated."""
+    """The fits' forces, as if nothing were modulated."""
     dimension, lengths = channels.dimension, np.array([len(fit.force) for fit in fits], np.int64)
     return Forces(
         channels=len(fits),
@@ -26,10 +27,7 @@ def tabulate_forces(channels: Channels, fits: Sequence[Fit]) -> Forces:
             [np.zeros((0, 2)), *(np.column_stack([f.force, np.diff(f.force, append=0)]) for f in fits)],
             dtype=np.float32,
         ),
-        curve=np.full(len(fits), -1),
-        cells=0,
-        density=0.0,
-        curves=np.zeros(1, np.float32),
+        **curves([], np.arange(len(fits)), 0.0, 0.0),
     )
 
 
@@ -47,10 +45,8 @@ def tabulate_jumps(fits: Sequence[Fit]) -> tuple[np.ndarray, FittedJumps]:
         shares[:, -1] = np.maximum(1 - shares.sum(axis=1), 0)  # no jump
         chances.append(shares)
         sizes.append(np.sign(kept) * np.pad(fit.sizes, (0, 1 << bits))[order])
-    spacings, lengths = (
-        np.array([fit.nodes[1] - fit.nodes[0] for fit in fits]),
-        np.array(list(map(len, rates))),
-    )
+    spacings = np.array([fit.nodes[1] - fit.nodes[0] for fit in fits])
+    lengths = np.array(list(map(len, rates)))
     return majorants, FittedJumps(
         bits=bits,
         aliases=alias_tables(np.concatenate(chances), bits),

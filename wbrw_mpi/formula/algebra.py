@@ -119,10 +119,8 @@ def _multiplied_out(tree: tuple) -> list[Summand] | None:
         space = total([product([scale, shape]) for scale, factors, shape in phases if not factors])
         time = total([product([scale, *factors]) for scale, factors, _ in phases if factors])
         other, sign = (COS, 1.0) if operation == SIN else (SIN, -1.0)
-        return [
-            Summand(1.0, ((COS, time),), (operation, space)),
-            Summand(sign, ((SIN, time),), (other, space)),
-        ]
+        in_phase = Summand(1.0, ((COS, time),), (operation, space))
+        return [in_phase, Summand(sign, ((SIN, time),), (other, space))]
     if operation == MULTIPLY:
         sums = [summands(a), summands(others[0])]
     elif operation == POWER and (power := _whole_power(others[0])):
@@ -160,9 +158,7 @@ def polynomial(tree: Tree, middle: Mapping[str, float]) -> Polynomial | None:
     if (second := polynomial(b, middle)) is None or operation == MULTIPLY:
         return second and _times(first, second)
     sign = 1.0 if operation == ADD else -1.0
-    return {
-        monomial: first.get(monomial, 0.0) + sign * second.get(monomial, 0.0) for monomial in first | second
-    }
+    return {key: first.get(key, 0.0) + sign * second.get(key, 0.0) for key in first | second}
 
 
 def _times(a: Polynomial | None, b: Polynomial) -> Polynomial | None:

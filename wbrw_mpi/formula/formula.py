@@ -80,7 +80,7 @@ class Formula:
         return float(bad[0]) if bad else None
 
     def trouble_within(self, box: Mapping[str, tuple[float, float]]) -> dict[str, float] | None:
-        """The same in several variables. Parts of the box without a bound are halved, along each in turn."""
+        """Such a point in several variables. Unbounded parts of the box are halved, along each in turn."""
         low, high = np.array([box[name] for name in self.names], float).T[:, :, None]
         shares = np.random.default_rng(0).integers(0, 257, (len(self.names), 50_000)) / 256
         points = low + (high - low) * shares
@@ -216,8 +216,6 @@ def _function(name: str, arguments: int) -> Operation:
     if function is None:
         raise Flaw(f"the formula calls the unknown function {shown(name)}", choose_from(name, FUNCTIONS))
     if arguments != function.arguments:
-        raise Flaw(
-            f"{name} takes {function.arguments} argument(s), not {arguments}",
-            "Separate arguments by commas, and use a point for decimals.",
-        )
+        remedy = "Separate arguments by commas, and use a point for decimals."
+        raise Flaw(f"{name} takes {function.arguments} argument(s), not {arguments}", remedy)
     return function

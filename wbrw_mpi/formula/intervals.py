@@ -1,5 +1,6 @@
 """Interval arithmetic on arrays: for each operation, bounds on its result from bounds on its arguments.
 
+The method is Moore's (Interval Analysis, 1966).
 The bounds enclose every value that floating-point evaluation gives, NaN aside. Rounded arithmetic is
 monotonic, so it needs no margin; library functions are not quite, and get a few units in the last place.
 A bound that comes out as NaN means "unknown", which ``settled`` turns into an infinite one.
@@ -64,7 +65,7 @@ def absolute(a: Interval) -> Interval:
 
 
 def multiply(a: Interval, b: Interval) -> Interval:
-    """At a corner, 0 · ∞ stands for 0 times a large number."""
+    """Bounds on a product. At a corner, 0 · ∞ stands for 0 times a large number."""
     return corners(lambda x, y: np.where((x == 0) | (y == 0), 0.0, x * y))(a, b)
 
 
@@ -110,7 +111,7 @@ def tangent(a: Interval) -> Interval:
 
 def equal(a: Interval, b: Interval) -> Interval:
     always = (a[0] == b[1]) & (a[1] == b[0])
-    return always * 1.0, ((a[0] <= b[1]) & (b[0] <= a[1])) * 1.0
+    return np.where(always, 1.0, 0.0), np.where((a[0] <= b[1]) & (b[0] <= a[1]), 1.0, 0.0)
 
 
 def where(condition: Interval, a: Interval, b: Interval) -> Interval:

@@ -87,11 +87,5 @@ FUNCTIONS = {
     "where": Operation(3, _where, intervals.where),
 }
 
-SYNONYMS = {
-    "ln": "log",
-    "arcsin": "asin",
-    "arccos": "acos",
-    "arctan": "atan",
-    "minimum": "min",
-    "maximum": "max",
-}
+SYNONYMS = {"ln": "log", "minimum": "min", "maximum": "max"}
+SYNONYMS |= {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan")}

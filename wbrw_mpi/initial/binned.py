@@ -18,7 +18,7 @@ class BinnedState:
     def __init__(self, problem: Problem, terms: Mapping[Product, complex], moments: bool) -> None:
         last = problem.coordinates - 1
         self._planes = [x.bins * k.bins for x, k in zip(problem.x_axes, problem.k_axes, strict=True)]
-        self._fields = 1 + 2 * problem.coordinates * moments
+        self._fields = 1 + 2 * problem.coordinates if moments else 1
 
         def integrals(d: int, factor: Factor) -> np.ndarray:
             table = factor.integrals(problem.x_axes[d].edges, problem.k_axes[d].edges, moments)
@@ -26,13 +26,10 @@ class BinnedState:
 
         tails: dict[Product, np.ndarray] = {}
         for product, coefficient in terms.items():
-            tails[product[:last]] = tails.get(product[:last], 0) + coefficient * integrals(
-                last, product[last]
-            )
+            head = product[:last]
+            tails[head] = tails.get(head, 0) + coefficient * integrals(last, product[last])
         leading = cache(integrals)
-        self._terms = [
-            ([leading(*factor) for factor in enumerate(head)], tail) for head, tail in tails.items()
-        ]
+        self._terms = [(list(map(leading, range(last), head)), tail) for head, tail in tails.items()]
 
     def weights(self, first: int, last: int) -> np.ndarray:
         """The fields of flat bins ``first`` to ``last``, one row a bin."""
@@ -43,10 +40,9 @@ class BinnedState:
             columns = min(width - column, last - start)
             rows = (last - start) // width if columns == width else 1
             block = weights[start - first :][: rows * columns]
+            rectangle = np.arange(row, row + rows), slice(column, column + columns)
             for field in range(self._fields):
-                block[:, field] = self._block(
-                    field, np.arange(row, row + rows), slice(column, column + columns)
-                )
+                block[:, field] = self._block(field, *rectangle)
             start += rows * columns
         return weights
 

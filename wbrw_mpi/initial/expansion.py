@@ -53,7 +53,8 @@ def _overlaps(state: Entangled, fastest: list[float]) -> Iterator[tuple[complex,
     for m, n in combinations_with_replacement(range(len(state.modes)), 2):
         if (weight := float(state.amplitudes[m] * state.amplitudes[n])) > LEAST_OVERLAP:
             pairs = zip(state.modes[m], state.modes[n], fastest, strict=True)
-            yield weight * (1 + (m != n)), tuple(Overlap(a.x, a.psi, b.psi, k, weight) for a, b, k in pairs)
+            overlaps = tuple(Overlap(a.x, a.psi, b.psi, k, weight) for a, b, k in pairs)
+            yield (weight if m == n else 2 * weight), overlaps
 
 
 def _interferences(state: Packets) -> Iterator[tuple[complex, Product]]:

@@ -11,7 +11,7 @@ from wbrw_mpi.initial.quadrature import rule
 from wbrw_mpi.problem import Problem
 
 KEPT_NUMBERS = 1 << 23
-"""In the slabs that are kept, as each bin is asked for twice in every replica."""
+"""How many numbers the kept slabs may hold. Each bin is asked for twice in every replica."""
 
 
 class ShearedState:
@@ -27,7 +27,7 @@ class ShearedState:
             axis.bins for pair in zip(problem.x_axes, problem.k_axes, strict=True) for axis in pair
         ]
         self._size = math.prod(self._shape[1:])
-        self._fields = 1 + len(self._shape) * moments
+        self._fields = 1 + len(self._shape) if moments else 1
         self._slab = lru_cache(max(KEPT_NUMBERS // (self._size * self._fields), 2))(self._integrate_slab)
 
     def weights(self, first: int, last: int) -> np.ndarray:
@@ -68,9 +68,8 @@ class ShearedState:
                     * placed(e, nodes.weights * (nodes.offsets if e == d and axis == 0 else 1))[..., None]
                     for e, (table, nodes) in enumerate(zip(tables, rules, strict=True))
                 ]
-                slab[(*place, rules[-1].bins, slice(None), field)] += (
-                    coefficient * _contracted(factors)
-                ).real
+                integrals = coefficient * _contracted(factors)
+                slab[(*place, rules[-1].bins, slice(None), field)] += integrals.real
 
     def _over_k(self, d: int, factor: Factor, x: list[np.ndarray]) -> list[np.ndarray]:
         """The integrals over each k bin, at the nodes ``x``, of the factor and of it times the offset."""
@@ -87,9 +86,8 @@ class ShearedState:
 def _contracted(factors: list[np.ndarray]) -> np.ndarray:
     """The product of ``factors[d][last x bin, node, …, k bin]``, summed over the nodes."""
     shape = np.broadcast_shapes(*(factor.shape[:-1] for factor in factors))
-    *heads, last = (
-        np.broadcast_to(f, (*shape, f.shape[-1])).reshape(shape[0], -1, f.shape[-1]) for f in factors
-    )
+    widened = (np.broadcast_to(factor, (*shape, factor.shape[-1])) for factor in factors)
+    *heads, last = (factor.reshape(shape[0], -1, factor.shape[-1]) for factor in widened)
     outer = reduce(lambda a, b: (a[..., None] * b[..., None, :]).reshape(*a.shape[:2], -1), heads)
     sums = outer.swapaxes(1, 2) @ last
     return sums.swapaxes(0, 1).reshape(*(head.shape[-1] for head in heads), shape[0], -1)

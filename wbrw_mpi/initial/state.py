@@ -35,7 +35,7 @@ class InitialState:
 
     @classmethod
     def of(cls, problem: Problem) -> "InitialState":
-        """The last one again, with its tables, if it is of the same problem."""
+        """The problem's state. The last one serves again, with its tables, if it is of the same problem."""
         if cls._last is None or cls._last._problem is not problem:
             cls._last = cls(problem)
         return cls._last
@@ -64,12 +64,8 @@ class InitialState:
         The signs sum to ``proposals / envelope`` on average.
         """
         counts = rng.multinomial(proposals, self._norms / self.envelope)
-        points = np.concatenate(
-            [
-                np.hstack([factor.draw(rng, count) for factor in product])
-                for product, count in zip(self._terms, counts, strict=True)
-            ]
-        )
+        draws = zip(self._terms, counts, strict=True)
+        points = np.vstack([np.hstack([factor.draw(rng, n) for factor in product]) for product, n in draws])
         if self._positive:
             return self._sheared(points, -1), np.ones(proposals, np.int8)
         ratio = np.empty(proposals)

@@ -1,4 +1,4 @@
-"""The Wigner function of a wavefunction known at evenly spaced points, and that between two of them."""
+"""The Wigner function (Wigner, Phys. Rev. 40, 1932) of a sampled wavefunction, and that between two."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -12,6 +12,7 @@ NEGLIGIBLE = 1e-12
 
 CELLS_PER_FRINGE = 16
 FEWEST_CELLS, MOST_CELLS = 512, 2048
+Densities = list[tuple[complex, np.ndarray]]
 
 
 class Wavefunction:
@@ -50,8 +51,9 @@ class Wavefunction:
         i = np.floor((x - self.x_range[0]) / self._cell[0]).astype(int)
         j = np.floor((k - self._k_range[0]) / self._cell[1]).astype(int)
         inside = (np.minimum(i, j) >= 0) & (np.maximum(i, j) < len(self._table))
-        value = inside * self._table[i * inside, j * inside] / self._cell.prod()
-        return np.abs(value), np.angle(value) if np.iscomplexobj(value) else np.pi * (value < 0)
+        last = len(self._table) - 1
+        value = np.where(inside, self._table[i.clip(0, last), j.clip(0, last)], 0) / self._cell.prod()
+        return np.abs(value), np.angle(value) if np.iscomplexobj(value) else np.where(value < 0, np.pi, 0.0)
 
     def integrals(self, x_edges: np.ndarray, k_edges: np.ndarray, moments: bool) -> np.ndarray:
         """Integrals over each bin, [field, x, k]: of W and, if asked, of W times each offset.
@@ -84,9 +86,7 @@ class Wavefunction:
                     table[2, row] += unit * over_k_bins(density.sum(axis=0) * odd)
         return table
 
-    def _densities(
-        self, weights: np.ndarray, x: np.ndarray, y: np.ndarray
-    ) -> list[tuple[complex, np.ndarray]]:
+    def _densities(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray) -> Densities:
         """``weights`` times ρ(x + y/2, x − y/2), as Hermitian parts, each after its factor."""
         return [(1, weights * _at(self._spline, x + y / 2) * _at(self._spline, x - y / 2).conj())]
 
@@ -119,9 +119,7 @@ class Overlap(Wavefunction):
         self._spline, self._other = _spline(x, a), _spline(x, b)
         self.x_range, self._k_range = ranges(x, np.array([a, b]), fastest, min(1e-8 / weight**2, 1e-3))
 
-    def _densities(
-        self, weights: np.ndarray, x: np.ndarray, y: np.ndarray
-    ) -> list[tuple[complex, np.ndarray]]:
+    def _densities(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray) -> Densities:
         ends = np.array([x + y / 2, x - y / 2])
         a, b = _at(self._spline, ends), _at(self._other, ends)
         forward, backward = weights * a[0] * b[1].conj(), weights * b[0] * a[1].conj()
@@ -129,7 +127,7 @@ class Overlap(Wavefunction):
 
     @cached_property
     def _table(self) -> np.ndarray:
-        """By a chirp z-transform over the y = 2 · lag · cell, for which x ± y/2 are middles too."""
+        """W, by a chirp z-transform over the y = 2 · lag · cell, for which x ± y/2 are middles too."""
         from scipy.signal import czt
 
         (x_low, x_high), (k_low, k_high) = self.x_range, self._k_range
@@ -145,7 +143,7 @@ class Overlap(Wavefunction):
 
 
 def ranges(x: np.ndarray, psi: np.ndarray, fastest: float, tail: float) -> tuple[np.ndarray, np.ndarray]:
-    """Those of x and of k that hold the rows of ``psi``, but for a ``tail`` at each end."""
+    """The ranges of x and of k that hold the rows of ``psi``, but for a ``tail`` at each end."""
     k = 2 * np.pi * np.fft.fftshift(np.fft.fftfreq(2 * len(x), x[1] - x[0]))
     rows = np.atleast_2d(psi)
     spectrum = np.fft.fftshift((np.abs(np.fft.fft(rows, len(k))) ** 2).sum(axis=0))

@@ -128,9 +128,9 @@ class _Splitter:
         half = dict(zip(self._variables, self._half.tolist(), strict=True))
         sums: dict[tuple[tuple[float, ...], int], float] = defaultdict(float)
         for monomial, coefficient in terms.items():
-            for scaled, weight in (
-                algebra.powers(monomial) if coefficient and len(monomial) in degrees else ()
-            ):
+            if not coefficient or len(monomial) not in degrees:
+                continue
+            for scaled, weight in algebra.powers(monomial):
                 direction = [scaled.get(name, 0.0) / half[name] for name in self._variables]
                 size = max(direction, key=abs)
                 weight *= coefficient * float(np.prod([size * half[name] for name in monomial]))
@@ -197,10 +197,8 @@ def _is_radial(value: Callable, dimension: int, reach: float) -> bool:
     rng = np.random.default_rng(0)
     r = rng.standard_normal((200_000, dimension))
     radii = reach * rng.random((len(r), 1)) ** rng.choice([1 / dimension, 3], (len(r), 1))
-    turned, along = (
-        value(r / np.linalg.norm(r, axis=1, keepdims=True) * radii),
-        value(radii * np.eye(dimension)[0]),
-    )
+    turned = value(r / np.linalg.norm(r, axis=1, keepdims=True) * radii)
+    along = value(radii * np.eye(dimension)[0])
     return bool(np.ptp(along) > 0 and np.abs(turned - along).max() <= 1e-9 * np.abs(along).max())
 
 

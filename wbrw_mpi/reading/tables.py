@@ -11,7 +11,7 @@ from wbrw_mpi.reading.arrays import Columns
 from wbrw_mpi.reading.flaws import Flaw, shown
 from wbrw_mpi.reading.headings import SURFACE, WAVEFUNCTION, Roles
 from wbrw_mpi.reading.numbers import LARGEST
-from wbrw_mpi.reading.sheets import MAX_ROWS, read_sheet
+from wbrw_mpi.reading.sheets import MAX_ROWS
 
 _DIMENSIONS = {"x": units.LENGTH, "y": units.LENGTH, "V": units.ENERGY}
 
@@ -37,11 +37,6 @@ class Table:
     def __str__(self) -> str:
         """Text that reads back to the same bits."""
         return "".join(" ".join(map(repr, row)) + "\n" for row in self.columns.T.tolist())
-
-
-def parse_table(text: str, roles: Roles) -> Table:
-    """The table in ``text``, in nm and eV if its headings have units. Errors carry a line, and no file."""
-    return tabulate(read_sheet(text, roles, None), roles, (), "nm-fs-eV")
 
 
 def tabulate(read: Columns, roles: Roles, stated: Sequence[str | None], system: str) -> Table:

@@ -27,8 +27,9 @@ from wbrw_mpi.walk.sources import from_list
 
 _CHUNK = 1 << 16  # particles that a thread takes at once
 _STRETCH = 1 << 16  # particles that are sorted together, within the cache
-_BUCKET_BITS = 18
-_CELL = 2.0
+_BUCKET_BITS = 18  # at most: the ranks sum a count for each bucket, which then takes 2 MiB
+_WALL_BITS = 6  # a bucket holds at least 2**6 of the finest cells, so that few neighbours are walled apart
+_CELL = 2.0  # the factor in `finest_side`: larger cells blur more, and smaller ones leave more noise
 
 
 def finest_side(samples: int, axes: int) -> float:
@@ -60,13 +61,12 @@ class AdaptiveResampler(Resampler):
             return np.column_stack([signs, points - self.frame.origin]).astype(np.float32)
 
         chunks = self.workers.map(sample, range(*self.workers.world.share(proposals, _CHUNK), _CHUNK))
-        population = self.population(
-            np.concatenate([np.empty((0, self.frame.axes + 1), np.float32), *chunks])
-        )
+        no_rows = np.empty((0, self.frame.axes + 1), np.float32)
+        population = self.population(np.concatenate([no_rows, *chunks]))
         return population, max(population.weight, 1)
 
     def population(self, rows: np.ndarray) -> Population:
-        """Of every rank's rows, in order."""
+        """The population of every rank's rows, in order."""
         world = self.workers.world
         counts, weights = zip(*world.gather_all((len(rows), int(rows[:, 0].sum(dtype=float)))), strict=True)
         return Population(Shard(rows, sum(counts[: world.rank])), sum(counts), sum(weights))
@@ -107,7 +107,7 @@ class AdaptiveCollector(Collector):
         self._world.sum_(sums)
         curve = Curve(frame, sums, seed)
         finest = curve.level(finest_side(problem.method.samples, frame.axes))
-        wall = min(max(finest + 6, curve.key_bits - _BUCKET_BITS), curve.key_bits)
+        wall = min(max(finest + _WALL_BITS, curve.key_bits - _BUCKET_BITS), curve.key_bits)
         chunks = self._workers.map(curve.keyed, self._chunks)
         self._chunks.clear()
         stretches = self._sort(chunks, curve, wall)
@@ -161,9 +161,8 @@ class AdaptiveCollector(Collector):
         def amounts(stretch: Stretch) -> np.ndarray:
             return np.maximum(np.outer([unit, -unit], stretch.rows[:, 0]), 0).astype(np.int64)
 
-        totals = np.array(
-            self._workers.map(lambda stretch: amounts(stretch).sum(axis=1), stretches), np.int64
-        ).reshape(-1, 2)
+        sums = self._workers.map(lambda stretch: amounts(stretch).sum(axis=1), stretches)
+        totals = np.array(sums, np.int64).reshape(-1, 2)
         earlier = sum(self._world.gather_all(totals.sum(axis=0))[: self._world.rank])
         carried, shift = earlier + np.cumsum(totals, axis=0) - totals, (seed % 1024 + 0.3) / 1024
 

@@ -89,7 +89,7 @@ def _pack(keys: np.ndarray, n: int, packed: np.ndarray) -> None:
 
 @routine
 def _count_left(levels: np.ndarray, signs: np.ndarray, n: int, lowest: int, found: np.ndarray) -> None:
-    """At a level for each lane. Each cell keeps the size of its signed sum."""
+    """Count the survivors, at one level for each lane. Each cell keeps the size of its signed sum."""
     left = net = spread(0)
     for i in range(n):
         net += signs[i]
@@ -160,10 +160,8 @@ def _restore_moments(cells: _Cells, alive: np.ndarray, rows: np.ndarray, width: 
         push = where(lane_numbers() + start > 0, lost * share, 0.0)  # the first field is the sign
         for j in range(done, seen):
             prefetch(out, (j + AHEAD) * width)
-            moved = load_row(rows, alive[j] * width + start, fields) + push * np.float32(
-                cells.signs[alive[j]]
-            )
-            store_row(out, j * width + start, fields, moved)
+            row, sign = load_row(rows, alive[j] * width + start, fields), np.float32(cells.signs[alive[j]])
+            store_row(out, j * width + start, fields, row + push * sign)
         first, done = last, seen
 
 

@@ -1,4 +1,4 @@
-"""A Morton curve through phase space, fitted to the particles and shifted at random.
+"""A Morton curve (Morton, 1966) through phase space, fitted to the particles and shifted at random.
 
 Each coordinate's (x, k) plane is first sheared and stretched, keeping its area, so that the state's
 covariance there is round. Lengths are then in units of a minimal packet's deviation, σ_x σ_k = ½.
@@ -21,6 +21,7 @@ MOST_AXES = 30
 """A 63-bit key leaves two bits for each of this many axes."""
 
 _LINEAR_RANGE = 4.0  # deviations of the state within which the squeezing changes cells little
+_LEAST_DETERMINANT = 0.1  # of a covariance that is believed: a true state has at least ¼
 _UNIT, _HEAVIEST = 1 << 24, 127.0  # of weight, in the sums for the covariance
 
 
@@ -81,7 +82,7 @@ def _keys(particles: np.ndarray, n: int, curve: _Map, cells: np.ndarray, keys: n
 
 
 class Curve:
-    """``sums`` are those of `sum_powers`, over all the particles."""
+    """The curve that fits the ``sums`` of `sum_powers` over all the particles."""
 
     def __init__(self, frame: Frame, sums: np.ndarray, seed: int) -> None:
         axes, bits = frame.axes, min(63 // frame.axes, 15)
@@ -113,7 +114,7 @@ class Curve:
 
 
 def scales_of(frame: Frame) -> np.ndarray:
-    """For `sum_powers`: they bring the grid within ±1."""
+    """The scales for `sum_powers`, which bring the grid within ±1."""
     return 1 / np.maximum(np.abs(frame.lower), np.abs(frame.upper))
 
 
@@ -123,10 +124,9 @@ def _covariances(frame: Frame, sums: np.ndarray) -> list[tuple[np.ndarray, np.nd
     found = []
     for (s, sx, sk, sxx, sxk, skk), scale in zip(sums.reshape(-1, 6), scales.reshape(-1, 2), strict=True):
         mean = np.array([sx, sk]) / max(s, 1)
-        covariance = (np.array([[sxx, sxk], [sxk, skk]]) / max(s, 1) - np.outer(mean, mean)) / np.outer(
-            scale, scale
-        )
-        if covariance[0, 0] > 0 and np.linalg.det(covariance) > 0.1:  # a true state has at least ¼
+        squares = np.array([[sxx, sxk], [sxk, skk]]) / max(s, 1)
+        covariance = (squares - np.outer(mean, mean)) / np.outer(scale, scale)
+        if covariance[0, 0] > 0 and np.linalg.det(covariance) > _LEAST_DETERMINANT:
             found.append((mean / scale, covariance))
         else:  # noise has taken over, or the state has left: fall back on the grid's shape
             found.append((np.zeros(2), np.diag((1 / scale / _LINEAR_RANGE) ** 2)))

@@ -41,7 +41,7 @@ def _deal(
 
 
 def bucket_sizes(workers: Workers, chunks: list[Keyed], wall: int, buckets: int) -> np.ndarray:
-    """On this rank."""
+    """How many of this rank's particles are in each bucket."""
 
     def count(first: int) -> np.ndarray:
         sizes = np.zeros(buckets, np.int64)
@@ -60,10 +60,8 @@ def group(
     counts = np.zeros((len(chunks), labels), np.int64)
 
     def label(i: int) -> tuple[Keyed, np.ndarray]:
-        keys = chunks[i].keys
-        Bound(
-            _label, keys, len(keys), wall, label_of, found := np.empty(len(keys), label_of.dtype), counts[i]
-        )()
+        found = np.empty(len(chunks[i].keys), label_of.dtype)
+        Bound(_label, chunks[i].keys, len(found), wall, label_of, found, counts[i])()
         return chunks[i], found
 
     waiting = dict(enumerate(workers.map(label, range(len(chunks)))))

@@ -1,4 +1,4 @@
-"""A histogram that threads deposit into and ranks sum."""
+"""A histogram that threads deposit into and ranks sum. Signs cancel in it, as in the paper's section 4.3."""
 
 import math
 
@@ -27,7 +27,7 @@ PIECE = 1 << 18
 # Successive particles come from one bin, so on a small grid each addition would wait for the last to the
 # same place. A thread then alternates between two copies; more gain nothing.
 _LAYERS, _LAYERED_BYTES = 2, 2 << 20
-_CACHE_BYTES = 1 << 20
+_CACHE_BYTES = 1 << 20  # a larger histogram outgrows a core's own cache, so its bins are fetched ahead
 
 
 def _zeros(workers: Workers, shape: tuple[int, ...], dtype: DTypeLike, lazily: bool) -> np.ndarray:
@@ -85,8 +85,9 @@ class Histogram:
     ) -> None:
         self._frame, self._axes, self._workers, self._deposits = frame, axes, workers, deposits
         self._bins = tuple(frame.bins[axis] for axis in axes)
-        self.units = (deposits.unit, *[deposits.moment_unit] * (len(axes) * moments))
-        self.dtype, self._shape = dtype, (math.prod(self._bins), 1 + deposits.by_sign, len(self.units))
+        self.units = (deposits.unit, *[deposits.moment_unit] * (len(axes) if moments else 0))
+        self.dtype = dtype
+        self._shape = (math.prod(self._bins), 2 if deposits.by_sign else 1, len(self.units))
         # Until `reduce`, a float histogram's memory holds integers, which are quicker to add to.
         self._integer = np.int64 if dtype is np.float64 else dtype
         self._copies: np.ndarray = np.empty((0, *self._shape), self._integer)
@@ -104,10 +105,8 @@ class Histogram:
         copies = 0 if self.on_node else private_copies(self.values.nbytes, threads)
         if copies != len(self._copies):
             self._copies = _zeros(workers, (copies, *self._shape), self._integer, alone)
-        layered = len(self._copies) > threads
-        self._targets = (
-            np.split(self._copies, threads) if layered else [self._counts[None], *self._copies[:, None]]
-        )
+        one_each = [self._counts[None], *self._copies[:, None]]
+        self._targets = np.split(self._copies, threads) if copies > threads else one_each
         self._shared = self.on_node or threads > len(self._targets)
         few = self._shared and (workers.crowd if self.on_node else threads) <= TAKERS
         self._turn = new_turn(workers, self.on_node) if few else None
@@ -148,9 +147,8 @@ class Histogram:
         def merge(first: int) -> None:
             piece = slice(first, min(first + step, own.stop))
             if len(copies := self._copies[:, piece]):
-                self._counts[piece] += (
-                    copies.sum(axis=0, dtype=copies.dtype) if len(copies) > 1 else copies[0]
-                )
+                summed = copies.sum(axis=0, dtype=copies.dtype) if len(copies) > 1 else copies[0]
+                self._counts[piece] += summed
                 copies.fill(0)
             if self._integer is not self.dtype:
                 self.values[piece] = self._counts[piece].astype(float)
@@ -166,7 +164,7 @@ class Histogram:
         return values
 
     def put_back(self, zeros: np.ndarray) -> None:
-        """The ``values`` that were taken, now cleared, which spares the next `start` a pass over them."""
+        """Return the ``values`` that were taken, cleared. That spares the next `start` a pass over them."""
         self._cleared = zeros
 
     def project(self, axes: tuple[int, ...], normalisers: Normalisers) -> np.ndarray:

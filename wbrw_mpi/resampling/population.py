@@ -41,7 +41,7 @@ class Collector(ABC):
 
     sink = Sink()
     histogram: Histogram | None = None
-    """Of the whole grid, if it keeps one. A record is then projected from that."""
+    """The histogram of the whole grid, if it keeps one. A record is then projected from that."""
 
     def reduce(self, total: int) -> None:  # noqa: B027
         """Bring together what all threads and ranks took in, whose sum should be ``total`` units."""

@@ -1,6 +1,6 @@
 """From real numbers of particles in bins to whole ones.
 
-A bin that expects m particles gets [m] or [m] + 1, with mean m, as in the paper's rounding step.
+A bin that expects m particles gets [m] or [m] + 1, with mean m, as in the paper's Algorithm 3.
 The bins share one random number: the running sum of m is shifted by it and rounded down. So the
 signed total is kept too, and since that sum is in fixed point, it does not matter how the bins are
 shared out.
@@ -29,7 +29,8 @@ from wbrw_mpi.vector.jit import Bound, routine
 from wbrw_mpi.walk.deposits import Normalisers
 from wbrw_mpi.walk.sources import BLOCK, OFFSET_UNIT
 
-_FRACTION_BITS = 22
+_FRACTION_BITS = 22  # of the running sum, whose int64 then holds 2e12 particles
+_MOST_IN_INT32 = 2**27  # particles in a bin: this leaves a factor of 16 for their pairs
 
 
 class _Expected(NamedTuple):
@@ -55,9 +56,8 @@ class _Rounded(NamedTuple):
 def _field(expected: _Expected, row: int, field: int) -> float:
     value, signs = 0.0, len(expected.normalisers)
     for sign in range(signs):
-        value += (
-            expected.values[(row * signs + sign) * len(expected.fields) + field] * expected.normalisers[sign]
-        )
+        at = (row * signs + sign) * len(expected.fields) + field
+        value += expected.values[at] * expected.normalisers[sign]
     return value
 
 
@@ -107,7 +107,7 @@ def _set_dipoles(expected: _Expected, slopes: _Slopes, row: int, count: int, row
 @routine
 def _round(expected: _Expected, slopes: _Slopes, running: int, clear: bool, out: _Rounded) -> None:
     fields, width = len(expected.fields), len(expected.normalisers) * len(expected.fields)
-    columns = fields + (fields > 1)
+    columns = fields + 1 if fields > 1 else 1
     weight = peak = 0
     for first in range(0, expected.bins, BLOCK):
         particles = 0
@@ -116,9 +116,8 @@ def _round(expected: _Expected, slopes: _Slopes, running: int, clear: bool, out:
             prefetch(out.rows, (row + AHEAD) * columns)
             running += _fixed(expected, row)
             out.rows[row * columns] = signed = (running >> _FRACTION_BITS) - before
-            count = abs(signed) + (
-                2 * _set_dipoles(expected, slopes, row, signed, out.rows) if fields > 1 else 0
-            )
+            pairs = _set_dipoles(expected, slopes, row, signed, out.rows) if fields > 1 else 0
+            count = abs(signed) + 2 * pairs
             particles, weight, peak = particles + count, weight + signed, max(peak, count)
             if clear:
                 for j in range(width):
@@ -174,7 +173,8 @@ def round_bins(
     running = carried + np.cumsum(totals) - totals
     peak = max(most for _, most in everywhere)
     slopes = _Slopes(offset_scale, _noisy_slope(fields - 1, peak))
-    shard = blank_shard(workers, size, fields + (fields > 1), np.int32 if peak < 2**27 else np.int64)
+    dtype = np.int32 if peak < _MOST_IN_INT32 else np.int64
+    shard = blank_shard(workers, size, fields + 1 if fields > 1 else 1, dtype)
     counts = blank_counts(shard.rows)
 
     def round_piece(i: int) -> np.ndarray:

@@ -23,7 +23,7 @@ def blank_counts(rows: np.ndarray) -> np.ndarray:
 
 
 def pooled(workers: Workers, counts: np.ndarray, pieces: Sequence[np.ndarray]) -> Survey:
-    """From the weight and the peak of each of this rank's pieces. Collective."""
+    """The survey that the weight and the peak of each of this rank's pieces give. Collective."""
     found = np.array(pieces, np.int64).reshape(-1, 2)
     sums, peaks = zip(*workers.world.gather_all((found[:, 0].sum(), found[:, 1].max(initial=0))), strict=True)
     return Survey(counts, int(sum(sums)), int(max(peaks)))
@@ -46,7 +46,7 @@ def _count_blocks(
 
 
 def survey_rows(workers: Workers, rows: np.ndarray, paired: bool = False) -> Survey:
-    """If the rows are ``paired``, their last field counts further pairs of opposite sign. Collective."""
+    """Count the rows. If they are ``paired``, the last field holds pairs of opposite sign. Collective."""
     fields, counts = tuple(range(rows.shape[1])), blank_counts(rows)
 
     def count(row: int) -> np.ndarray:

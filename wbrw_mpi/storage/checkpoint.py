@@ -87,10 +87,8 @@ def _write_outline(path: Path, snapshot: Snapshot, lengths: np.ndarray) -> None:
         files.write_arrays(file, "data", snapshot.data)
         files.write_arrays(file, "timing", snapshot.timing)
         file.create_group("populations", track_order=True)
-        for replica, (name, shard) in enumerate(_by_name(snapshot.populations).items()):
-            file.create_dataset(
-                name, (lengths[replica], shard.rows.shape[1]), shard.rows.dtype, dcpl=unfilled
-            )
+        for length, (name, shard) in zip(lengths, _by_name(snapshot.populations).items(), strict=True):
+            file.create_dataset(name, (length, shard.rows.shape[1]), shard.rows.dtype, dcpl=unfilled)
 
 
 def _by_name(shards: list[Shard]) -> dict[str, Shard]:

@@ -16,12 +16,12 @@ class Choices(NamedTuple):
 
     @classmethod
     def of_state(cls, state: Mapping[str, np.ndarray], problem: Problem) -> Self:
-        """From a checkpoint of ``problem``. Format 1 knew one kernel, and chose nothing."""
+        """The choices in a checkpoint of ``problem``. Format 1 knew one kernel, and chose nothing."""
         return cls(_KERNELS[int(state.get("kernel", 0))], float(state.get("epoch", problem.epoch)))
 
     @classmethod
     def of_attributes(cls, attributes: Mapping[str, Any], problem: Problem) -> Self:
-        """From a result, likewise."""
+        """The choices in a result of ``problem``."""
         return cls(attributes.get("kernel", "exact"), attributes.get("epoch", problem.epoch))
 
     def as_state(self) -> dict[str, np.ndarray]:

@@ -30,7 +30,7 @@ class NewerFormat(InputError):
 
 
 class _PatientFile(io.FileIO):
-    """Keeps a failed write for later. HDF5 cannot close a file after one, and may crash at exit."""
+    """A file that keeps a failed write for later. HDF5 cannot close one after that, and may crash at exit."""
 
     failure: OSError | None = None
 
@@ -115,9 +115,8 @@ def attempt_to_write(path: Path) -> Iterator[None]:
 
 def write_header(file: h5py.File, kind: str, problem: Problem) -> None:
     """Say what the file is, which input it comes from and which software wrote it."""
-    file.attrs.update(
-        format=f"wbrw {kind}", format_version=FORMAT_VERSION, input=problem.to_yaml(), software=_software()
-    )
+    file.attrs.update(format=f"wbrw {kind}", format_version=FORMAT_VERSION)
+    file.attrs.update(input=problem.to_yaml(), software=_software())
 
 
 def read_header(file: h5py.File, kind: str, path: Path) -> Problem:

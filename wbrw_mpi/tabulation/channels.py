@@ -57,13 +57,9 @@ class Channels:
         self, function: Callable[[int, np.ndarray], np.ndarray], cells: int, margin: float
     ) -> Profile:
         """Tabulate ``function(t, r)`` at the middles of the cells."""
-        start, end = np.array([self.span(t, margin) for t in range(len(self.terms))]).reshape(-1, 2).T
+        spans = [self.span(t, margin) for t in range(len(self.terms))]
+        start, end = np.reshape(spans, (-1, 2)).T
         middles = (np.arange(cells) + 0.5) / cells
-        values = [
-            function(t, low + (high - low) * middles)
-            for t, (low, high) in enumerate(zip(start, end, strict=True))
-        ]
-        density = cells / (end - start)
-        return Profile(
-            np.array(values, np.float32), cells, self.per_channel(start), self.per_channel(density)
-        )
+        values = [function(t, low + (high - low) * middles) for t, (low, high) in enumerate(spans)]
+        density = self.per_channel(cells / (end - start))
+        return Profile(np.array(values, np.float32), cells, self.per_channel(start), density)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from wbrw_mpi.problem.parts import Part
-from wbrw_mpi.tabulation.tables import Rates, column
+from wbrw_mpi.tabulation.tables import NO_FORCES, Rates, column
 
 _FEWEST_CELLS, _MOST_CELLS = 1 << 10, 1 << 18
+_MOST_VARIATION = 0.005  # of a modulation's mean size, in a cell: its integrals err by about the square
 _MOST_MOTION = 0.06  # of a moving part's size, in a cell: it is then linear there to 5e-4
 
 
@@ -17,7 +18,7 @@ def tabulate(formulas: Sequence[Any], start: float, duration: float) -> np.ndarr
     """``means[formula, cell]``, where a missing formula stands for 1.
 
     The walk uses these means in the formula's place, so their greatest size is a true bound. Cells
-    are halved until interval arithmetic shows that the formula varies within them by under 0.5% of
+    are halved until interval arithmetic shows that the formula varies within them by a small share of
     its mean size. So a pulse cannot hide between samples, and the error of an integral over time
     is of second order in that.
     """
@@ -38,7 +39,7 @@ def rates(
 
 
 def weakened(table: Rates, share: float) -> Rates:
-    """The same, with every birth's chance lowered to this share."""
+    """The same rates, with every birth's chance lowered to this share."""
     return table._replace(cells=table.modulation.shape[1], modulation=table.modulation * np.float32(share))
 
 
@@ -46,12 +47,7 @@ def curves(parts: Sequence[Part], part: np.ndarray, start: float, duration: floa
     """The fields of `Forces` that hold the integrals of the modulations."""
     modulated = [each.modulation is not None for each in parts]
     if not any(modulated):
-        return {
-            "curve": np.full(len(part), -1),
-            "cells": 0,
-            "density": 0.0,
-            "curves": np.zeros(1, np.float32),
-        }
+        return {"curve": np.full(len(part), -1), "cells": 0, "density": 0.0, "curves": NO_FORCES.curves}
     means = tabulate([each.modulation for each in parts], start, duration)
     cells = means.shape[1]
     return {
@@ -100,4 +96,4 @@ def _resolved(formula: Any, means: np.ndarray, edges: np.ndarray) -> bool:
     if formula is None:
         return True
     low, high = formula.bounds(edges[:-1], edges[1:])
-    return bool(np.mean(high - low) <= 0.005 * np.abs(means).mean() + 1e-12)
+    return bool(np.mean(high - low) <= _MOST_VARIATION * np.abs(means).mean() + 1e-12)

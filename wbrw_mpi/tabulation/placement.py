@@ -45,9 +45,8 @@ def divide(problem: Problem, frame: Frame) -> tuple[list[Part], list[Part]]:
 
     Channels are all lines or all radial. Where there are both, the lower go with the general parts.
     """
-    lines, radial, general = (
-        [p for p in problem.parts if p.shape == s] for s in ("line", "radial", "general")
-    )
+    shapes = "line", "radial", "general"
+    lines, radial, general = ([part for part in problem.parts if part.shape == shape] for shape in shapes)
     if not (lines and radial):
         return lines + radial, general
     lower, higher = sorted((lines, radial), key=lambda parts: _height(Placement(frame, parts)))

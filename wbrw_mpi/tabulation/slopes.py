@@ -18,17 +18,12 @@ _MOST_NUMBERS = 1 << 25
 
 
 class SlopeTables:
-    """A jump in a potential becomes a ramp over two nodes."""
+    """The gradients of some parts, on lattices. A jump in a potential becomes a ramp over two nodes."""
 
     def __init__(self, problem: Problem, frame: Frame, parts: Sequence[Part]) -> None:
         self._hbar, self._parts, self._placement = problem.hbar, parts, Placement(frame, parts)
-        self._axes = [
-            np.linspace(
-                *self._placement.box(t, Channels.MARGIN),
-                (_MOVING_NODES if part.motion else _NODES)[part.dimension - 1],
-            ).T
-            for t, part in enumerate(parts)
-        ]
+        nodes = [(_MOVING_NODES if part.motion else _NODES)[part.dimension - 1] for part in parts]
+        self._axes = [np.linspace(*self._placement.box(t, Channels.MARGIN), n).T for t, n in enumerate(nodes)]
         self._moves = any(part.motion for part in parts)
         self._fixed = functools.cache(lambda t: self._gradient(t, 0.0))
         self._unmodulated = functools.lru_cache(2)(self._tabulate)

@@ -4,6 +4,8 @@ With F(p) = ∫ V(r) exp(−i p·r) dr in n dimensions,
 
     V_W(r, q) = 2 / (ħ πⁿ) · |F(2q)| · sin(2 q·r + arg F(2q)).
 
+That is the kernel of the paper's section 4.2, whose printed prefactor lacks the 2.
+
 Jump sizes are taken from the lattice |q| = (j + ½) h. In one dimension that is no approximation
 of the integral over q: it is the exact kernel of V continued with V(r + P) = −V(r), P = π / h, and
 P is many times the grid. A profile whose ends differ is such a function already, once the mean of
@@ -17,8 +19,9 @@ import numpy as np
 from wbrw_mpi.errors import InputError
 
 _SPHERE = {1: 2, 2: 2 * np.pi, 3: 4 * np.pi}
+_SPARED = 1e-7  # of the rate, by leaving out the longest jumps: about the rounding of a float32
 _SHORTEST, _LONGEST = 16, 128  # the period P, in units of the greatest |r|
-_CHEAP_SIZE, _GREATEST_SIZE = 2048, 1 << 18
+_CHEAP_SIZE, _GREATEST_SIZE = 2048, 1 << 18  # jumps: what stays in cache, and what float32 phases allow
 
 
 class Spectrum:
@@ -50,7 +53,7 @@ class Spectrum:
             transform = _transform_numerically(self._term, self._span, spacing, size)
         rates = _SPHERE[n] / (self._hbar * np.pi**n) * q ** (n - 1) * np.abs(transform) * spacing
         tail = np.cumsum(rates[::-1])[::-1]
-        kept = tail > 1e-7 * tail[0]
+        kept = tail > _SPARED * tail[0]
         self.spacing, self.rates, self.phases = spacing, rates[kept], np.angle(transform[kept]) / np.pi
 
     def acceptance(self, r: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ _GUARD, _FADE = 0.05, 0.2  # of the grid's range: how far beyond each end V hold
 _SAMPLES, _MOVING_SAMPLES = (1 << 16, 1 << 22, 1 << 22), (1 << 13, 1 << 16, 1 << 19)  # for each dimension
 _MOST_WAVES, _MOST_NUMBERS = 1 << 18, 1 << 24
 _SPARED = 1e-4  # of the rate, by leaving out the weakest waves
+_SHORTEST = 0.375  # cycles a point: the top quarter of the lattice's waves, which stand for what it aliases
 _MOST_LOST = 0.02  # of the potential's root mean square, where the limits leave out more
 
 
@@ -55,7 +56,7 @@ class Series:
             sign, acting = np.where(order, np.sign(order), sign), acting & (np.abs(order) <= most / 2)
         self._kept = acting & (sign > 0)
         waves = np.column_stack([np.broadcast_to(order, sign.shape)[self._kept] for order in orders])
-        self.p, self._shortest = 2 * np.pi / periods * waves, (np.abs(waves) > 0.375 * sizes).any(axis=1)
+        self.p, self._shortest = 2 * np.pi / periods * waves, (np.abs(waves) > _SHORTEST * sizes).any(axis=1)
         self.at = functools.lru_cache(2)(self._at)
 
     def _at(self, time: float) -> np.ndarray:
@@ -71,9 +72,8 @@ class Series:
             line[..., -overlap:] += fade * (line[..., :overlap] - line[..., -overlap:])
             values = np.moveaxis(line[..., overlap:], -1, axis)
         shift = np.exp(-1j * (self.p * self._low).sum(axis=1))
-        return (2 / self._hbar * np.fft.rfftn(values, norm="forward")[self._kept] * shift).astype(
-            np.complex64
-        )
+        coefficients = np.fft.rfftn(values, norm="forward")[self._kept]
+        return (2 / self._hbar * coefficients * shift).astype(np.complex64)
 
     def rate(self, start: float, duration: float) -> float:
         """About the greatest rate of proposals in an interval, without the modulation."""
@@ -91,9 +91,8 @@ class Series:
         spared = int(np.searchsorted(np.cumsum(sizes[order]), _SPARED * sizes.sum()))
         lost = (sizes[order[:-_MOST_WAVES]] ** 2).sum() + (sizes[self._shortest] ** 2).sum()
         if lost > _MOST_LOST**2 * (sizes**2).sum():
-            raise self.refusal(
-                "has detail too fine to tabulate over this grid", "Smooth it, or narrow the grid."
-            )
+            remedy = "Smooth it, or narrow the grid."
+            raise self.refusal("has detail too fine to tabulate over this grid", remedy)
         kept = np.sort(order[spared:][-_MOST_WAVES:])
         return self.p[kept], np.broadcast_to(rates[kept], (len(kept), cells + 1))
 
@@ -112,7 +111,7 @@ class WaveKernel:
         self._waves(0.0, 0.0)  # so that what cannot be tabulated is refused before the run
 
     def birth_rate(self, start: float, duration: float) -> float:
-        """Far from a part, |sin| has the mean 2/π."""
+        """About how many pairs a particle bears in unit time: far from a part, |sin| has the mean 2/π."""
         means = modulation.tabulate([part.modulation for part in self.parts], start, duration)
         rates = np.abs(means).max(axis=1) * [series.rate(start, duration) for series in self._series]
         return 2 / np.pi * float(rates[self._placement.part].sum())
@@ -134,12 +133,9 @@ class WaveKernel:
         totals = np.zeros(len(chosen))
         for t, (p, rates) in enumerate(chosen):
             bounds = np.abs(rates).max(axis=1).astype(float)
-            if total := bounds.sum():
-                totals[t], aliases[t], jumps[t, : len(p), : p.shape[1]] = (
-                    total,
-                    alias_table(bounds, bits),
-                    p / 2,
-                )
+            if bounds.any():
+                totals[t], aliases[t] = bounds.sum(), alias_table(bounds, bits)
+                jumps[t, : len(p), : p.shape[1]] = p / 2
                 shares[t, : len(p)] = rates / np.where(bounds > 0, bounds, 1)[:, None]
         frame = placement.frame
         return totals, Waves(

@@ -1,1 +1,1 @@
-"""The small language of vectors that routines are written in, and its compiler. It knows no physics."""
+"""The vector language, in which routines are written, and its compiler. docs/vector.md is the guide."""

@@ -1,4 +1,4 @@
-"""Keyed random numbers.
+"""Keyed random numbers, which make a result the same on any ranks and threads.
 
 A particle carries a 64-bit key, as two 32-bit words. A root's key follows from its stream (seed,
 replica, epoch) and from its ordinal in the population; after an event, parent and children take keys
@@ -67,7 +67,7 @@ def heir(key: Key, purpose: int) -> Key:
 
 @routine
 def run_key(seed: int, ordinal: int) -> Key:
-    """The key of the run that holds this ordinal, in every lane: one output of SplitMix64."""
+    """The key of this ordinal's run, in every lane: an output of SplitMix64 (Steele et al.)."""
     word = np.uint64(seed) + np.uint64(ordinal // RUN) * np.uint64(0x9E3779B97F4A7C15)
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -83,7 +83,7 @@ def root_keys(run: Key, ordinal: int) -> Key:
 
 @routine
 def stratified_keys(run: Key, ordinal: int) -> Key:
-    """The same, from the Kronecker sequence."""
+    """The keys of the run's roots from ``ordinal`` on, from the Kronecker sequence."""
     ordinals = lane_numbers() + ordinal
     return run[0] + ordinals * _LIFE_STEP, run[1] + ordinals * _JUMP_STEP
 

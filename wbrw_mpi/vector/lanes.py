@@ -93,9 +93,8 @@ def _define(symbols: list[Any], on_floats: Any, on_ints: Any, result: Lanes | No
 
 
 def _define_comparison(symbol: Any, sign: str) -> None:
-    _define(
-        [symbol], lambda b, x, y: b.fcmp_ordered(sign, x, y), lambda b, x, y: b.icmp_signed(sign, x, y), MASK
-    )
+    on_floats, on_ints = lambda b, x, y: b.fcmp_ordered(sign, x, y), lambda b, x, y: b.icmp_signed(sign, x, y)
+    _define([symbol], on_floats, on_ints, MASK)
 
 
 _B = ir.IRBuilder
@@ -127,10 +126,6 @@ def _maths(name: str) -> Any:
     return _unary(FLOATS, FLOATS, lambda builder, x: lanewise(builder, f"llvm.{name}.v{LANES}f32", x))
 
 
-def _truncate(builder: Any, x: Any) -> Any:
-    return builder.fptosi(x, INTS.llvm)
-
-
 def _to_bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
@@ -147,7 +142,7 @@ def _total(builder: Any, x: Any) -> Any:
 
 
 absolute, sqrt, floor, nearest = _maths("fabs"), _maths("sqrt"), _maths("floor"), _maths("rint")
-to_int = _unary(FLOATS, INTS, _truncate)  # towards zero
+to_int = _unary(FLOATS, INTS, lambda builder, x: builder.fptosi(x, INTS.llvm))  # towards zero
 to_float = _unary(INTS, FLOATS, lambda builder, x: builder.sitofp(x, FLOATS.llvm))
 as_int = _unary(FLOATS, INTS, lambda builder, x: builder.bitcast(x, INTS.llvm))  # the same bits
 as_float = _unary(INTS, FLOATS, lambda builder, x: builder.bitcast(x, FLOATS.llvm))
@@ -161,9 +156,7 @@ def spread(_: Any, value: Any) -> Any:
     """The number in every lane."""
     kind = common(value)
     assert kind
-    return kind(value), lambda context, builder, signature, args: widen(
-        context, builder, args[0], value, kind
-    )
+    return kind(value), lambda context, builder, _, args: widen(context, builder, args[0], value, kind)
 
 
 @intrinsic
@@ -202,9 +195,8 @@ def multiply_shift(_: Any, value: Any, factor: Any, shift: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         wide = ir.VectorType(ir.IntType(64), LANES)
-        lanes, factors = (
-            builder.zext(v, wide) for v in (args[0], repeat(builder, builder.trunc(args[1], I32)))
-        )
+        lanes = builder.zext(args[0], wide)
+        factors = builder.zext(repeat(builder, builder.trunc(args[1], I32)), wide)
         return builder.trunc(builder.lshr(builder.mul(lanes, factors), repeat(builder, args[2])), INTS.llvm)
 
     return INTS(INTS, types.int64, types.int64), emit

@@ -2,21 +2,10 @@
 
 import math
 
+from wbrw_mpi.vector import lanes
 from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import uniform
-from wbrw_mpi.vector.lanes import (
-    Floats,
-    Ints,
-    as_float,
-    as_int,
-    fma,
-    nearest,
-    spread,
-    sqrt,
-    to_float,
-    to_int,
-    where,
-)
+from wbrw_mpi.vector.lanes import Floats, Ints, as_float, as_int, fma, spread, where
 
 # Chebyshev interpolants, highest power first.
 _LOG = (-0.140216233, 0.219657085, -0.254333564, 0.332659058, -0.499894802, 1.00000374)
@@ -49,15 +38,15 @@ def log(x: Floats) -> Floats:
     """ln x for a positive normal number, to a relative 1e-5."""
     shifted = as_int(x) + (0x3F800000 - 0x3F3504F3)  # x = 2^e (1 + f), with 1 + f in [√½, √2)
     f = as_float((shifted & 0x007FFFFF) + 0x3F3504F3) - 1.0
-    return fma(to_float((shifted >> 23) - 127), math.log(2), f * _polynomial(_LOG, f))
+    return fma(lanes.to_float((shifted >> 23) - 127), math.log(2), f * _polynomial(_LOG, f))
 
 
 @routine
 def sin_pi(x: Floats) -> Floats:
     """sin(πx) for |x| < 2^30, to an absolute 3e-7."""
-    whole = nearest(x)
+    whole = lanes.nearest(x)
     f = x - whole
-    return as_float(as_int(f * _polynomial(_SIN, f * f)) ^ (to_int(whole) << 31))
+    return as_float(as_int(f * _polynomial(_SIN, f * f)) ^ (lanes.to_int(whole) << 31))
 
 
 @routine
@@ -69,5 +58,5 @@ def decay(x: Floats) -> Floats:
 @routine
 def normal_pair(first: Ints, second: Ints) -> tuple[Floats, Floats]:
     """Two independent standard normal numbers from two draws (Box and Muller), cut off at 5.8."""
-    radius, angle = sqrt(log(uniform(first)) * -2.0), uniform(second) * 2.0
+    radius, angle = lanes.sqrt(log(uniform(first)) * -2.0), uniform(second) * 2.0
     return radius * sin_pi(angle), radius * sin_pi(angle + 0.5)

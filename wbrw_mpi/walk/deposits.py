@@ -21,7 +21,7 @@ class Sink(NamedTuple):
 
     @classmethod
     def of(cls, *stages: Stage) -> "Sink":
-        """The same stages on every thread."""
+        """A sink that has the same stages on every thread."""
         common = packed(stages)
         return cls(lambda thread: common)
 

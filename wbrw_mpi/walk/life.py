@@ -1,6 +1,6 @@
-"""Rules for the time to a particle's next event. Each fills the batch's LIFE row.
+"""The time τ to a particle's next event, with P(τ > t) = exp(−∫ γ ds), as in the paper's section 3.2.
 
-Where the rate γ differs among particles, 1/γ goes in the NOTE row, or 0 for a stop that is no event.
+A rule fills the LIFE row. Where γ differs among particles, NOTE gets 1/γ, or 0 for a stop that is no event.
 """
 
 from wbrw_mpi.tabulation.tables import Geometry, Profile, Rates
@@ -12,6 +12,7 @@ from wbrw_mpi.walk.lookup import total_xi
 from wbrw_mpi.walk.queues import AGE, LIFE, NOTE, Queue, Work, get, get_key, put
 
 NEVER = 1e30
+_SLACK = 0.01  # of a step: an age that rounding has left just short of a step's end counts as past it
 
 
 @routine
@@ -53,14 +54,10 @@ def local_rate(
     for at in range(work.batch[0], live.size[0], LANES):
         mean_life = least(1.0 / total_xi(rates, profile, geometry, live, at), longest)
         life, age = exponential(live, at, mean_life), get(live, AGE, at)
-        step_end = (floor(age / step + 0.01) + 1.0) * step
+        step_end = (floor(age / step + _SLACK) + 1.0) * step
         event = age + life < step_end
-        put(
-            live,
-            LIFE,
-            at,
-            where(event, life, where(step_end > work.horizon - step / 2, NEVER, step_end - age)),
-        )
+        rest_of_step = where(step_end > work.horizon - step / 2, NEVER, step_end - age)
+        put(live, LIFE, at, where(event, life, rest_of_step))
         put(live, NOTE, at, where(event, mean_life, 0.0))
 
 

@@ -35,10 +35,8 @@ def distance(geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Floats
 def place_in(profile: Profile, geometry: Geometry, channel: Ints, queue: Queue, at: int) -> Ints:
     """The index of the profile's value at each particle's r; beyond the table, of its last."""
     r = distance(geometry, channel, queue, at)
-    cell = clamp(
-        (r - pick(profile.start, channel)) * pick(profile.density, channel), 0.0, profile.cells - 1.0
-    )
-    return to_int(cell) + pick(geometry.term, channel) * profile.cells
+    cell = (r - pick(profile.start, channel)) * pick(profile.density, channel)
+    return to_int(clamp(cell, 0.0, profile.cells - 1.0)) + pick(geometry.term, channel) * profile.cells
 
 
 @routine

@@ -7,35 +7,21 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from wbrw_mpi.vector import lanes
 from wbrw_mpi.vector.access import prefetch, scatter_add, scatter_add_atomically, store
 from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import BOOTSTRAP, draw, uniform
-from wbrw_mpi.vector.lanes import (
-    LANES,
-    Floats,
-    absolute,
-    count,
-    floor,
-    fma,
-    lane_numbers,
-    nearest,
-    spread,
-    to_float,
-    to_int,
-    total,
-    where,
-)
+from wbrw_mpi.vector.lanes import LANES, Floats, count, spread, to_int, total, where
 from wbrw_mpi.vector.maths import clamp, decay, least
 from wbrw_mpi.walk.queues import AXES, WEIGHT, Queue, Work, before, get, get_key, put, put_where
 
 # Places in ``work.sums``. Weights are counted in the walk's unit. Observables follow from TALLIES on.
-FROZEN, ALL_WEIGHT, WEIGHT_IN_K, WEIGHT_ON_GRID, POSITIVE_COUNT, NEGATIVE_COUNT, POSITIVE_WEIGHT, TALLIES = (
-    range(8)
-)
+FROZEN, WEIGHT_IN_K, WEIGHT_ON_GRID, POSITIVE_COUNT, NEGATIVE_COUNT, POSITIVE_WEIGHT, TALLIES = range(7)
 
 Bounds: TypeAlias = tuple[float, ...]
 
 _BIN, _AMOUNTS = range(2)  # rows of the scratch in `deposit`: then one for each further field
+_MOST_DRAWS = 9  # in the bootstrap: a Poisson number of mean 1 is greater with a chance of 1e-7
 _AHEAD = 64  # how many particles ahead a bin is fetched
 
 
@@ -52,12 +38,11 @@ def clip(work: Work, unit: float, lower: Bounds, upper: Bounds) -> None:
     """Count the weight. Off the grid and in unused lanes, set it to zero and the place to a safe one."""
     frozen = work.frozen
     end = frozen.size[0]
-    anywhere = in_k = on_grid = spread(0)
+    in_k = on_grid = spread(0)
     particles = 0
     for at in range(0, end, LANES):
         weight = where(before(end, at), get(frozen, WEIGHT, at), 0.0)
         particles += count(weight != 0.0)
-        anywhere += to_int(weight * unit)
         for d in range(len(lower) // 2):
             weight = _keep_within(frozen, at, 2 * d + 1, weight, lower, upper)
         in_k += to_int(weight * unit)
@@ -66,7 +51,6 @@ def clip(work: Work, unit: float, lower: Bounds, upper: Bounds) -> None:
         on_grid += to_int(weight * unit)
         put(frozen, WEIGHT, at, weight)
     work.sums[FROZEN] += particles
-    work.sums[ALL_WEIGHT] += total(anywhere)
     work.sums[WEIGHT_IN_K] += total(in_k)
     work.sums[WEIGHT_ON_GRID] += total(on_grid)
 
@@ -83,7 +67,7 @@ def census(work: Work, unit: float) -> None:
 
 @routine
 def bootstrap(work: Work, positive_scale: float, negative_scale: float) -> None:
-    """sp2's second pass: replace each weight by a signed number of copies.
+    """sp2's second pass: replace each weight by a signed number of copies (the paper's Algorithm 2).
 
     The scales make the mean weight of each sign 1. The residual bootstrap keeps the whole part of a
     scaled weight, and draws the remaining copies independently, in proportion to the fractions
@@ -93,11 +77,11 @@ def bootstrap(work: Work, positive_scale: float, negative_scale: float) -> None:
     frozen = work.frozen
     for at in range(0, frozen.size[0], LANES):
         weight, u = get(frozen, WEIGHT, at), uniform(draw(get_key(frozen, at), BOOTSTRAP))
-        scaled = absolute(weight) * where(weight < 0.0, negative_scale, positive_scale)
-        copies = floor(scaled)
+        scaled = lanes.absolute(weight) * where(weight < 0.0, negative_scale, positive_scale)
+        copies = lanes.floor(scaled)
         fraction = scaled - copies
         chance = below = decay(fraction)
-        for n in range(1, 10):
+        for n in range(1, _MOST_DRAWS + 1):
             copies += where(u > below, 1.0, 0.0)
             chance *= fraction * (1 / n)
             below += chance
@@ -137,7 +121,7 @@ def deposit(work: Work, cells: Cells) -> None:
     """Add each weight to its bin, and with moments, its weight times its offset along each axis."""
     frozen, scratch, fields = work.frozen, work.scratch, len(cells.units)
     end, room = frozen.size[0], frozen.room
-    layer = (lane_numbers() & (cells.layers - 1)) * cells.size
+    layer = (lanes.lane_numbers() & (cells.layers - 1)) * cells.size
     for at in range(0, end, LANES):
         weight, index = get(frozen, WEIGHT, at), spread(0)
         store(scratch, _AMOUNTS * room + at, to_int(weight * cells.units[0]))
@@ -146,8 +130,9 @@ def deposit(work: Work, cells: Cells) -> None:
             whole = to_int(least(place, cells.bins[a] - 0.5))
             index = index * cells.bins[a] + whole
             if fields > 1:
-                moment = weight * fma(place - to_float(whole), 2.0, -1.0) * cells.units[fields - 1]
-                store(scratch, (_AMOUNTS + 1 + a) * room + at, to_int(nearest(moment)))
+                offset = lanes.fma(place - lanes.to_float(whole), 2.0, -1.0)
+                moment = weight * offset * cells.units[fields - 1]
+                store(scratch, (_AMOUNTS + 1 + a) * room + at, to_int(lanes.nearest(moment)))
         index += layer
         if cells.by_sign:
             index = (index << 1) + where(weight < 0.0, 1, 0)

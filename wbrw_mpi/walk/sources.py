@@ -8,40 +8,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from wbrw_mpi.vector import lanes
 from wbrw_mpi.vector.access import AHEAD, add_atomically, gather, gather_pair, load, prefetch, store
 from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import PLACE, RUN, Key, draw, root_keys, run_key, stratified_keys
-from wbrw_mpi.vector.lanes import (
-    LANES,
-    Floats,
-    absolute,
-    as_int,
-    fma,
-    lane_numbers,
-    multiply_shift,
-    spread,
-    sqrt,
-    to_float,
-    where,
-)
+from wbrw_mpi.vector.lanes import LANES, Floats, absolute, fma, lane_numbers, spread, to_float, where
 from wbrw_mpi.vector.maths import clamp, least
-from wbrw_mpi.walk.queues import (
-    AGE,
-    AXES,
-    BATCH,
-    CLAIM_END,
-    CLAIM_START,
-    LIFE,
-    NEXT_ROOT,
-    NOTE,
-    WEIGHT,
-    Work,
-    before,
-    get,
-    get_key,
-    put,
-    put_key,
-)
+from wbrw_mpi.walk import queues
+from wbrw_mpi.walk.queues import AXES, CLAIM_END, LIFE, NEXT_ROOT, NOTE, WEIGHT, Work, get, put
 
 BLOCK = 512
 """Bins are counted, dealt to ranks and skipped when empty in blocks of this many."""
@@ -117,7 +91,7 @@ def _claim(work: Work, roots: Roots) -> bool:
         span = roots.own if _left(roots.own) > 0 else lower if _left(lower) > _left(upper) else upper
         start = span.first + add_atomically(span.taken, 0, roots.grain)
         if start < span.last:  # or another thread was quicker
-            work.claim[NEXT_ROOT] = work.claim[CLAIM_START] = start
+            work.claim[NEXT_ROOT] = work.claim[queues.CLAIM_START] = start
             work.claim[CLAIM_END] = min(start + roots.grain, span.last)
             add_atomically(roots.claimed, 0, work.claim[CLAIM_END] - start)
             return True
@@ -128,10 +102,12 @@ def _claim(work: Work, roots: Roots) -> bool:
 def _next_batch(work: Work, roots: Roots, stratified: bool) -> Batch:
     """Push the claim's next roots, with age and key."""
     live, top, first = work.live, work.live.size[0], work.claim[NEXT_ROOT]
-    length, run = min(BATCH, work.claim[CLAIM_END] - first, RUN - first % RUN), run_key(roots.seed, first)
+    length = min(queues.BATCH, work.claim[CLAIM_END] - first, RUN - first % RUN)
+    run = run_key(roots.seed, first)
     for i in range(0, length, LANES):
-        put(live, AGE, top + i, spread(0.0))
-        put_key(live, top + i, stratified_keys(run, first + i) if stratified else root_keys(run, first + i))
+        put(live, queues.AGE, top + i, spread(0.0))
+        key = stratified_keys(run, first + i) if stratified else root_keys(run, first + i)
+        queues.put_key(live, top + i, key)
     live.size[0], work.claim[NEXT_ROOT] = top + length, first + length
     return top, first, length, run
 
@@ -189,7 +165,7 @@ def _tilt(u: Floats, mean: Floats) -> Floats:
     The density is linear while |mean| ≤ 1/3, and beyond that a triangle that shrinks towards the edge.
     """
     slope, v = clamp(mean * 3.0, -1.0, 1.0), fma(u, 4.0, -2.0)
-    offset = (slope + v) / (1.0 + sqrt(absolute(fma(slope, slope + v, 1.0))))
+    offset = (slope + v) / (1.0 + lanes.sqrt(absolute(fma(slope, slope + v, 1.0))))
     shrink = least((1.0 - absolute(mean)) * 1.5, 1.0)
     offset = fma(offset, shrink, where(mean < 0.0, shrink - 1.0, 1.0 - shrink))
     return clamp(fma(offset, 0.5, 0.5), 0.5 / _PLACES, 1 - 0.5 / _PLACES)
@@ -203,29 +179,29 @@ def _place_along(work: Work, source: Bins, strata: Strata, axis: int, batch: Bat
     lower, width = source.lower[axis], source.width[axis]
     start = draw(run, PLACE + axis) + (lane_numbers() + first) * step
     for i in range(0, length, LANES):
-        bits = start + i * step if strata.used else draw(get_key(live, top + i), PLACE + axis)
+        bits = start + i * step if strata.used else draw(queues.get_key(live, top + i), PLACE + axis)
         put(live, NOTE, top + i, fma(to_float(bits >> (32 - _PLACE_BITS)), 1 / _PLACES, 0.5 / _PLACES))
     if len(source.fields) > 1:
         for at in range(top, top + length, LANES):
             put(live, NOTE, at, _tilt(get(live, NOTE, at), get(live, AXES + axis, at)))
     for at in range(top, top + length, LANES):
         u = get(live, NOTE, at)
-        rest = as_int(get(live, LIFE, at))
-        outer = multiply_shift(rest, factor, shift)
+        rest = lanes.as_int(get(live, LIFE, at))
+        outer = lanes.multiply_shift(rest, factor, shift)
         put(live, LIFE, at, outer)
         put(live, AXES + axis, at, fma(to_float(rest - outer * bins) + u, width, lower))
 
 
 @routine
 def from_bins(work: Work, roots: Roots, source: Bins, strata: Strata) -> None:
-    """The paper's importance sampling: a bin's count of ±1 particles, at random places in it."""
+    """Push a bin's count of ±1 particles, at random places in it: the paper's Algorithm 3."""
     if _claim(work, roots):
         _list_bins(work, source)
     live, axes, fields = work.live, len(source.bins), len(source.fields)
     batch = top, first, length, _ = _next_batch(work, roots, strata.used)
-    done = first - work.claim[CLAIM_START]
+    done = first - work.claim[queues.CLAIM_START]
     for i in range(0, length, LANES):
-        code = where(before(length, i), load(work.slots, done + i), 0)
+        code = where(queues.before(length, i), load(work.slots, done + i), 0)
         sign, row = where(code < 0, -1.0, 1.0), where(code < 0, code ^ -1, code)
         put(live, WEIGHT, top + i, sign)
         put(live, LIFE, top + i, row + source.first)
@@ -238,11 +214,12 @@ def from_bins(work: Work, roots: Roots, source: Bins, strata: Strata) -> None:
 
 @routine
 def from_list(work: Work, roots: Roots, particles: np.ndarray, fields: int, strata: Strata) -> None:
-    """This rank's particles as they are, each a row of its sign and its place in phase space."""
+    """Push this rank's particles as they are, each a row of its sign and its place in phase space."""
     _claim(work, roots)
     top, first, length, _ = _next_batch(work, roots, strata.used)
     for i in range(0, length, LANES):
-        row, start = where(before(length, i), lane_numbers(), 0), (first + i - roots.own.first) * fields
+        row = where(queues.before(length, i), lane_numbers(), 0)
+        start = (first + i - roots.own.first) * fields
         for field in range(fields):
             prefetch(particles, start + AHEAD * fields + field * LANES)
             put(work.live, WEIGHT + field, top + i, gather(particles, row, fields, start + field))

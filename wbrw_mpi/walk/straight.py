@@ -13,36 +13,15 @@ A vector that straddles cache lines is slow, so the queues are padded to whole v
 from typing import NamedTuple
 
 from wbrw_mpi.tabulation.tables import Couplings, Geometry, Jumps, Rates
+from wbrw_mpi.vector import lanes
 from wbrw_mpi.vector.access import pick
 from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import CHANNEL, CHILDREN, SURVIVOR, Key, draw, heir, uniform
-from wbrw_mpi.vector.lanes import (
-    LANES,
-    Floats,
-    absolute,
-    as_int,
-    count,
-    fma,
-    from_bits,
-    spread,
-    to_bits,
-    where,
-)
+from wbrw_mpi.vector.lanes import LANES, Floats, absolute, as_int, count, fma, spread, where
+from wbrw_mpi.walk import queues
 from wbrw_mpi.walk.births.jumps import choose_channel, direction, draw_size, separations, share, signed
 from wbrw_mpi.walk.lookup import strength
-from wbrw_mpi.walk.queues import (
-    AGE,
-    AXES,
-    WEIGHT,
-    Queue,
-    Work,
-    before,
-    get,
-    get_key,
-    put,
-    put_key_where,
-    put_where,
-)
+from wbrw_mpi.walk.queues import AGE, AXES, WEIGHT, Queue, Work, get, get_key, put, put_where
 
 _BITS, _CHANNEL, _SIZE, _PHASE, _SHARE = range(5)  # rows of the proposals
 _SCRAMBLE = 0x915F77F5  # a multiplier that brings a draw's low bits to the top
@@ -82,7 +61,7 @@ def _await_event(
         put_where(live, row + 1, top, k, comes)
     put_where(live, AGE, top, age, comes)
     put_where(live, WEIGHT, top, weight, comes)
-    put_key_where(live, top, key, comes)
+    queues.put_key_where(live, top, key, comes)
     return top + count(comes)
 
 
@@ -111,7 +90,7 @@ def _close(work: Work, done: int, top: int) -> None:
 def launch_roots(work: Work, flight: FreeFlight) -> None:
     live, end, done, top = work.live, work.live.size[0], work.frozen.size[0], work.batch[0]
     for at in range(top, end, LANES):
-        weight = where(before(end, at), get(live, WEIGHT, at), 0.0)
+        weight = where(queues.before(end, at), get(live, WEIGHT, at), 0.0)
         top = _launch(work, flight, _Particles(live, at, 0.0), weight, get_key(live, at), done, top)
         done += LANES
     _close(work, done, top)
@@ -138,20 +117,13 @@ def _judge(work: Work, geometry: Geometry, rates: Rates) -> None:
     for i in range(0, live.size[0] - first, LANES):
         at, channel = first + i, as_int(get(proposals, _CHANNEL, i))
         unit, r = direction(get_key(live, at), len(geometry.centre)), separations(geometry, channel, live, at)
-        put(
-            proposals,
-            _SHARE,
-            i,
-            share(geometry, get(proposals, _SIZE, i), unit, get(proposals, _PHASE, i), r),
-        )
+        size, phase = get(proposals, _SIZE, i), get(proposals, _PHASE, i)
+        put(proposals, _SHARE, i, share(geometry, size, unit, phase, r))
     for i in range(0, live.size[0] - first, LANES):
         at, channel = first + i, as_int(get(proposals, _CHANNEL, i))
-        chance = get(proposals, _SHARE, i) * (
-            strength(rates, geometry, channel, live, at) * get(live, WEIGHT, at)
-        )
-        work.marks[i // LANES] = to_bits(
-            uniform(as_int(get(proposals, _BITS, i)) * _SCRAMBLE) < absolute(chance)
-        )
+        factor = strength(rates, geometry, channel, live, at) * get(live, WEIGHT, at)
+        chance, bits = get(proposals, _SHARE, i) * factor, as_int(get(proposals, _BITS, i)) * _SCRAMBLE
+        work.marks[i // LANES] = lanes.to_bits(uniform(bits) < absolute(chance))
         put(proposals, _SHARE, i, signed(spread(1.0), chance))
 
 
@@ -165,7 +137,7 @@ def _draft(work: Work, jumps: Jumps) -> int:
     coordinates, dimension, first, top = len(jumps.couplings.lower), len(geometry.centre), work.batch[0], 0
     for i in range(0, live.size[0] - first, LANES):
         at, channel, size = first + i, as_int(get(proposals, _CHANNEL, i)), get(proposals, _SIZE, i)
-        key, bears = get_key(live, at), from_bits(work.marks[i // LANES])
+        key, bears = get_key(live, at), lanes.from_bits(work.marks[i // LANES])
         unit = direction(key, dimension)
         for d in range(coordinates):
             change = pick(geometry.coupling[d // dimension], channel) * size * unit[d % dimension]
@@ -174,7 +146,7 @@ def _draft(work: Work, jumps: Jumps) -> int:
             put_where(drafts, row, top, get(live, row, at), bears)
         put_where(drafts, AGE, top, get(live, AGE, at), bears)
         put_where(drafts, WEIGHT, top, get(proposals, _SHARE, i), bears)
-        put_key_where(drafts, top, key, bears)
+        queues.put_key_where(drafts, top, key, bears)
         top += count(bears)
     put(drafts, WEIGHT, top, spread(0.0))
     return top
@@ -182,7 +154,7 @@ def _draft(work: Work, jumps: Jumps) -> int:
 
 @routine
 def _child_weight(couplings: Couplings, children: _Particles) -> Floats:
-    """0 outside the k domain."""
+    """The weight is 0 for a child outside the k domain."""
     weight = get(children.queue, WEIGHT, children.at) * children.side
     for d in range(len(couplings.lower)):
         k = _wavevector(children, len(couplings.lower), d)
@@ -200,9 +172,8 @@ def bear_and_launch(work: Work, flight: FreeFlight, jumps: Jumps, rates: Rates) 
     if flight.spacing < work.horizon:
         for at in range(top, live.size[0], LANES):
             weight, key = get(live, WEIGHT, at), heir(get_key(live, at), SURVIVOR)
-            top = _await_event(
-                work, flight, _Particles(live, at, 0.0), weight, key, spread(flight.spacing), top
-            )
+            parents = _Particles(live, at, 0.0)
+            top = _await_event(work, flight, parents, weight, key, spread(flight.spacing), top)
     for i in range(0, pairs, LANES):
         for child, side in enumerate((1.0, -1.0)):
             children, key = _Particles(drafts, i, side), heir(get_key(drafts, i), CHILDREN + child)

@@ -99,9 +99,9 @@ class Tally:
 
     def __init__(self, problem: Problem, frame: Frame, watched: Channels | None) -> None:
         self._problem, self._frame = problem, frame
-        self._stages: list[Stage]
         self._range = np.maximum(np.abs(self._frame.lower), np.abs(self._frame.upper))
-        self.size, self._stages = TALLIES + 3 * problem.coordinates, [(_sum_motion, tuple(1 / self._range))]
+        self._stages: list[Stage] = [(_sum_motion, tuple(1 / self._range))]
+        self.size = TALLIES + 3 * problem.coordinates
         parts = problem.parts
         self._forces = Placement(frame, [part for part in parts if part.linear and not part.stiffness])
         self._sums: list[tuple[Part, slice, Callable[[float], np.ndarray | float]]] = []
@@ -139,10 +139,8 @@ class Tally:
         cells = _GENERAL_CELLS[part.dimension - 1]
         density = cells / (high - low)
         for maps, centres in zip(placement.maps, placement.centres, strict=True):
-            rows = tuple(map(tuple, maps * density[:, None]))
-            self._stages.append(
-                (_sum_in_cells, _Lattice(self.size, cells, rows, tuple(-(centres + low) * density)))
-            )
+            rows, offsets = tuple(map(tuple, maps * density[:, None])), tuple(-(centres + low) * density)
+            self._stages.append((_sum_in_cells, _Lattice(self.size, cells, rows, offsets)))
         middles = np.meshgrid(*(low + (np.arange(cells)[:, None] + 0.5) / density).T, indexing="ij")
         r = np.stack(middles, axis=-1).reshape(-1, part.dimension)
         self._sums.append((part, slice(self.size, self.size + len(r)), partial(part.unmodulated, r)))
@@ -150,10 +148,8 @@ class Tally:
 
     def read(self, sums: np.ndarray, samples: float, mass: float, time: float) -> dict[str, Any]:
         """The observables, as integrals over the grid: they are not divided by ``mass``."""
-        problem, means = (
-            self._problem,
-            sums[TALLIES:][: 3 * self._problem.coordinates] / (samples * _FULL_SCALE),
-        )
+        problem = self._problem
+        means = sums[TALLIES:][: 3 * problem.coordinates] / (samples * _FULL_SCALE)
         x, k, k2 = means.reshape(-1, 3).T
         x, k, k2 = x * self._range[::2], k * self._range[1::2], k2 * self._range[1::2] ** 2
 

@@ -10,6 +10,7 @@ from wbrw_mpi.vector.lanes import LANES
 from wbrw_mpi.walk.queues import BATCH, WEIGHT, Work, aligned, enlarged, new_work
 
 _STEP_SECONDS = 0.02  # between returns to Python, where a stop can be noticed
+_FIRST_BATCHES, _MOST_BATCHES = 16, 1 << 14  # in a step: doubled or halved until it takes that long
 _PAUSED, _FINISHED, _CRAMPED = range(3)
 _ENDING, _BATCHES = range(2)  # of the status: how the last step ended, and the batches in the next
 
@@ -78,7 +79,7 @@ class Walker:
         self._stages = [*sources, *motion, *sinks]
         self._ends = len(sources), len(sources) + len(motion), len(self._stages)
         self._most_pairs, self._receive = most_pairs, receive
-        self.sums[:], self._status[_BATCHES] = 0, 16
+        self.sums[:], self._status[_BATCHES] = 0, _FIRST_BATCHES
         self._bind()
 
     def release(self) -> None:
@@ -99,10 +100,8 @@ class Walker:
         started = time.perf_counter()
         self._drive()
         quick = time.perf_counter() - started < _STEP_SECONDS
-        self._status[_BATCHES] = (
-            min(2 * self._status[_BATCHES], 1 << 14) if quick else (self._status[_BATCHES] + 1) // 2
-        )
-        work = self._work
+        work, batches = self._work, self._status[_BATCHES]
+        self._status[_BATCHES] = min(2 * batches, _MOST_BATCHES) if quick else (batches + 1) // 2
         if work.outbox.size[0]:
             self._receive(work.outbox.rows[WEIGHT:, : work.outbox.size[0]])
             work.outbox.size[0] = 0

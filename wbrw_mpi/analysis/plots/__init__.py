@@ -33,10 +33,8 @@ def _figures(result: Result, reference: Result | None, times: np.ndarray) -> Ite
     for n in range(1, result.problem.coordinates + 1):
         suffix = str(n) if n > 1 else ""
         yield f"wigner{suffix}", maps.wigner(results, n, times)
-        yield (
-            f"marginals{suffix}",
-            curves.profiles(result, reference, [f"density_x{n}", f"density_k{n}"], times),
-        )
+        marginals = [f"density_x{n}", f"density_k{n}"]
+        yield f"marginals{suffix}", curves.profiles(result, reference, marginals, times)
     for n, name in enumerate(plane.planes(result), 1):
         yield f"plane{n if n > 1 else ''}", plane.snapshots(results, name, times)
     yield "observables", curves.observables(result, reference)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from wbrw_mpi.analysis.compare import ERRORS
 from wbrw_mpi.analysis.figures import curve, label, legend_below, log_if_wide, panels, shades
-from wbrw_mpi.analysis.plots.records import at, nearest, occupied, time_text
+from wbrw_mpi.analysis.plots.records import at, axis_label, nearest, occupied, time_text
 from wbrw_mpi.storage import Result
 
 
@@ -23,11 +23,8 @@ def profiles(result: Result, reference: Result | None, names: Sequence[str], tim
         if reference and name in reference:
             for time in times:
                 _dashed(axes, reference[axis], at(reference, name, time))
-        axes.set(
-            xlim=occupied(result, axis),
-            xlabel=label(axis, result.units(axis)),
-            ylabel=label(name, result.units(name)),
-        )
+        axes.set_xlim(occupied(result, axis))
+        axes.set(xlabel=axis_label(result, axis), ylabel=axis_label(result, name))
     legend_below(figure)
     return figure
 
@@ -45,7 +42,7 @@ def observables(result: Result, reference: Result | None) -> Figure:
             if reference and name in reference:
                 _dashed(axes, reference["time"], reference[name])
         if len(names) > 1:
-            axes.legend(axes.lines[: len(names)], map(label, names), ncols=1 + (len(names) > 3))
+            axes.legend(axes.lines[: len(names)], map(label, names), ncols=2 if len(names) > 3 else 1)
             axes.set_ylabel(label(f"mean ${names[0][5]}$", result.units(names[0])))
     legend_below(figure)
     return figure
@@ -74,13 +71,13 @@ def errors(comparison: Mapping[str, np.ndarray], time_units: str) -> Figure:
 def _over_time(axes: Axes, result: Result, names: Sequence[str]) -> None:
     for place, name in enumerate(names):
         curve(axes, result["time"], result[name], _stderr(result, name), f"C{place}")
-    axes.set(xlabel=label("time", result.units("time")), ylabel=label(names[0], result.units(names[0])))
+    axes.set(xlabel=axis_label(result, "time"), ylabel=axis_label(result, names[0]))
     if result["time"][-1] > 0:
         axes.set_xlim(0, result["time"][-1])
 
 
 def _stderr(result: Result, name: str) -> np.ndarray:
-    """NaN, which is not drawn, for a run without replicas."""
+    """The standard error. It is NaN, which is not drawn, for a run without replicas."""
     if f"{name}_stderr" not in result:
         return np.full(result[name].shape, np.nan)
     return result[f"{name}_stderr"]

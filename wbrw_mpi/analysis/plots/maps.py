@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +14,7 @@ from PIL import Image
 
 from wbrw_mpi.analysis.figures import label
 from wbrw_mpi.analysis.plots.potential import potential_along
-from wbrw_mpi.analysis.plots.records import at, occupied, time_text
+from wbrw_mpi.analysis.plots.records import at, axis_label, occupied, time_text
 from wbrw_mpi.storage import Result
 
 SOLVERS = {"wbrw": "random walk", "schrodinger": "Schrödinger", "spectral": "spectral"}
@@ -28,13 +29,11 @@ def wigner(results: Sequence[Result], n: int, times: np.ndarray) -> Figure:
     """W of coordinate ``n`` under the potential: a column for each time, a row for each result."""
     x, potential = _potential(results[0], n, times)
     figure, grid = _grid(len(results), len(times), strip=bool(np.nan_to_num(potential).any()))
-    _fill(figure, grid[-len(results) :], results, f"wigner{n}", times)
-    for axes, time, values in zip(grid[0], times, potential, strict=True):
-        axes.set_title(time_text(results[0], time))
-        if len(grid) > len(results):
+    _fill(grid[-len(results) :], results, f"wigner{n}", times)
+    if len(grid) > len(results):
+        for axes, values in zip(grid[0], potential, strict=True):
             _strip(axes, results[0], x, values, potential)
-    for axes in grid.flat:
-        axes.label_outer()
+    caption(grid, results, times)
     return figure
 
 
@@ -42,12 +41,30 @@ def joint(results: Sequence[Result], name: str, times: np.ndarray) -> Figure:
     """A joint density: a column for each time, a row for each result that has it."""
     results = [result for result in results if name in result]
     figure, grid = _grid(len(results), len(times), strip=False)
-    _fill(figure, grid, results, name, times)
+    _fill(grid, results, name, times)
+    caption(grid, results, times)
+    return figure
+
+
+def caption(grid: np.ndarray, results: Sequence[Result], times: np.ndarray) -> None:
+    """Title the columns with their times, and name each result's solver if there are several."""
     for axes, time in zip(grid[0], times, strict=True):
         axes.set_title(time_text(results[0], time))
     for axes in grid.flat:
         axes.label_outer()
-    return figure
+    if len(results) > 1:
+        for axes, result in zip(grid[-len(results) :, 0], results, strict=True):
+            axes.text(0.04, 0.96, SOLVERS[result.attributes["solver"]], va="top", transform=axes.transAxes)
+
+
+def draw_map(axes: Axes, result: Result, name: str, values: np.ndarray, **style: Any) -> AxesImage:
+    """Draw ``values[y, x]`` over the part of a dataset's two axes that the state visits."""
+    across, up = result.dims(name)[1:]
+    x, y = result.problem.axis(across), result.problem.axis(up)
+    image = axes.imshow(values, extent=(x.min, x.max, y.min, y.max), origin="lower", aspect="auto", **style)
+    axes.set(xlim=occupied(result, across), xlabel=axis_label(result, across))
+    axes.set(ylim=occupied(result, up), ylabel=axis_label(result, up))
+    return image
 
 
 def animate(result: Result, times: np.ndarray, path: Path) -> None:
@@ -56,12 +73,11 @@ def animate(result: Result, times: np.ndarray, path: Path) -> None:
     potentials = {n: _potential(result, n, times) for n in numbers}
     strip = any(np.nan_to_num(values).any() for _, values in potentials.values())
     figure = Figure(figsize=(5 * len(numbers) ** 0.75, 4), dpi=110, layout="constrained")
-    grid = figure.subplots(
-        1 + strip, len(numbers), sharex="col", squeeze=False, height_ratios=[STRIP] * strip + [1]
-    )
+    heights = [STRIP, 1] if strip else [1]
+    grid = figure.subplots(len(heights), len(numbers), sharex="col", squeeze=False, height_ratios=heights)
     images, lines = {}, {}
     for n, column in zip(numbers, grid.T, strict=True):
-        images[n] = _fill(figure, column[-1:, None], [result], f"wigner{n}", times[:1], scale_over=times)
+        images[n] = _fill(column[-1:, None], [result], f"wigner{n}", times)
         if strip:
             x, values = potentials[n]
             lines[n] = _strip(column[0], result, x, values[0], values)
@@ -96,42 +112,19 @@ def write_gif(frames: Sequence[Image.Image], path: Path) -> None:
 
 
 def _grid(rows: int, columns: int, strip: bool) -> tuple[Figure, np.ndarray]:
-    heights = [STRIP] * strip + [1] * rows
+    heights = ([STRIP] if strip else []) + [1] * rows
     figure = Figure(figsize=(1.4 + 2.1 * columns, 0.7 + 1.9 * sum(heights)), layout="constrained")
     return figure, figure.subplots(len(heights), columns, sharex=True, squeeze=False, height_ratios=heights)
 
 
-def _fill(
-    figure: Figure,
-    grid: np.ndarray,
-    results: Sequence[Result],
-    name: str,
-    times: np.ndarray,
-    scale_over: np.ndarray | None = None,
-) -> AxesImage:
-    """Draw a dataset on a grid of panels, on one scale that is white at zero. Return the last map."""
+def _fill(grid: np.ndarray, results: Sequence[Result], name: str, times: np.ndarray) -> AxesImage:
+    """Draw the first times that the grid has columns for, on a scale for all times. Return the last map."""
     first = results[0]
-    across, up = first.dims(name)[1:]
-    x, y = first.problem.axis(across), first.problem.axis(up)
-    peak = max(np.abs(at(first, name, time)).max() for time in (times if scale_over is None else scale_over))
+    peak = max(np.abs(at(first, name, time)).max() for time in times)
     for row, result in zip(grid, results, strict=True):
-        for axes, time in zip(row, times, strict=True):
-            image = axes.imshow(
-                at(result, name, time).T,
-                extent=(x.min, x.max, y.min, y.max),
-                origin="lower",
-                aspect="auto",
-                cmap="RdBu_r",
-                vmin=-peak,
-                vmax=peak,
-            )
-            axes.set(xlim=occupied(first, across), xlabel=label(across, first.units(across)))
-            axes.set(ylim=occupied(first, up), ylabel=label(up, first.units(up)))
-        if len(results) > 1:
-            row[0].text(
-                0.04, 0.96, SOLVERS[result.attributes["solver"]], va="top", transform=row[0].transAxes
-            )
-    figure.colorbar(image, ax=grid, label=label(name, first.units(name)), pad=0.02, aspect=18 * len(grid))
+        for axes, time in zip(row, times, strict=False):
+            image = draw_map(axes, first, name, at(result, name, time).T, cmap="RdBu_r", clim=(-peak, peak))
+    axes.figure.colorbar(image, ax=grid, label=axis_label(first, name), pad=0.02, aspect=18 * len(grid))
     return image
 
 

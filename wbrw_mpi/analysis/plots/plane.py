@@ -13,7 +13,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from wbrw_mpi.analysis.figures import label
-from wbrw_mpi.analysis.plots.maps import SOLVERS, snapshot, write_gif
+from wbrw_mpi.analysis.plots.maps import caption, draw_map, snapshot, write_gif
 from wbrw_mpi.analysis.plots.potential import potential_over
 from wbrw_mpi.analysis.plots.records import at, occupied, time_text
 from wbrw_mpi.storage import Result
@@ -40,12 +40,7 @@ def snapshots(results: Sequence[Result], name: str, times: np.ndarray) -> Figure
     for row, result in zip(grid, results, strict=True):
         for axes, time in zip(row, times, strict=True):
             ground, image = scene.ground(axes, time), scene.density(axes, result, time)
-            axes.set_title(time_text(result, time) if result is results[0] else "")
-            axes.label_outer()
-        if len(results) > 1:
-            row[0].text(
-                0.04, 0.96, SOLVERS[result.attributes["solver"]], va="top", transform=row[0].transAxes
-            )
+    caption(grid, results, times)
     scene.keys(figure, grid, image, ground)
     return figure
 
@@ -80,20 +75,18 @@ class _Scene:
     """The limits, and the potential's levels, that all the pictures of one density share."""
 
     def __init__(self, result: Result, name: str, times: np.ndarray) -> None:
-        self._result, self._name, self._axes = result, name, result.dims(name)[1:]
-        self._limits = [occupied(result, axis) for axis in self._axes]
-        width, height = np.ptp(self._limits, axis=1)
+        self._result, self._name, names = result, name, result.dims(name)[1:]
+        limits = [occupied(result, axis) for axis in names]
+        width, height = np.ptp(limits, axis=1)
         self.aspect = float(np.clip(height / width, 0.5, 1.5))
-        self._points = np.meshgrid(*(np.linspace(*ends, 240) for ends in self._limits))
-        shown = {int(axis[1:]): points for axis, points in zip(self._axes, self._points, strict=True)}
+        self._points = np.meshgrid(*(np.linspace(*ends, 240) for ends in limits))
+        shown = {int(axis[1:]): points for axis, points in zip(names, self._points, strict=True)}
         self._potentials = {time: potential_over(result, shown, time) for time in times}
         values = np.array(list(self._potentials.values()))
         self.changes = not np.allclose(values, values[0], rtol=1e-9, atol=0, equal_nan=True)
         low, high = np.nanmin(values), np.nanmax(values)
-        if np.nanmedian(values) - low > 0.05 * (
-            high - low
-        ):  # walls that rise without end would hide the well
-            high = np.nanpercentile(values, 85)
+        if np.nanmedian(values) - low > 0.05 * (high - low):
+            high = np.nanpercentile(values, 85)  # walls that rise without end would hide the well
         self._levels = MaxNLocator(8).tick_values(low, high) if high > low else None
 
     def ground(self, axes: Axes, time: float) -> QuadContourSet | None:
@@ -106,21 +99,9 @@ class _Scene:
         return at(result, self._name, time).T / (at(self._result, self._name, time).max() or 1)
 
     def density(self, axes: Axes, result: Result, time: float) -> AxesImage:
-        x, y = map(result.problem.axis, self._axes)
-        image = axes.imshow(
-            self.shares(result, time),
-            extent=(x.min, x.max, y.min, y.max),
-            origin="lower",
-            aspect="auto",
-            cmap=GLOW,
-            norm=PowerNorm(0.7, 0, 1, clip=True),
-            interpolation="bicubic",
-            interpolation_stage="data",
-            zorder=2,
-        )
-        across, up = (label(axis, result.units(axis)) for axis in self._axes)
-        axes.set(xlim=self._limits[0], ylim=self._limits[1], xlabel=across, ylabel=up)
-        return image
+        style = {"cmap": GLOW, "interpolation": "bicubic", "interpolation_stage": "data", "zorder": 2}
+        norm = PowerNorm(0.7, 0, 1, clip=True)
+        return draw_map(axes, self._result, self._name, self.shares(result, time), norm=norm, **style)
 
     def keys(
         self, figure: Figure, axes: Axes | np.ndarray, image: AxesImage, ground: QuadContourSet | None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wbrw_mpi.analysis.figures import typeset
+from wbrw_mpi.analysis.figures import label, typeset
 from wbrw_mpi.storage import Result
 
 HIDDEN_TAIL = 2e-3
@@ -33,6 +33,11 @@ def at(result: Result, name: str, time: float) -> np.ndarray:
 def time_text(result: Result, time: float) -> str:
     """A title that gives the time."""
     return f"$t$ = {time:.4g} {typeset(result.units('time'))}"
+
+
+def axis_label(result: Result, name: str) -> str:
+    """A dataset's symbol, with its units."""
+    return label(name, result.units(name))
 
 
 def occupied(result: Result, axis: str) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """The figures of a study: final values against the first swept key, and values over time."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +16,7 @@ from wbrw_mpi.storage.quantities import describe
 
 MARKERS = "osD^vP<X>*"
 TIME_KEYS = ("time.end", "time.step", "time.record", "resampling.every")
+ABOVE_THE_PANEL: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 CHARACTERS_ALONG_AN_AXIS = 32
 GREATEST_MISFIT = 0.1
 """Points further than this from their power law, in the logarithm, have no order worth showing."""
@@ -23,9 +25,8 @@ GREATEST_MISFIT = 0.1
 def figures(series: Sequence[Series]) -> Iterator[tuple[str, Figure]]:
     """Each figure that the study has the numbers for, with its name."""
     first = series[0].settings[0]
-    population = (
-        "particles_per_bin" if all("particles_per_bin" in s.settings[0] for s in series) else "growth"
-    )
+    binned = all("particles_per_bin" in one.settings[0] for one in series)
+    population = "particles_per_bin" if binned else "growth"
     if series[0].key:
         own = [name for name in first.point.problem.observables if name in first]
         if "err_wf" in first:
@@ -62,15 +63,8 @@ def _against_key(series: Sequence[Series], names: Sequence[str]) -> Figure:
                 axes.xaxis.set_minor_locator(NullLocator())
         if orders:
             axes.set_yscale("log")
-            axes.legend(
-                *zip(*orders, strict=True),
-                title="fitted order",
-                loc="lower center",
-                bbox_to_anchor=(0.5, 1),
-                ncols=2,
-                columnspacing=0.8,
-                handlelength=1,
-            )
+            compact: dict[str, Any] = {"ncols": 2, "columnspacing": 0.8, "handlelength": 1}
+            axes.legend(*zip(*orders, strict=True), title="fitted order", **ABOVE_THE_PANEL, **compact)
             figure.set_figheight(max(figure.get_figheight(), PANEL[1] + 0.3 + 0.08 * len(orders)))
         key = series[0].key or ""
         key_units = f" ({typeset(_units(series, 'time'))})" if key in TIME_KEYS else ""
@@ -86,9 +80,7 @@ def _final_values(axes: Axes, series: Series, name: str, place: int, numbered: b
     if series.values == [None]:
         axes.axhline(y[0], color=f"C{place}", linestyle="--", linewidth=1, label=series.label)
         return
-    x = np.array(
-        series.values if numbered else [as_text(value) for value in series.values if value is not None]
-    )
+    x = np.array([value if numbered else as_text(value) for value in series.values if value is not None])
     order = np.argsort(x) if numbered else np.arange(len(x))
     style = f"C{place % 10}{MARKERS[place % len(MARKERS)]}{'-' if numbered else ''}"
     axes.errorbar(x[order], y[order], stderr[order], fmt=style, capsize=2, linewidth=1, label=series.label)

@@ -31,7 +31,6 @@ def measure(result: Result, reference: Result | None) -> Measures:
         measures["particles_per_bin"] = per_replica / bins
     measures["frozen"] = result["frozen"]
     elapsed = np.cumsum([0, *np.sum([result.timing[phase] for phase in PHASES], axis=0)])
-    measures["seconds"] = np.interp(
-        time, np.arange(len(elapsed)) * result.attributes.get("epoch", problem.epoch), elapsed
-    )
+    epoch = result.attributes.get("epoch", problem.epoch)
+    measures["seconds"] = np.interp(time, np.arange(len(elapsed)) * epoch, elapsed)
     return measures | {name: result[name] for name in result.names if result.dims(name) == ("time",)}

@@ -38,10 +38,8 @@ class Origin:
             for key, given in self.changes.items():
                 inner, outer = sorted((f"{key.lower()}.", faulty), key=len, reverse=True)
                 if inner.startswith(outer):
-                    placed.file, placed.line = (
-                        self.source.file,
-                        self.source.refusal(given.place, "", None).line,
-                    )
+                    placed.file = self.source.file
+                    placed.line = self.source.refusal(given.place, "", None).line
             raise placed from None
 
 
@@ -101,9 +99,8 @@ def as_text(value: Value) -> str:
     """A swept value in full, and no longer than it need be."""
     if isinstance(value, str):
         return value
-    return (
-        f"{value:g}".replace("e+0", "e") if float(f"{value:g}") == value else repr(value).removesuffix(".0")
-    )
+    short = f"{value:g}"
+    return short.replace("e+0", "e") if float(short) == value else repr(value).removesuffix(".0")
 
 
 def _points(file: StudyFile, source: Source, base: Path, case: str) -> Iterator[Point]:
@@ -111,9 +108,7 @@ def _points(file: StudyFile, source: Source, base: Path, case: str) -> Iterator[
     for combination in itertools.product(*axes.values()):
         chosen = dict(zip(axes, combination, strict=True))
         changes = file.fixed(case) | chosen
-        changes = dict(
-            sorted(changes.items(), key=lambda item: item[0].count("."))
-        )  # a whole, then its parts
+        changes = dict(sorted(changes.items(), key=lambda item: item[0].count(".")))  # wholes before parts
         values = {key: to_value(given.data) for key, given in chosen.items() if key in file.sweep}
         origin = Origin(source, describe(case, values), changes)
         with origin.blamed():

@@ -5,18 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, TypeVar, get_args
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    PlainSerializer,
-    PlainValidator,
-    ValidationInfo,
-    WithJsonSchema,
-    WrapSerializer,
-    model_validator,
-)
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, WithJsonSchema
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import JsonSchemaValue
 
@@ -45,25 +35,23 @@ class Setting(NamedTuple):
         return cls(folder, "atomic" if atomic else "nm-fs-eV", dimension)
 
 
-class Section(BaseModel):
+class Section(pydantic.BaseModel):
     """An immutable set of keys. An unknown key is refused, and a key with no value counts as absent."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @classmethod
     def fields_by_key(cls) -> dict[str, FieldInfo]:
         """The fields under the names that the input gives them."""
         return {field.alias or name: field for name, field in cls.model_fields.items()}
 
-    @model_validator(mode="before")
+    @pydantic.model_validator(mode="before")
     @classmethod
     def _check_keys(cls, data: Any) -> Any:
         fields = cls.fields_by_key()
         if not isinstance(data, dict):
-            raise Flaw(
-                f"expected keys with values, found {shown(data)}",
-                f"Write 'key: value', with a space after the colon. The keys here: {', '.join(fields)}.",
-            )
+            remedy = f"Write 'key: value', with a space after the colon. The keys here: {', '.join(fields)}."
+            raise Flaw(f"expected keys with values, found {shown(data)}", remedy)
         for key, value in data.items():
             if key not in fields:
                 raise Flaw("unknown key", _stray(key, value) or cls._remedy_for_unknown(key), key)
@@ -146,7 +134,7 @@ class Measured:
     """The annotation of a number that may be written with a unit of this dimension."""
 
     def __init__(self, dimension: units.Dimension) -> None:
-        def parse(value: object, info: ValidationInfo) -> object:
+        def parse(value: object, info: pydantic.ValidationInfo) -> object:
             return units.parse_quantity(value, dimension, (info.context or Setting()).units)
 
         self.__get_pydantic_core_schema__ = BeforeValidator(parse).__get_pydantic_core_schema__
@@ -209,7 +197,7 @@ Temperature = Annotated[NotNegative, Measured(units.TEMPERATURE)]
 Items = Annotated[tuple[T, ...], BeforeValidator(_listed), _BareOrListed()]
 """A list of at least one item. A single item needs no brackets."""
 
-Each = Annotated[Items[T], WrapSerializer(_bare)]
+Each = Annotated[Items[T], pydantic.WrapSerializer(_bare)]
 """One value, or one for each axis, body or coordinate. It is held as a tuple, and written back as given."""
 
 ORIGIN = (0.0,)
@@ -233,11 +221,9 @@ def in_variables(pattern: str, described: str) -> PlainValidator:
 
 
 _TEXT = WithJsonSchema({"type": ["string", "number"]})
-_WRITTEN = PlainSerializer(lambda formula: formula.text, when_used="json")
+_WRITTEN = pydantic.PlainSerializer(lambda formula: formula.text, when_used="json")
 InTime = Annotated[Formula, in_variables("t", "t"), _WRITTEN, _TEXT]
-InSpaceAndTime = Annotated[
-    Formula, in_variables("[xyzt]|x[1-9][0-9]{0,3}", "x, y, z, x1, x2, ..., t"), _WRITTEN, _TEXT
-]
-InPhaseSpace = Annotated[
-    Formula, in_variables("[xk]([1-9][0-9]*)?", "x, k, x1, k1, x2, ..."), _WRITTEN, _TEXT
-]
+_SPACE_AND_TIME = in_variables("[xyzt]|x[1-9][0-9]{0,3}", "x, y, z, x1, x2, ..., t")
+InSpaceAndTime = Annotated[Formula, _SPACE_AND_TIME, _WRITTEN, _TEXT]
+_PHASE_SPACE = in_variables("[xk]([1-9][0-9]*)?", "x, k, x1, k1, x2, ...")
+InPhaseSpace = Annotated[Formula, _PHASE_SPACE, _WRITTEN, _TEXT]

@@ -6,24 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from wbrw_mpi.problem.sections.fields import (
-    ORIGIN,
-    Each,
-    Energy,
-    Force,
-    InSpaceAndTime,
-    InTime,
-    Length,
-    Measured,
-    NotNegative,
-    Number,
-    Positive,
-    Section,
-    Setting,
-    Width,
-    named,
-    whole,
-)
+from wbrw_mpi.problem.sections import fields
+from wbrw_mpi.problem.sections.fields import Each, Energy, Force, Length, Measured, Number, Width
 from wbrw_mpi.problem.sections.interpolation import interpolant
 from wbrw_mpi.problem.sections.tabulated import Tabulated
 from wbrw_mpi.reading import units
@@ -31,9 +15,10 @@ from wbrw_mpi.reading.flaws import Flaw
 from wbrw_mpi.reading.headings import PROFILE, SURFACE, Roles
 
 Between = Literal["pairs"]
+_SCREENING = "The inverse of the range."
 
 
-class BaseTerm(Section):
+class BaseTerm(fields.Section):
     """A term acts on each body at r = position − center, or on each pair at r = x_i − x_j."""
 
     classical: ClassVar[bool] = False
@@ -41,11 +26,11 @@ class BaseTerm(Section):
     one_dimensional: ClassVar[bool] = False
 
     kind: str
-    center: Each[Length] = Field(ORIGIN, description="The position from which r is measured.")
-    between: Annotated[Between, named(Between)] | None = Field(
+    center: Each[Length] = Field(fields.ORIGIN, description="The position from which r is measured.")
+    between: Annotated[Between, fields.named(Between)] | None = Field(
         None, description="With 'pairs', the term acts on each pair of bodies."
     )
-    modulation: InTime | None = Field(None, description="A formula in t that multiplies the term.")
+    modulation: fields.InTime | None = Field(None, description="A formula in t that multiplies the term.")
 
     @property
     def system_coordinates(self) -> tuple[int, ...]:
@@ -93,9 +78,7 @@ class Yukawa(BaseTerm):
 
     kind: Literal["yukawa"]
     strength: Force = Field(description="An energy per length; negative attracts.")
-    screening: Annotated[Positive, Measured(units.WAVEVECTOR)] = Field(
-        description="The inverse of the range."
-    )
+    screening: Annotated[fields.Positive, Measured(units.WAVEVECTOR)] = Field(description=_SCREENING)
 
     def value(self, r: np.ndarray) -> np.ndarray:
         return self.strength * np.exp(-self.screening * np.abs(_line(r))) / (2 * self.screening)
@@ -111,10 +94,8 @@ class Coulomb(BaseTerm):
     strength: Annotated[Number, Measured(units.ENERGY_LENGTH)] = Field(
         description="An energy times a length; negative attracts."
     )
-    screening: Annotated[NotNegative, Measured(units.WAVEVECTOR)] = Field(
-        0.0, description="The inverse of the range."
-    )
-    softening: Annotated[NotNegative, Measured(units.LENGTH)] = Field(
+    screening: Annotated[fields.NotNegative, Measured(units.WAVEVECTOR)] = Field(0.0, description=_SCREENING)
+    softening: Annotated[fields.NotNegative, Measured(units.LENGTH)] = Field(
         0.0, description="A length; it may be 0 only in three dimensions."
     )
 
@@ -159,7 +140,9 @@ class Expression(BaseTerm):
     """V is a formula in t, and in the components x, y, z of r or else the system's x1, x2, ..."""
 
     kind: Literal["expression"]
-    formula: InSpaceAndTime = Field(alias="value", description="A formula in x, y, z or x1, x2, ..., and t.")
+    formula: fields.InSpaceAndTime = Field(
+        alias="value", description="A formula in x, y, z or x1, x2, ..., and t."
+    )
 
     @property
     def system_coordinates(self) -> tuple[int, ...]:
@@ -178,12 +161,12 @@ class Profile(Tabulated, BaseTerm):
     """V is interpolated in a table of x and V, or of x, y and V, and keeps its end values beyond the ends."""
 
     kind: Literal["table"]
-    coordinates: Each[Annotated[int, whole(1, 1000)]] | None = Field(
+    coordinates: Each[Annotated[int, fields.whole(1, 1000)]] | None = Field(
         None, description="The one or two of the system's coordinates that x and y stand for, as in [1, 2]."
     )
 
     @classmethod
-    def roles(cls, keys: dict[str, Any], setting: Setting) -> Roles:
+    def roles(cls, keys: dict[str, Any], setting: fields.Setting) -> Roles:
         chosen = keys.get("coordinates")
         dimension = setting.dimension if chosen is None else len(chosen) if isinstance(chosen, list) else 1
         if dimension > 2:

@@ -1,4 +1,4 @@
-"""Algorithm 1 of the paper, which needs a table of ξ and draws each jump from V_W⁺ by rejection."""
+"""Births as in the paper's Algorithm 1: by ξ/γ, where ξ = ∫ V_W⁺ dq is tabulated, with q drawn from V_W⁺."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Proposing a jump from a term's spectrum."""
+"""Proposing a jump q from a term's spectrum |F(2q)|, which is the majorant of its kernel."""
 
 from typing import TypeAlias
 

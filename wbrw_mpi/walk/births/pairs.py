@@ -12,7 +12,7 @@ from wbrw_mpi.walk.queues import AGE, AXES, WEIGHT, Work, get, get_key, put, put
 
 @routine
 def renew_keys(work: Work) -> int:
-    """The new key decides the event, and by its first word the next life. Returns the batch's length."""
+    """Give each parent a key that decides the event and its next life. Returns the batch's length."""
     live = work.live
     for at in range(work.batch[0], live.size[0], LANES):
         put_key(live, at, heir(get_key(live, at), SURVIVOR))
@@ -38,10 +38,8 @@ def mark(work: Work, couplings: Couplings | Waves, i: int, weight: Floats) -> No
     first_room = second_room = absolute(weight)
     for d in range(len(couplings.lower)):
         k, change = get(work.live, AXES + 2 * d + 1, work.batch[0] + i), get(work.drafts, AXES + d, i)
-        middle, half = (
-            (couplings.upper[d] + couplings.lower[d]) / 2,
-            (couplings.upper[d] - couplings.lower[d]) / 2,
-        )
+        middle = (couplings.upper[d] + couplings.lower[d]) / 2
+        half = (couplings.upper[d] - couplings.lower[d]) / 2
         first_room = least(half - absolute(k - middle + change), first_room)
         second_room = least(half - absolute(k - middle - change), second_room)
     put(work.drafts, WEIGHT, i, weight)

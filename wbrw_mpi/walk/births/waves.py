@@ -9,13 +9,14 @@ import numpy as np
 from wbrw_mpi.tabulation.tables import Rates, Waves
 from wbrw_mpi.vector.access import gather, pick
 from wbrw_mpi.vector.jit import routine
-from wbrw_mpi.vector.keys import TRIAL, draw, uniform
-from wbrw_mpi.vector.lanes import LANES, Floats, Ints, absolute, as_int, fma, spread, to_float, to_int, where
+from wbrw_mpi.vector.keys import TRIAL, draw
+from wbrw_mpi.vector.lanes import LANES, Floats, Ints, as_int, fma, spread, to_float, to_int
 from wbrw_mpi.vector.maths import clamp, sin_pi
-from wbrw_mpi.walk.births.jumps import alias_cell, choose_channel, signed
+from wbrw_mpi.walk.births.jumps import alias_cell, choose_channel
 from wbrw_mpi.walk.births.pairs import bear, mark, renew_keys
+from wbrw_mpi.walk.births.thinning import thinned
 from wbrw_mpi.walk.lookup import strength
-from wbrw_mpi.walk.queues import AGE, AXES, WEIGHT, Work, before, get, get_key, put
+from wbrw_mpi.walk.queues import AGE, AXES, Work, get, get_key, put
 
 WAVES = TRIAL  # three draws, from a range that thinning does not use
 _CHANNEL, _WAVE = range(2)  # rows of the drafts, which hand work from one pass to the next
@@ -62,12 +63,8 @@ def thin_waves(work: Work, waves: Waves, rates: Rates) -> None:
             phase = fma(change, get(live, AXES + 2 * d, at), phase)
             put(drafts, AXES + d, i, change)
         phase, age = phase * (2 / np.pi), get(live, AGE, at)
-        chance = _share(waves, wave, age, 0) * sin_pi(phase) + _share(waves, wave, age, 1) * sin_pi(
-            phase + 0.5
-        )
+        real, imaginary = _share(waves, wave, age, 0), _share(waves, wave, age, 1)
+        chance = real * sin_pi(phase) + imaginary * sin_pi(phase + 0.5)
         chance *= strength(rates, waves, channel, live, at)
-        weight = where(before(length, i), signed(get(live, WEIGHT, at), chance), 0.0)
-        mark(
-            work, waves, i, where(uniform(draw(get_key(live, at), WAVES + 2)) < absolute(chance), weight, 0.0)
-        )
+        mark(work, waves, i, thinned(work, length, i, chance, draw(get_key(live, at), WAVES + 2)))
     bear(work, waves, length, 1)

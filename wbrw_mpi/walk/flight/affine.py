@@ -2,7 +2,8 @@
 
 That is the exact Gaussian transition over a time τ, with ζ standard normal. `LinearMotion` writes
 its entries as polynomials in τ, good to rounding for τ up to one hop. A longer flight is several hops,
-which is exact too, as the process is Markov.
+which is exact too, as the process is Markov. Other forces kick it for half a hop before and after each
+(Strang, SIAM J. Numer. Anal. 5, 1968).
 """
 
 from wbrw_mpi.tabulation.tables import TERMS, Drive, Forces, Transition

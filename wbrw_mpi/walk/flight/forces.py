@@ -1,4 +1,4 @@
-"""Flight under tabulated forces, by symplectic steps that alternate drifts in x with kicks in k."""
+"""Flight under tabulated forces, ħ dk/dt = −∇V, by symplectic steps of drifts in x and kicks in k."""
 
 from wbrw_mpi.tabulation.tables import Forces, Springs
 from wbrw_mpi.vector.access import gather_pair
@@ -73,13 +73,8 @@ def kick(work: Work, forces: Forces, first: int, last: int) -> None:
             for d in range(forces.coordinates):
                 factor = forces.coupling[(channel * forces.dimension + axis) * forces.coordinates + d]
                 for i in range(first, last if factor else first, LANES):
-                    k = get(live, AXES + 2 * d + 1, work.batch[0] + i)
-                    put(
-                        live,
-                        AXES + 2 * d + 1,
-                        work.batch[0] + i,
-                        fma(get(work.drafts, _R + axis, i), factor, k),
-                    )
+                    row, at = AXES + 2 * d + 1, work.batch[0] + i
+                    put(live, row, at, fma(get(drafts, _R + axis, i), factor, get(live, row, at)))
 
 
 @routine

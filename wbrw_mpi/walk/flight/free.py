@@ -1,21 +1,10 @@
-"""Free flight to the next event, or to the horizon."""
+"""Free flight, x ← x + (ħk/m) τ, to the next event or to the horizon."""
 
 from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.lanes import LANES, count, fma, from_bits, to_bits
 from wbrw_mpi.vector.maths import least
-from wbrw_mpi.walk.queues import (
-    AGE,
-    AXES,
-    LIFE,
-    NOTE,
-    WEIGHT,
-    Work,
-    before,
-    get,
-    get_key,
-    put_key_where,
-    put_where,
-)
+from wbrw_mpi.walk import queues
+from wbrw_mpi.walk.queues import AGE, AXES, LIFE, NOTE, WEIGHT, Work, get, put_where
 
 
 @routine
@@ -28,9 +17,9 @@ def fly(work: Work, speeds: tuple[float, ...], notes: bool, keys: bool) -> None:
     live, frozen, first = work.live, work.frozen, work.batch[0]
     end, kept, done = live.size[0], first, frozen.size[0]
     for at in range(first, end, LANES):
-        lives = before(end, at) & (get(live, LIFE, at) <= work.horizon - get(live, AGE, at))
+        lives = queues.before(end, at) & (get(live, LIFE, at) <= work.horizon - get(live, AGE, at))
         freezes = from_bits(~to_bits(lives))  # lanes beyond the end too: they come last, and are not counted
-        age, key, weight = get(live, AGE, at), get_key(live, at), get(live, WEIGHT, at)
+        age, key, weight = get(live, AGE, at), queues.get_key(live, at), get(live, WEIGHT, at)
         time = least(get(live, LIFE, at), work.horizon - age)
 
         for d in range(len(speeds)):
@@ -42,13 +31,13 @@ def fly(work: Work, speeds: tuple[float, ...], notes: bool, keys: bool) -> None:
             put_where(frozen, row, done, x, freezes)
             put_where(frozen, row + 1, done, k, freezes)
         put_where(live, AGE, kept, age + time, lives)
-        put_key_where(live, kept, key, lives)
+        queues.put_key_where(live, kept, key, lives)
         put_where(live, WEIGHT, kept, weight, lives)
         put_where(frozen, WEIGHT, done, weight, freezes)
         if notes:
             put_where(live, NOTE, kept, get(live, NOTE, at), lives)
         if keys:
-            put_key_where(frozen, done, key, freezes)
+            queues.put_key_where(frozen, done, key, freezes)
         kept += count(lives)
         done += LANES - count(lives)
     live.size[0] = kept

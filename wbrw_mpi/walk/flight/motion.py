@@ -13,13 +13,13 @@ from wbrw_mpi.walk.flight.free import fly
 
 
 class Flight:
-    """Moving particles keep their ``notes``, and the frozen their ``keys``, if asked."""
+    """A problem's flights. Moving particles keep their ``notes``, and the frozen their ``keys``, if asked."""
 
     def __init__(self, problem: Problem, frame: Frame, *, notes: bool, keys: bool) -> None:
         self.linear, self._notes, self._keys = LinearMotion(problem, frame), notes, keys
 
     def stages(self, start: float, duration: float) -> list[Stage]:
-        """Under the linear motion alone."""
+        """The stages that move particles under the linear motion alone."""
         if self.linear.free or not duration:
             return [(fly, tuple(self.linear.speeds), self._notes, self._keys)]
         return self.sorted(self.under(NO_FORCES, start, duration, duration, True))
