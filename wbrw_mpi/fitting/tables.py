@@ -6,6 +6,7 @@ import numpy as np
 
 from wbrw_mpi.fitting.fit import Fit
 from wbrw_mpi.tabulation.channels import Channels
+from wbrw_mpi.tabulation.jumps import alias_table
 from wbrw_mpi.tabulation.modulation import curves
 from wbrw_mpi.tabulation.tables import FittedJumps, Forces, column
 
@@ -49,26 +50,10 @@ def tabulate_jumps(fits: Sequence[Fit]) -> tuple[np.ndarray, FittedJumps]:
     lengths = np.array(list(map(len, rates)))
     return majorants, FittedJumps(
         bits=bits,
-        aliases=alias_tables(np.concatenate(chances), bits),
+        aliases=np.array([alias_table(node, bits) for node in np.concatenate(chances)]),
         sizes=np.concatenate(sizes, dtype=np.float32),
         start=column([fit.nodes[0] for fit in fits] - spacings),
         nodes_per_length=column(1 / spacings),
         last=column(lengths - 1),
         first=column(np.cumsum(lengths) - lengths, np.int32),
     )
-
-
-def alias_tables(chances: np.ndarray, bits: int) -> np.ndarray:
-    """`tabulation.jumps.alias_table` for every row at once: the poorest cell is filled from the richest."""
-    full, rows = 1 << (32 - bits), np.arange(len(chances))
-    cumulative = np.cumsum(chances, axis=1)
-    mass = np.diff(np.rint(cumulative / cumulative[:, -1:] * 2**32), prepend=0).astype(np.int64)
-    entries = np.tile(np.arange(1 << bits) * full, (len(rows), 1))
-    for _ in range((1 << bits) - 1):
-        cell, donor = mass.argmin(axis=1), mass.argmax(axis=1)
-        short = mass[rows, cell] < full
-        row, cell, donor = rows[short], cell[short], donor[short]
-        entries[row, cell] = donor * full + mass[row, cell]
-        mass[row, donor] -= full - mass[row, cell]
-        mass[row, cell] = full
-    return entries.astype(np.uint32).view(np.int32)
