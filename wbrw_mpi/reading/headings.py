@@ -1,20 +1,21 @@
 """The headings of a table's columns, and which columns they make x, V or ψ."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import permutations
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.reading.flaws import shown
+from wbrw_mpi.reading.labels import ARGUMENTS, BRACKETED, Label, is_named
 
 Roles = tuple[str, ...]
 """What some columns stand for, in order."""
 
 PROFILE, SURFACE, WAVEFUNCTION = ("x", "V"), ("x", "y", "V"), ("x", "Re", "Im")
 _SHORTER: dict[Roles, list[Roles]] = {WAVEFUNCTION: [("x", "psi"), ("x", "Re")]}
-
-COMMON_UNITS = r"[nµμupcm]?m|Å|(?i:angstroms?|bohr|hartrees?|[mk]?ev|ha|ry|au)|J"
 
 _PSI = r"(psi|phi|ψ|wf|wave ?function)"
 _PLAIN = {
@@ -31,7 +32,8 @@ _LENGTH = r"([xyzrqsd]\d?|dist\w*|coord\w*|depth|length|radius|separation|grid)\
 _LIKELY = {
     "x": _LENGTH,
     "y": _LENGTH,
-    "V": r"([yzf]|[euv](c|v|p|eff|pot|tot|ext|\d)?|pot\w*|pes|height|value|cb)\b|.*(energy|band|potential)",
+    "V": r"([yzf]|[euv](c|v|p|eff|pot|tot|ext|xy|\d)?|pot\w*|pes|height|value|cb)\b"
+    r"|.*(energy|band|potential)",
     "psi": rf"([yuf]|{_PSI}\d+|amplitude|state|value)\b",
 }
 """Names that are believed when there are no other columns."""
@@ -42,23 +44,33 @@ _NO_AMPLITUDE = r"abs|mod|mag|arg|phase|angle|prob|dens|rho|\||\^2|²|\*\*2|sq"
 class Heading(NamedTuple):
     text: str
     name: str
-    unit: str | None = None
+    label: Label = Label()
 
     @classmethod
     def of(cls, text: str) -> "Heading":
-        """The name and unit in ``x [nm]``, ``Ec (eV)``, ``x/nm`` or ``V_meV``. ``V(x)`` has no unit."""
-        match = re.fullmatch(r"(.*?) *[(\[{] *([^()\[\]]*?) *[)\]}]", text) or re.fullmatch(
-            rf"(.+?) *(?:/|_|,| in | ) *({COMMON_UNITS})", text
-        )
-        if match and not re.fullmatch(rf"([xyzrq]\d?[, ]*)*|{_PSI}.*", match[2], re.IGNORECASE):
-            return cls(text, match[1], match[2])
-        return cls(text, text)
+        """The name is without the brackets of ``x [nm]`` or ``Ec (eV)``, but with those of ``Re(psi)``."""
+        match = re.fullmatch(rf"(.*?) *(?<!\^)({BRACKETED})", text)
+        if match and not re.fullmatch(rf"{ARGUMENTS}|(?i:. *{_PSI}.*)", match[2]):
+            return cls(text, match[1], Label(text))
+        return cls(text, text, Label(text))
+
+    def labelled(self, **parts: Any) -> "Heading":
+        return self._replace(label=self.label._replace(**parts))
 
     def fits(self, role: str, likely: bool = False) -> bool:
         word = re.sub(r"[_.]", " ", self.name).lower()
         return bool(
             re.match(_PLAIN[role], word) or (likely and role in _LIKELY and re.match(_LIKELY[role], word))
         )
+
+
+class Columns(NamedTuple):
+    """The chosen columns of a file, of equal length and perhaps complex, and what it says of each."""
+
+    values: list[np.ndarray]
+    labels: list[Label]
+    warnings: list[str]
+    lines: list[int] | None = None
 
 
 def layouts(roles: Roles) -> list[Roles]:
@@ -88,12 +100,19 @@ def requested(headings: Sequence[Heading], width: int, columns: Sequence[str | i
     return places
 
 
+def called(headings: Sequence[Heading], name: str) -> list[int]:
+    """The places of the headings that answer to ``name`` most closely."""
+    tests: list[Callable[[Heading], bool]] = [
+        lambda heading: name in (heading.name, heading.text),
+        lambda heading: heading.name.startswith(name) and is_named(heading.name, name),
+        lambda heading: name.lower() in (heading.name.lower(), heading.text.lower()),
+        lambda heading: is_named(heading.name, name),
+    ]
+    return next(filter(None, ([i for i, head in enumerate(headings) if test(head)] for test in tests)), [])
+
+
 def _place(headings: Sequence[Heading], width: int, column: str | int) -> int:
-    if isinstance(column, int):
-        found = [column - 1] if column <= width else []
-    else:
-        found = [i for i, heading in enumerate(headings) if column in (heading.name, heading.text)]
-        found = found or [i for i, heading in enumerate(headings) if column.lower() == heading.name.lower()]
+    found = called(headings, column) if isinstance(column, str) else [column - 1] if column <= width else []
     if len(found) == 1:
         return found[0]
     there = f"The headings are {listed(headings)}" if headings else "No line heads each of the columns"
@@ -104,7 +123,7 @@ def _place(headings: Sequence[Heading], width: int, column: str | int) -> int:
     )
 
 
-def taken_in_order(headings: Sequence[Heading], roles: Roles) -> str:
+def taken_in_order(headings: Sequence[Heading], roles: Roles, columns: Sequence[str] = ()) -> str:
     """The warning for headings that are not understood. Those that cannot be parts of one ψ are refused."""
     names = [heading.name.lower() for heading in headings[1:]]
     numbered = len(names) > 1 and len({re.sub(r"\d+", "", name) for name in names}) == 1
@@ -114,9 +133,9 @@ def taken_in_order(headings: Sequence[Heading], roles: Roles) -> str:
             remedy=f"Say which to read, as in columns: [{headings[0].name}, {headings[1].name}].",
         )
     layout = next(layout for layout in layouts(roles) if len(layout) == len(headings))
-    numbers = list(range(1, len(layout) + 1))
+    columns = columns or [str(i + 1) for i in range(len(layout))]
     taken = f"the columns headed {listed(headings)} are taken for {', '.join(layout)}"
-    return f"{taken}. If that is right, add columns: {numbers}."
+    return f"{taken}. If that is right, add columns: [{', '.join(columns)}]."
 
 
 def listed(headings: Sequence[Heading]) -> str:

@@ -10,20 +10,20 @@ import numpy as np
 
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.reading import headings
-from wbrw_mpi.reading.arrays import Columns
 from wbrw_mpi.reading.flaws import shown
-from wbrw_mpi.reading.headings import COMMON_UNITS, Heading, Roles
+from wbrw_mpi.reading.headings import Columns, Heading, Roles
+from wbrw_mpi.reading.labels import BRACKETED, Label, is_unit
 from wbrw_mpi.reading.numbers import LARGEST, as_decimal
 
 MAX_ROWS = 100_000
 _MAX_TITLES = 1000
 _LINES_ABOVE = 6  # in which headings are looked for
+_NOTES_ABOVE = 40  # in which the mention of a unit is looked for
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _COMMENT_MARKS = frozenset("#!%/")
 _COMMENT = re.compile(r"(^|\s)(!|%|//).*|#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! is a spreadsheet's error
 _NEARLY_A_NUMBER = re.compile(r"\W{0,2}\d|[-+]?(nan|inf|infinity|n/?a)$|#", re.IGNORECASE)
-_BRACKETED = r"[(\[{][^()\[\]]*[)\]}]"
 _SIZE = r"(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d{1,4})?"
 _COMPLEX = re.compile(rf"\(?(?:([-+]?{_SIZE}) ?(?=[-+]))?\+?([-+]?) ?({_SIZE})[ij]\)?")  # NumPy, MATLAB
 _PAIR = re.compile(r"\( *([-+]?\d*\.[\deEdD+-]+) *, *([-+]?\d*\.[\deEdD+-]+) *\)")  # Fortran
@@ -49,7 +49,7 @@ def read_sheet(text: str, roles: Roles, columns: Sequence[str | int] | None) -> 
         raise InputError(f"the table has fewer than two rows of {len(roles)} numbers", remedy=remedy)
     rows = rows[start:]
     above = [line for line in text.split("\n", rows[0].line)[: rows[0].line - 1] if re.search(r"\w", line)]
-    heads = _best(_candidates(above[-_LINES_ABOVE:], rows, separator), roles, columns)
+    heads, notes = _headings(above[-_NOTES_ABOVE:], rows, separator, roles, columns)
     places, warnings = None, []
     if heads and not columns:
         places = headings.recognised(heads, roles)
@@ -61,15 +61,14 @@ def read_sheet(text: str, roles: Roles, columns: Sequence[str | int] | None) -> 
         places = headings.requested(heads, len(heads) or len(rows[0].cells), columns)
     elif places is None:
         places = list(range(len(rows[0].cells)))
-        heads = heads if len(heads) == len(places) else []
+        if len(heads) != len(places):
+            heads, notes = [], tuple(above[-_NOTES_ABOVE:])
         warnings = [headings.taken_in_order(heads, roles)] if heads else []
-    units = [heads[i].unit if heads else None for i in places]
-    if not any(head.unit for head in heads):
-        warnings += _unread_units(above[-2:])
+    labels = [(heads[i].label if heads else Label())._replace(notes=notes) for i in places]
     rows = [_Row(line, [cells[i] if i < len(cells) else "" for i in places]) for line, cells in rows]
     values = np.array([[_number(cell, row.line) for cell in row.cells] for row in rows])
     _check_decimal_mark(rows, separator)
-    return Columns(list(values.T), units, warnings, [row.line for row in rows])
+    return Columns(list(values.T), labels, warnings, [row.line for row in rows])
 
 
 def _content(text: str) -> list[tuple[int, str]]:
@@ -132,71 +131,94 @@ def _first_data(rows: list[_Row], separator: str) -> int:
     return start
 
 
-def _candidates(above: list[str], rows: list[_Row], separator: str) -> list[list[Heading]]:
-    """The lines that have a heading for each column, nearest first. A line of units joins the one above."""
+def _headings(
+    above: list[str], rows: list[_Row], separator: str, roles: Roles, columns: Sequence[str | int] | None
+) -> tuple[list[Heading], tuple[str, ...]]:
+    """The headings, with what the lines under them say of each column; and the rest of the text above."""
     lengths = {len(row.cells) for row in rows}
-    found: list[list[Heading]] = []
-    units: list[str] = []
-    for line in reversed(above):
-        bare = line.strip().lstrip("#!%/ ") if line.lstrip()[0] in _COMMENT_MARKS else _COMMENT.sub("", line)
-        for cells, spaced in _cuts(bare, separator):
-            aligned = lengths == {len(cells)} or (
-                not spaced and separator != " " and max(lengths) <= len(cells)
-            )
-            if not aligned or any(map(_decimal, cells)):
-                continue
-            if any(re.fullmatch(rf"{_BRACKETED}|{COMMON_UNITS}", cell) for cell in cells):
-                units = [cell.strip("()[]{} ") for cell in cells]
-                found.append(
-                    [Heading(cell, "", unit or None) for cell, unit in zip(cells, units, strict=True)]
-                )
-            else:
-                heads = [Heading.of(cell) for cell in cells]
-                if len(units) == len(heads):
-                    heads = [h._replace(unit=h.unit or u or None) for h, u in zip(heads, units, strict=True)]
-                    found.pop()
-                found.append(heads)
-                units = []
-            break
-    return found
+    near = range(len(above))[::-1][:_LINES_ABOVE]
+    lines = {i: cells for i in near if (cells := _aligned(above[i], lengths, separator))}
+    top = _line_of_names(
+        {i: cells for i, cells in lines.items() if len(cells) >= min(lengths)}, roles, columns
+    )
+    if top is not None:
+        heads = [Heading.of(cell) for cell in lines.pop(top)]
+        lines = {i: cells for i, cells in lines.items() if i > top and len(cells) <= len(heads)}
+    else:
+        lines = dict(list(lines.items())[:1])
+        heads = [
+            Heading(cell, "") for cells in lines.values() if len(cells) >= min(lengths) for cell in cells
+        ]
+    for cells in lines.values():
+        part = "declared" if _has_unit(cells) else "hints"
+        for place, (head, cell) in enumerate(zip(heads, cells, strict=False)):
+            if cell.strip("()[]{} "):
+                heads[place] = head.labelled(**{part: (*getattr(head.label, part), cell)})
+    used = {top, *lines} if heads else set()
+    return heads, tuple(_parted(line)[1] if i in used else line for i, line in enumerate(above))
+
+
+def _parted(line: str) -> tuple[str, str]:
+    """A line above the numbers, which may itself be a comment, and the comment at its end."""
+    if line.lstrip()[0] in _COMMENT_MARKS:
+        bare, _, comment = line.strip().lstrip("#!%/ ").partition(" # ")
+        return bare, comment
+    bare = _COMMENT.sub("", line)
+    return bare, line[len(bare) :]
+
+
+def _aligned(line: str, lengths: set[int], separator: str) -> list[str]:
+    """A line's cells, if it has one for each column. Those at the end of a line of units may be empty."""
+    bare = re.sub(r"(?i)^units? *[:=] *", "", _parted(line)[0])
+    for cells, spaced in _cuts(bare, separator):
+        cut = not spaced and separator != " "
+        short = cut and bare.rstrip(" ").endswith(separator) and _has_unit(cells)
+        if (lengths == {len(cells)} or (cut and max(lengths) <= len(cells)) or short) and not any(
+            _decimal(cell) or (spaced and cell.lower() in ("in", "units")) for cell in cells
+        ):
+            return cells
+    return []
+
+
+def _has_unit(cells: list[str]) -> bool:
+    return any(re.fullmatch(BRACKETED, cell) or is_unit(cell) for cell in cells)
+
+
+def _line_of_names(
+    lines: dict[int, list[str]], roles: Roles, columns: Sequence[str | int] | None
+) -> int | None:
+    """The nearest line that has the names wanted, or else that looks most like names and least like units."""
+    names = [name for name in columns or () if isinstance(name, str)]
+
+    def suits(cells: list[str]) -> bool:
+        heads = [Heading.of(cell) for cell in cells]
+        if names:
+            return all(headings.called(heads, name) for name in names)
+        return headings.recognised(heads, roles) is not None
+
+    def named(cells: list[str]) -> bool:
+        return any(Heading.of(cell).fits(roles[0], likely=True) for cell in cells)
+
+    def unitless(cells: list[str]) -> bool:
+        return not _has_unit([cell for cell in cells if cell != "A"])  # a spreadsheet's first column
+
+    return next((i for test in (suits, named, unitless) for i, cells in lines.items() if test(cells)), None)
 
 
 def _cuts(line: str, separator: str) -> Iterator[tuple[list[str], bool]]:
     """Ways to cut a line into headings, and whether each is at spaces, which a heading may also hold."""
     for mark in dict.fromkeys([separator, ";", "\t", ","]):
-        if mark != " " and mark in re.sub(_BRACKETED, "", line):
+        if mark != " " and mark in re.sub(BRACKETED, "", line):
             yield _split(line, mark), False
     line = re.sub(r"(?i)^(columns?|variables|fields) *[:=] *", "", line.strip())
     yield re.split(r"\s{2,}", line), True
-    word = rf"""(?:"[^"]*"|{_BRACKETED}|[^\s"])+"""
+    word = rf"""(?:"[^"]*"|{BRACKETED}|[^\s"])+"""
     yield (
-        [cell.strip("\"'") for cell in re.findall(rf"{word}(?: +(?:{_BRACKETED}|(?:/|in) \S+))?", line)],
+        [cell.strip("\"'") for cell in re.findall(rf"{word}(?: +(?:{BRACKETED}|(?:/|in) \S+))?", line)],
         True,
     )
-    yield [cell.strip() for cell in re.findall(rf".+?(?:{_BRACKETED})+", line)], True
+    yield [cell.strip() for cell in re.findall(rf".+?(?:{BRACKETED})+", line)], True
     yield line.split(), True
-
-
-def _best(
-    candidates: list[list[Heading]], roles: Roles, columns: Sequence[str | int] | None
-) -> list[Heading]:
-    """The nearest headings that have the names wanted, or else the nearest of all."""
-
-    def suits(heads: list[Heading]) -> bool:
-        if names := {name.lower() for name in columns or () if isinstance(name, str)}:
-            return names <= {word.lower() for head in heads for word in (head.name, head.text)}
-        return headings.recognised(heads, roles) is not None
-
-    return next(filter(suits, candidates), candidates[0] if candidates else [])
-
-
-def _unread_units(above: list[str]) -> list[str]:
-    return [
-        f"the units in {shown(line.strip())} are not read, as that line does not head each column. "
-        "Give it one heading a column, or check that the numbers are in the input's units."
-        for line in above
-        if re.search(rf"[(\[] *({COMMON_UNITS}) *[)\]]|(?<![\d.]) in ({COMMON_UNITS})\b", line)
-    ]
 
 
 def _filled(

@@ -7,9 +7,9 @@ import numpy as np
 
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.reading import units
-from wbrw_mpi.reading.arrays import Columns
 from wbrw_mpi.reading.flaws import Flaw, shown
-from wbrw_mpi.reading.headings import SURFACE, WAVEFUNCTION, Roles
+from wbrw_mpi.reading.headings import SURFACE, WAVEFUNCTION, Columns, Roles
+from wbrw_mpi.reading.labels import Label, differ, read_unit
 from wbrw_mpi.reading.numbers import LARGEST
 from wbrw_mpi.reading.sheets import MAX_ROWS
 
@@ -54,38 +54,33 @@ def tabulate(read: Columns, roles: Roles, stated: Sequence[str | None], system: 
         columns[i] = columns[i].real + 0.0
         if role in _DIMENSIONS:
             unit = stated[i] if i < len(stated) else None
-            columns[i] *= _scale(role, unit, read.units[i], system, warnings)
+            columns[i] *= _scale(role, unit, read.labels[i], system, warnings)
     if np.abs(columns).max() > LARGEST:
         raise InputError("the numbers are too large once converted", remedy="Check the units.")
     values = np.column_stack(columns)
-    return Table(_gridded(values) if roles == SURFACE else _ordered(values, lines), warnings)
+    return Table(
+        _gridded(values) if roles == SURFACE else _ordered(values, lines), [*dict.fromkeys(warnings)]
+    )
 
 
-def _scale(role: str, stated: str | None, headed: str | None, system: str, warnings: list[str]) -> float:
-    """The factor that converts a column. A heading's unit that is unknown, or overruled, is warned of."""
+def _scale(role: str, stated: str | None, label: Label, system: str, warnings: list[str]) -> float:
+    """The factor that converts a column. A unit in the file that is in doubt, or overruled, is warned of."""
     dimension = _DIMENSIONS[role]
+    headed, doubts, refusal = read_unit(label, role, dimension, system)
+    if not stated:
+        if refusal:
+            raise InputError(refusal, remedy=_HEADING_REMEDY)
+        warnings += doubts
+        return units.convert(1, headed, dimension, system) if headed else 1.0
     try:
-        scale = units.convert(1, stated, dimension, system) if stated else None
+        scale = units.convert(1, stated, dimension, system)
     except Flaw as flaw:
         raise InputError(f"for {role}, {flaw.message}", remedy=_UNITS_REMEDY, key="units") from None
-    try:
-        own = units.convert(1, headed, dimension, system) if headed else None
-    except units.UnknownUnit:
-        if not stated:
-            warnings.append(
-                f"{shown(headed)} in the heading of {role} is not a known unit, so the column is taken to be "
-                f"in {dimension.unit(system)}. State its unit with the key units."
-            )
-        return scale or 1.0
-    except Flaw as flaw:
-        if scale:
-            return scale
-        raise InputError(f"in the heading of {role}, {flaw.message}", remedy=_HEADING_REMEDY) from None
-    if scale and own and abs(own / scale - 1) > 1e-6:
+    if headed and differ(headed, stated, dimension):
         warnings.append(
             f"{role} is read in {stated}, but is headed {headed}. Remove units, or mend the file."
         )
-    return scale or own or 1.0
+    return scale
 
 
 _UNITS_REMEDY = "Give a unit for each column that is read, as in [angstrom, meV]. Letter case counts."

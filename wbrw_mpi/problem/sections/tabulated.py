@@ -9,9 +9,9 @@ from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, Wit
 
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem.sections.fields import Each, Section, Setting, named
-from wbrw_mpi.reading.arrays import Columns, read_arrays
+from wbrw_mpi.reading.arrays import read_arrays
 from wbrw_mpi.reading.flaws import Flaw, shown
-from wbrw_mpi.reading.headings import Roles, layouts
+from wbrw_mpi.reading.headings import Columns, Roles, layouts
 from wbrw_mpi.reading.numbers import as_decimal, parse_count
 from wbrw_mpi.reading.sheets import read_sheet
 from wbrw_mpi.reading.tables import Table, tabulate
@@ -30,7 +30,9 @@ _Data = Annotated[
 class Tabulated(Section):
     """``file``, ``columns`` and ``units`` are read into ``data``, so a problem depends on no file."""
 
-    file: str | None = Field(None, description="Text, .npy, .npz, .mat or HDF5, relative to the input file.")
+    file: str | None = Field(
+        None, description="Text, .npy, .npz, .mat, HDF5 or netCDF, from the input's folder."
+    )
     data: _Data = Field(None, validate_default=True, description="Instead of a file: a list of rows.")
     columns: tuple[str | int, ...] | None = Field(None, description="Their headings, or numbers from 1.")
     units: Each[str | None] | None = Field(None, description="The unit of each column, as in [nm, meV].")
