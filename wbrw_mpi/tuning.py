@@ -7,7 +7,7 @@ times on one core of an AMD EPYC (Zen 3). Both use the first hundred problems of
 MEASURED_NOISE = 1.025
 """Of the level of W's highest frequencies: the noise that earlier epochs left is smoother than that."""
 
-ROOT_NOISE, BIRTH_NOISE = 0.5, 1.0
+ROOT_NOISE, BIRTH_NOISE = 1.9, 0.27
 """The variance that a particle leaves in the bins before any is seen, and that each of its births adds."""
 
 HISTOGRAM_BLUR, MOMENTS_BLUR, ADAPTIVE_BLUR = 1.0, 2.0, 3.0
@@ -17,15 +17,15 @@ FITTED_SHARE, CLASSICAL_SHARE = 0.2, 0.35
 """A kernel's error, as a share of its bound: errors made at different times and places partly cancel."""
 
 PRICES = {
-    "runs": 0.05,  # setting one up
-    "fits": 1.0,  # the pilot and the fits, for each channel
+    "runs": 0.04,  # setting one up
+    "fits": 0.85,  # the pilot and the fits, for each channel
     "walks": 4e-3,  # binding the stages
-    "modulations": 4e-3,  # tabulating them for a walk
-    "bins": 10e-9,  # clearing, summing and rounding one field of one
-    "flights": 5e-9,  # this and the next count once for each coordinate
-    "hops": 14e-9,  # by the affine flow
-    "kicks": 4e-9,  # by one force
-    "moments": 10e-9,  # depositing a particle's offsets, and placing one by them
-    "sorted": 70e-9,  # ordering and cancelling a particle with no grid
+    "modulations": 9.5e-3,  # tabulating them for a walk
+    "bins": 2.7e-9,  # clearing, summing and rounding one field of one
+    "flights": 2.5e-9,  # this and the next count once for each coordinate
+    "hops": 5.1e-9,  # by the affine flow
+    "kicks": 3.8e-9,  # by one force
+    "moments": 1.8e-9,  # depositing a particle's offsets, and placing one by them
+    "sorted": 43e-9,  # ordering and cancelling a particle with no grid
 }
 """In seconds."""
