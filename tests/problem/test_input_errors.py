@@ -63,7 +63,7 @@ def refusal(tmp_path, text, overrides=()):
         ("count: 2", "count: 3", 6, "initial.packets", "one packet for each body"),
         ("count: 2", "count: 2, mass: [1, 2]", 5, "initial.symmetry", "unequal mass"),
         ("count: 2", "count: 2, mass: [1, 1, 1]", 2, "bodies.mass", "1 or 2"),
-        ("count: 2", "count: 1e9", 2, "bodies.count", "1 to 16"),
+        ("count: 2", "count: 1e9", 2, "bodies.count", "1 to 10,000"),
         ("max: 4", "max: -4", 15, "grid.k.max", "above min"),
         ("4, bins: 20", "4, bins: 2.5", 15, "grid.k.bins", "whole number"),
         ("every: 0.5", "every: 0.3", 19, "resampling.every", "does not divide time.end"),

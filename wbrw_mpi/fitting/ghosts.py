@@ -30,7 +30,11 @@ def ghosts(problem: Problem, frame: Frame, period: Period, coupling: np.ndarray)
     origin, rises = frame.origin[::2, None], np.zeros_like(speeds)
     for part in problem.parts:
         if (felt := (part.maps @ mobility).any(axis=1)).any():
-            own = replace(part, maps=part.maps[felt], centres=part.centres[felt])
+            own = replace(
+                part,
+                support=part.support._replace(sites=part.support.sites[felt]),
+                centres=part.centres[felt],
+            )
             with np.errstate(all="ignore"):
                 there, here = (_energies(own, places + origin, period.times) for places in (moved, x))
                 rises += there - here

@@ -8,14 +8,15 @@ from pydantic import BeforeValidator, Field
 
 from wbrw_mpi.problem.dynamics import Dynamics, dynamics_of
 from wbrw_mpi.problem.parts import Part
-from wbrw_mpi.problem.sections.fields import Section, named
-from wbrw_mpi.problem.sections.observables import Observable
+from wbrw_mpi.problem.sections.fields import Items, Section, named
+from wbrw_mpi.problem.sections.observables import Coordinate, Observable
 from wbrw_mpi.problem.sections.settings import (
     Axis,
     Bodies,
     Checkpoint,
     Environment,
     Grid,
+    Lattice,
     Magnetic,
     Method,
     Resampling,
@@ -41,6 +42,7 @@ class Description(Section):
 
     units: Annotated[Units, named(Units)] = Field(description="Either nm-fs-eV or atomic.")
     bodies: Bodies = Field({}, validate_default=True, description="Their count, dimension and mass.")
+    lattice: Lattice | None = Field(None, description="Which bodies are neighbours; by default, a chain.")
     initial: State = Field(description="The state at t = 0, with its kind.")
     potential: Terms = Field((), description="A list of terms, which are summed.")
     magnetic: Magnetic | None = Field(None, description="A uniform magnetic field.")
@@ -49,6 +51,7 @@ class Description(Section):
     time: Time = Field(description="It has end, and may have record and step.")
     method: Method = Field(description="It has samples, and may have scheme, seed and more.")
     resampling: Resampling = Field({}, validate_default=True, description="It may have kind and every.")
+    observe: Items[Coordinate] | None = Field(None, description="Those whose Wigner functions are wanted.")
     observables: dict[str, Observable] = Field({}, description="More datasets for the result, by name.")
     checkpoint: Checkpoint = Field({}, validate_default=True, description="How often to save the run.")
 
@@ -69,6 +72,11 @@ class Description(Section):
     def coordinates(self) -> int:
         """The number of position coordinates, which are numbered body by body."""
         return self.bodies.count * self.bodies.dimension
+
+    @property
+    def observed(self) -> list[int]:
+        """The coordinates whose Wigner functions are recorded, counted from 0."""
+        return sorted({n - 1 for n in self.observe}) if self.observe else list(range(self.coordinates))
 
     @property
     def dynamics(self) -> Dynamics:
@@ -97,7 +105,8 @@ class Description(Section):
     def parts(self) -> list[Part]:
         """The potential, split as the solvers take it."""
         dimension, axes = self.bodies.dimension, self.x_axes
-        return [part for i, term in enumerate(self.potential) for part in split(i, term, dimension, axes)]
+        terms = enumerate(self.potential)
+        return [part for i, term in terms for part in split(i, term, dimension, axes, self.lattice)]
 
     def potential_at(self, x: list[np.ndarray], time: float) -> np.ndarray:
         """The whole potential, from an array for each coordinate. They broadcast together."""
@@ -108,9 +117,10 @@ class Description(Section):
     def joints(self) -> dict[str, tuple[str, str]]:
         """The axes of each joint density in a result: those asked for, and in 2D each body's plane."""
         joints = {name: wanted.axes for name, wanted in self.observables.items() if wanted.kind == "joint"}
+        observed = set(self.observed)
         for n in range(1, self.coordinates, 2) if self.bodies.dimension == 2 else ():
             x, y = f"x{n}", f"x{n + 1}"
-            small = self.axis(x).bins * self.axis(y).bins <= MOST_PLANE_BINS
+            small = {n - 1, n} <= observed and self.axis(x).bins * self.axis(y).bins <= MOST_PLANE_BINS
             if small and (x, y) not in joints.values() and f"density_{x}_{y}" not in self.observables:
                 joints[f"density_{x}_{y}"] = x, y
         return joints
@@ -127,8 +137,8 @@ class Description(Section):
             return axis.min, axis.max
         axes, ends = self.x_axes[component :: self.bodies.dimension], []
         centre = float(term.origin(self.bodies.dimension)[component])
-        for i, j in term.targets(self.bodies.count):
-            low, high = (centre, centre) if j is None else (axes[j].min, axes[j].max)
+        for i, *other in term.targets(self.bodies.count, self.lattice):
+            low, high = (axes[other[0]].min, axes[other[0]].max) if other else (centre, centre)
             ends += [axes[i].min - high, axes[i].max - low]
         return min(ends), max(ends)
 

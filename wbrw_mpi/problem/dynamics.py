@@ -46,8 +46,7 @@ class Dynamics:
         self.hbar = hbar
         self.speeds = hbar / masses
         """x moves by these times k in unit time."""
-        self.gauge = _gauge(bodies, field) * (system.lorentz / (2 * hbar))
-        """S, with S x = q B × x / 2ħ. A wavefunction has the canonical k + S (x − the grid's middle)."""
+        self._bodies, self._field, self._lorentz = bodies, field, system.lorentz
 
         heat, omega = system.boltzmann * each(bath.temperature), each(bath.frequency or (1.0,))
         self.friction, self.damping, self.centre = each(bath.friction), each(bath.damping), each(bath.center)
@@ -57,6 +56,15 @@ class Dynamics:
         self.variances = quanta * (hbar / (masses * omega)) ** np.array([[1], [-1]])
         """Those of x and of k to which damping leads: n + ½ times ħ/mω and mω/ħ."""
         self.is_open = bool(np.any([self.friction, self.diffusion, self.damping]))
+
+    @functools.cached_property
+    def gauge(self) -> np.ndarray:
+        """S, with S x = q B × x / 2ħ. A wavefunction has the canonical k + S (x − the grid's middle)."""
+        (count, dimension), field = (self._bodies.count, self._bodies.dimension), self._field
+        x, y, z = (0.0, 0.0, *(field.field if field else (0.0,)))[-3:]
+        cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])[:dimension, :dimension]
+        charges = np.broadcast_to(field.charge if field else 0.0, count)
+        return np.kron(np.diag(charges), cross) * (self._lorentz / (2 * self.hbar))
 
     def kinetic(self, squares: np.ndarray | float) -> np.ndarray:
         """Each coordinate's kinetic energy, for these values of k²."""
@@ -96,10 +104,3 @@ class Dynamics:
 
 
 dynamics_of = functools.lru_cache(16)(Dynamics)
-
-
-def _gauge(bodies: Bodies, magnetic: Magnetic | None) -> np.ndarray:
-    """The matrix that takes x to q B × x."""
-    x, y, z = (0.0, 0.0, *(magnetic.field if magnetic else (0.0,)))[-3:]
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])[: bodies.dimension, : bodies.dimension]
-    return np.kron(np.diag(np.broadcast_to(magnetic.charge if magnetic else 0.0, bodies.count)), cross)

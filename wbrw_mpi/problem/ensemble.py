@@ -14,6 +14,7 @@ from wbrw_mpi.problem.sections.states import (
     ThermalState,
     Unmixed,
     Wavefunction,
+    by_body,
     products,
     unmixed,
 )
@@ -86,6 +87,8 @@ def member(problem: Description, state: Unmixed, key: str) -> Member:
 
 def canonical(problem: Description, x: np.ndarray, k: np.ndarray | float) -> np.ndarray:
     """The wavevector in the problem's gauge, of a packet at ``x[..., coordinate]`` that moves with ``k``."""
+    if not problem.magnetic:
+        return k + 0 * x
     return k + np.einsum("de,...e->...d", problem.dynamics.gauge, x - problem.middle)
 
 
@@ -147,7 +150,8 @@ def _packets(problem: Description, state: GaussianState | Superposition, key: st
     amplitudes, rows, dimension = [], [], problem.bodies.dimension
     for _, amplitude, packets in products(state, key):
         bodies = np.array([[np.zeros(dimension) + part for part in (p.x, p.k, p.width)] for p in packets])
-        own = range(len(packets))
+        own = [i for i, _ in by_body(packets)]
+        bodies, own = bodies[own], list(range(len(own)))
         for order in [tuple(own)] if state.symmetry == "none" else permutations(own):
             odd = state.symmetry == "antisymmetric" and sum(a > b for a, b in combinations(order, 2)) % 2
             if amplitude:

@@ -14,7 +14,7 @@ def bodies_are_alike(problem: Description) -> bool:
     return (
         all(getattr(state, "symmetry", "none") != "none" for state in states)
         and all(isinstance(term, _EVEN) for term in problem.potential if term.between)
-        and not any(term.system_coordinates for term in problem.potential)
+        and not any(term.system_coordinates or term.between == "neighbours" for term in problem.potential)
         and axes == axes[:dimension] * problem.bodies.count
         and problem.dynamics.repeats(dimension)
     )

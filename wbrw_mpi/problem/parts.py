@@ -4,9 +4,10 @@ A part that is not linear acts through *channels*. A channel is a function of r 
 lie along the same map in k, so they are at right angles to that direction of phase space, and leave r alone.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,28 @@ from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.formula.intervals import Interval
 
 Shape = Literal["linear", "line", "radial", "general"]
+
+
+class Support(NamedTuple):
+    """The few coordinates that each channel reads, and the factors that all give them."""
+
+    sites: np.ndarray  # [channel, slot]
+    factors: np.ndarray  # [component, slot]
+    coordinates: int  # of the whole problem
+
+    def turned(self, basis: np.ndarray) -> "Support":
+        """For these combinations of the components."""
+        factors = basis @ self.factors
+        used = factors.any(axis=0)
+        return Support(self.sites[:, used], factors[:, used], self.coordinates)
+
+    def of(self, x: np.ndarray) -> np.ndarray:
+        """``[channel, component]``, from a value for each coordinate."""
+        return np.einsum("ms,as->ma", x[self.sites], self.factors)
+
+    def reach(self, halves: np.ndarray) -> np.ndarray:
+        """How far the components go, if the coordinates go so far."""
+        return self._replace(factors=np.abs(self.factors)).of(halves)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +50,7 @@ class Part:
     index: int
     """Of the term that it is part of."""
     shape: Shape
-    maps: np.ndarray
-    """[channel, component, coordinate]"""
+    support: Support
     centres: np.ndarray
     value: Callable[..., np.ndarray]
     """V without its modulation, at ``r[..., component]``; and at the time t, if the part has ``motion``."""
@@ -38,6 +60,16 @@ class Part:
     stiffness: float = 0.0
     force: tuple[float, ...] = ()
     motion: "Motion | None" = None
+    coefficients: tuple[float, ...] = ()
+    """Of 1, r, r², …, if the part is a line and a polynomial."""
+
+    @cached_property
+    def maps(self) -> np.ndarray:
+        """The support written out as ``[channel, component, coordinate]``, for small problems."""
+        sites, factors, coordinates = self.support
+        maps = np.zeros((len(sites), len(factors), coordinates))
+        maps[np.arange(len(sites))[:, None], :, sites] = factors.T
+        return maps
 
     @property
     def linear(self) -> bool:
@@ -45,16 +77,17 @@ class Part:
 
     @property
     def dimension(self) -> int:
-        return self.maps.shape[1]
+        return len(self.support.factors)
 
     def separations(self, x: list[np.ndarray]) -> list[np.ndarray]:
         """Each channel's ``r[..., component]``, from arrays of the coordinates that broadcast together."""
 
-        def component(row: np.ndarray, centre: float) -> np.ndarray:
-            return np.asarray(sum(row[d] * x[d] for d in np.flatnonzero(row)) - centre)
+        def components(sites: np.ndarray, centres: np.ndarray) -> Iterator[np.ndarray]:
+            for row, centre in zip(self.support.factors, centres, strict=True):
+                yield np.asarray(sum(row[s] * x[sites[s]] for s in np.flatnonzero(row)) - centre)
 
-        channels = zip(self.maps, self.centres, strict=True)
-        return [np.stack(np.broadcast_arrays(*map(component, *channel)), axis=-1) for channel in channels]
+        channels = map(components, self.support.sites, self.centres)
+        return [np.stack(np.broadcast_arrays(*channel), axis=-1) for channel in channels]
 
     def unmodulated(self, r: np.ndarray, time: float) -> np.ndarray:
         return self.value(r, time) if self.motion else self.value(r)

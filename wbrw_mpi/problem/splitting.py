@@ -10,8 +10,8 @@ import numpy as np
 from wbrw_mpi.formula import algebra
 from wbrw_mpi.formula.algebra import MOST_DIRECTIONS, POWER, SUBTRACT, Polynomial, product, total
 from wbrw_mpi.formula.formula import Formula, Tree
-from wbrw_mpi.problem.parts import Motion, Part, Shape
-from wbrw_mpi.problem.sections.settings import Axis
+from wbrw_mpi.problem.parts import Motion, Part, Shape, Support
+from wbrw_mpi.problem.sections.settings import Axis, Lattice
 from wbrw_mpi.problem.sections.terms import BaseTerm, Expression, Harmonic, Linear, Profile
 from wbrw_mpi.reading.flaws import Flaw
 
@@ -20,17 +20,21 @@ _MOST_GROWTH = 4  # of a profile's range when its quadratic part is taken out: b
 
 
 @lru_cache(2048)
-def split(index: int, term: BaseTerm, dimension: int, axes: tuple[Axis, ...]) -> tuple[Part, ...]:
+def split(
+    index: int, term: BaseTerm, dimension: int, axes: tuple[Axis, ...], lattice: Lattice | None
+) -> tuple[Part, ...]:
     """The parts of term ``index``, for bodies in ``dimension`` dimensions on the position ``axes``."""
-    maps, centres = _channels(term, dimension, len(axes))
+    support, centres = _channels(term, dimension, len(axes), lattice)
     if isinstance(term, Expression):
-        return tuple(_Splitter(index, term, maps, centres, dimension, axes).parts())
-    shape: Shape = "line" if maps.shape[1] == 1 else "general" if isinstance(term, Profile) else "radial"
+        return tuple(_Splitter(index, term, support, centres, dimension, axes).parts())
+    shape: Shape = (
+        "line" if len(support.factors) == 1 else "general" if isinstance(term, Profile) else "radial"
+    )
     return (
         Part(
             index,
             "linear" if term.classical else shape,
-            maps,
+            support,
             centres,
             term.value,
             term.modulation,
@@ -41,14 +45,18 @@ def split(index: int, term: BaseTerm, dimension: int, axes: tuple[Axis, ...]) ->
     )
 
 
-def _channels(term: BaseTerm, dimension: int, coordinates: int) -> tuple[np.ndarray, np.ndarray]:
-    """The maps and centres that give a term's own variables."""
-    rows = np.eye(coordinates)
+def _channels(
+    term: BaseTerm, dimension: int, coordinates: int, lattice: Lattice | None
+) -> tuple[Support, np.ndarray]:
+    """The support and the centres that give a term's own variables."""
     if numbers := term.system_coordinates:
-        return rows[None, [n - 1 for n in numbers]], np.zeros((1, len(numbers)))
-    bodies = rows.reshape(-1, dimension, coordinates)
-    maps = np.array([bodies[i] - (0 if j is None else bodies[j]) for i, j in term.targets(len(bodies))])
-    return maps, np.tile(term.origin(dimension), (len(maps), 1))
+        return Support(np.array([numbers]) - 1, np.eye(len(numbers)), coordinates), np.zeros(
+            (1, len(numbers))
+        )
+    bodies = np.array(term.targets(coordinates // dimension, lattice))
+    sites = (bodies[:, :, None] * dimension + np.arange(dimension)).reshape(len(bodies), -1)
+    factors = np.kron([[1.0, -1.0][: bodies.shape[1]]], np.eye(dimension)) + 0.0
+    return Support(sites, factors, coordinates), np.tile(term.origin(dimension), (len(sites), 1))
 
 
 class _Splitter:
@@ -58,17 +66,17 @@ class _Splitter:
         self,
         index: int,
         term: Expression,
-        maps: np.ndarray,
+        support: Support,
         centres: np.ndarray,
         dimension: int,
         axes: tuple[Axis, ...],
     ) -> None:
-        self._index, self._term, self._maps, self._centres = index, term, maps, centres
+        self._index, self._term, self._support, self._centres = index, term, support, centres
         self._variables = term.variables(dimension)
         bodies = {(n - 1) // dimension for n in term.system_coordinates}
         self._isotropic = len(self._variables) == dimension > 1 and len(bodies) <= 1
         low, high = np.array([(axis.min, axis.max) for axis in axes]).T
-        middles, halves = maps @ ((low + high) / 2) - centres, np.abs(maps) @ ((high - low) / 2)
+        middles, halves = support.of((low + high) / 2) - centres, support.reach((high - low) / 2)
         low, high = (middles - halves).min(axis=0), (middles + halves).max(axis=0)
         self._middle, self._half = (low + high) / 2, (high - low) / 2
         places = low + (high - low) * np.random.default_rng(0).random((_PLACES, len(low)))
@@ -142,9 +150,10 @@ class _Splitter:
             def value(r: np.ndarray) -> np.ndarray:
                 return (stiffness / 2 * r[..., 0] - force) * r[..., 0] + constant
 
-            maps, centres = direction[None] @ self._maps, (self._centres + self._middle) @ direction[:, None]
+            support = self._support.turned(direction[None])
+            centres = (self._centres + self._middle) @ direction[:, None]
             keys: dict[str, Any] = {"stiffness": stiffness, "force": (force,)}
-            return Part(self._index, "linear", maps, centres, value, modulation, **keys)
+            return Part(self._index, "linear", support, centres, value, modulation, **keys)
 
         for (direction, _), coefficient in springs.items():
             yield line(np.array(direction), 2 * coefficient, 0.0, 0.0)
@@ -164,16 +173,25 @@ class _Splitter:
             )
         middle, half = basis @ self._middle, np.abs(basis) @ self._half
         value = _function(formula, [self._variables[i] for i in pivots], middle - half, middle + half)
+        support, centres = self._support.turned(basis), self._centres @ basis.T
         part = partial(
-            Part, self._index, maps=basis @ self._maps, centres=self._centres @ basis.T, value=value
+            Part, self._index, support=support, centres=centres, value=value, modulation=modulation
         )
         if "t" in formula.names:
-            return part("general", modulation=modulation, motion=Motion(formula, self._places))
+            return part("general", motion=Motion(formula, self._places))
         if self._isotropic and len(basis) == len(self._variables):
             reach = float(np.linalg.norm(np.abs(middle) + half))
             if _is_radial(value, len(basis), reach):
-                return part("radial", modulation=modulation, transform=partial(_hankel, value, reach))
-        return part("line" if len(basis) == 1 else "general", modulation=modulation)
+                return part("radial", transform=partial(_hankel, value, reach))
+        if len(basis) > 1:
+            return part("general")
+        return part("line", coefficients=_coefficients(tree, self._variables[pivots[0]]))
+
+
+def _coefficients(tree: Tree, pivot: str) -> tuple[float, ...]:
+    """Those of the pivot's powers, with the other variables at 0; none unless the tree is a polynomial."""
+    terms = algebra.polynomial(tree, dict.fromkeys(algebra.names(tree), 0.0))
+    return tuple(terms.get((pivot,) * n, 0.0) for n in range(algebra.degree(terms) + 1)) if terms else ()
 
 
 def _function(formula: Formula, pivots: list[str], low: np.ndarray, high: np.ndarray) -> Callable:

@@ -16,7 +16,7 @@ STANDARD = (
 )
 """The names that a result uses for itself."""
 
-Coordinate = Annotated[int, whole(1, 1000), Field(description="Numbered from 1, body by body.")]
+Coordinate = Annotated[int, whole(1, 10**5), Field(description="Numbered from 1, body by body.")]
 
 
 class Span(Section):

@@ -1,5 +1,6 @@
 """The sections of the input that are plain settings."""
 
+import math
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from wbrw_mpi.problem.sections.fields import (
     Duration,
     Each,
     Interval,
+    Items,
     Length,
     Measured,
     NotNegative,
@@ -25,7 +27,7 @@ from wbrw_mpi.problem.sections.fields import (
 from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw
 
-MAX_BODIES = 16
+MAX_BODIES = 10_000
 
 Scheme = Literal["sp1", "wp", "sp2", "sp0", "sp0-i", "rc"]
 Births = Literal["thinning", "algorithm1"]
@@ -58,6 +60,22 @@ class Bodies(Section):
     mass: Each[Annotated[Positive, Measured(units.MASS)]] = Field(
         (1.0,), description="In electron masses: one, or one for each body."
     )
+
+
+class Lattice(Section):
+    """Which bodies are neighbours. They are numbered in C order: the last axis runs fastest."""
+
+    shape: Items[Annotated[int, whole(1, MAX_BODIES)]] = Field(description="The bodies along each axis.")
+    periodic: bool = Field(False, description="Whether each axis closes into a ring.")
+
+    def bonds(self) -> list[tuple[int, ...]]:
+        """Each body with the next along each axis. A ring of two has one bond, as a chain does."""
+        numbers, bonds = np.arange(math.prod(self.shape)).reshape(self.shape), []
+        for axis, length in enumerate(self.shape):
+            firsts = np.arange(length if self.periodic and length > 2 else length - 1)
+            ends = (numbers.take(firsts + step, axis, mode="wrap").ravel().tolist() for step in (0, 1))
+            bonds += list(zip(*ends, strict=True))
+        return bonds
 
 
 class Axis(Section):

@@ -38,6 +38,7 @@ class Packet(Section):
     x: Each[Length] = Field(description="The mean position.")
     k: Each[Wavevector] = Field(ORIGIN, description="The mean wavevector.")
     width: Each[Width] = Field(description="The standard deviation of position: one, or one an axis.")
+    count: Annotated[int, whole(1, 10**5)] | None = Field(None, description="The bodies that start in it.")
 
 
 class GaussianState(Section):
@@ -122,6 +123,11 @@ def unmixed(state: State, key: str = "initial") -> Iterator[tuple[str, float, Un
     for i, share in enumerate(state.components):
         for inner, probability, part in unmixed(share.state, f"{key}.components.{i}.state"):
             yield inner, probability * share.weight / total, part
+
+
+def by_body(packets: tuple[Packet, ...]) -> list[tuple[int, Packet]]:
+    """Each body's packet, after its place in the list."""
+    return [(i, packet) for i, packet in enumerate(packets) for _ in range(packet.count or 1)]
 
 
 def products(state: Unmixed, key: str) -> list[tuple[str, complex, tuple[Packet, ...]]]:

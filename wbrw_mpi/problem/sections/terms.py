@@ -9,12 +9,13 @@ from pydantic import Field
 from wbrw_mpi.problem.sections import fields
 from wbrw_mpi.problem.sections.fields import Each, Energy, Force, Length, Measured, Number, Width
 from wbrw_mpi.problem.sections.interpolation import interpolant
+from wbrw_mpi.problem.sections.settings import Lattice
 from wbrw_mpi.problem.sections.tabulated import Tabulated
 from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw
 from wbrw_mpi.reading.headings import PROFILE, SURFACE, Roles
 
-Between = Literal["pairs"]
+Between = Literal["pairs", "neighbours"]
 _SCREENING = "The inverse of the range."
 
 
@@ -28,7 +29,7 @@ class BaseTerm(fields.Section):
     kind: str
     center: Each[Length] = Field(fields.ORIGIN, description="The position from which r is measured.")
     between: Annotated[Between, fields.named(Between)] | None = Field(
-        None, description="With 'pairs', the term acts on each pair of bodies."
+        None, description="The term acts on all 'pairs' of bodies, or on the lattice's 'neighbours'."
     )
     modulation: fields.InTime | None = Field(None, description="A formula in t that multiplies the term.")
 
@@ -41,11 +42,11 @@ class BaseTerm(fields.Section):
         """The centre, one number an axis; zeros for a term between pairs."""
         return np.zeros(dimension) + self.center
 
-    def targets(self, count: int) -> list[tuple[int, int | None]]:
-        """What the term acts on: bodies (i, None), or pairs (i, j) with i < j."""
-        if self.between:
-            return list(combinations(range(count), 2))
-        return [(i, None) for i in range(count)]
+    def targets(self, count: int, lattice: Lattice | None) -> list[tuple[int, ...]]:
+        """What the term acts on: single bodies, or pairs."""
+        if self.between == "neighbours":
+            return (lattice or Lattice(shape=(count,), periodic=False)).bonds()
+        return list(combinations(range(count), 2 if self.between else 1))
 
     def value(self, r: np.ndarray) -> np.ndarray:
         """V without its modulation, at ``r[..., axis]`` from the origin."""

@@ -23,7 +23,7 @@ def cautions(problem: Description) -> Iterator[str]:
             yield from (f"{key}: {doubt}" for doubt in doubts.about_wavefunction(problem, state, key))
         elif isinstance(state, Eigenstate):
             yield from (f"{key}: {doubt}" for doubt in doubts.about_level(problem, state))
-        elif isinstance(state, ThermalState) and problem.dynamics.gauge.any():
+        elif isinstance(state, ThermalState) and problem.magnetic and problem.dynamics.gauge.any():
             yield (
                 f"{key}: this is the equilibrium without the magnetic field, which comes on at t = 0, so it "
                 "will not be stationary. For that, start from an eigenstate, or a mixture of them."

@@ -11,12 +11,13 @@ from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import member
 from wbrw_mpi.problem.levels import HIGHEST_LEVEL
 from wbrw_mpi.problem.sections.fields import ORIGIN
-from wbrw_mpi.problem.sections.observables import STANDARD, Average, Joint, Survival
+from wbrw_mpi.problem.sections.observables import STANDARD, Average, Joint, Region, Survival
 from wbrw_mpi.problem.sections.states import (
     Eigenstate,
     ThermalState,
     Unmixed,
     Wavefunction,
+    by_body,
     products,
     unmixed,
 )
@@ -48,6 +49,12 @@ def _sizes(problem: Description) -> None:
     _one_or_each(bodies.mass, bodies.count, "body", "bodies.mass")
     _one_or_each(problem.grid.x, problem.coordinates, "coordinate", "grid.x")
     _one_or_each(problem.grid.k, problem.coordinates, "coordinate", "grid.k")
+    if problem.lattice and (places := math.prod(problem.lattice.shape)) != bodies.count:
+        message = f"has {places} places, but bodies.count is {bodies.count}"
+        raise Flaw(message, "Make the two agree.", "lattice.shape")
+    if (last := problem.observed[-1] + 1) > problem.coordinates:
+        remedy = f"This problem has {problem.coordinates} coordinate(s), numbered from 1, body by body."
+        raise Flaw(f"there is no coordinate {last}", remedy, "observe")
     for key, most in (("potential", MAX_TERMS), ("observables", MAX_OBSERVABLES)):
         if len(getattr(problem, key)) > most:
             raise Flaw(f"has more than {most} items", "Keep fewer, or combine some.", key)
@@ -154,14 +161,16 @@ def _state(problem: Description, state: Unmixed, key: str) -> int:
         return 1
     parts = products(state, key)
     for where, _, packets in parts:
-        if len(packets) != bodies.count:
-            remedy = "Give one packet for each body. To add packets of one body, use a superposition."
-            raise Flaw(f"has {len(packets)} packet(s), but bodies.count is {bodies.count}", remedy, where)
+        if (count := len(by_body(packets))) != bodies.count:
+            remedy = (
+                "Give one packet for each body, or a count. To add packets of one body, use a superposition."
+            )
+            raise Flaw(f"has {count} packet(s), but bodies.count is {bodies.count}", remedy, where)
         for i, packet in enumerate(packets):
             _vector(problem, packet.x, f"{where}.{i}.x")
             _vector(problem, packet.k, f"{where}.{i}.k")
             _one_or_each(packet.width, bodies.dimension, "axis", f"{where}.{i}.width")
-    return len(parts) * (1 if state.symmetry == "none" else math.factorial(bodies.count))
+    return len(parts) * (1 if state.symmetry == "none" else math.factorial(min(bodies.count, 20)))
 
 
 def _level(problem: Description, state: Eigenstate, key: str) -> None:
@@ -290,6 +299,8 @@ def _observable(problem: Description, name: str, key: str) -> None:
         if axis not in (f"{letter}{d + 1}" for letter in "xk" for d in range(count)):
             remedy = f"This problem has {count} coordinate(s), numbered from 1: x1, k1, and so on."
             raise Flaw(f"there is no axis {shown(axis)}", remedy, key)
+    if not isinstance(wanted, Average | Region) and any(int(a[1:]) - 1 not in problem.observed for a in axes):
+        raise Flaw("it needs a coordinate that is not observed", "Add that coordinate to observe.", key)
     if isinstance(wanted, Average):
         _finite_on_grid(problem, wanted.formula, key)
 

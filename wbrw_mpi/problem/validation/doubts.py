@@ -124,9 +124,9 @@ def _curved(knots: list[np.ndarray], values: np.ndarray) -> np.ndarray:
 
 def _energy(problem: Description, term: Profile, lowest: float) -> float:
     """The state's energy above ``lowest``: kinetic, and this term's where the first body starts."""
-    (part,), energies = split(0, term, problem.bodies.dimension, problem.x_axes), []
+    (part,), energies = split(0, term, problem.bodies.dimension, problem.x_axes, problem.lattice), []
     for _, state in members(problem):
         x, _, k2 = spread(state)
-        kinetic = problem.dynamics.kinetic(k2)[part.maps[0].any(axis=0)].sum()
+        kinetic = problem.dynamics.kinetic(k2)[part.support.sites[0]].sum()
         energies.append(kinetic + max(float(term.value(part.separations(list(x))[0])) - lowest, 0))
     return max(energies)

@@ -9,7 +9,7 @@ import numpy as np
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import Entangled, Sampled, Thermal, distributions, mean_and_deviation, member
 from wbrw_mpi.problem.sections.settings import Axis
-from wbrw_mpi.problem.sections.states import GaussianState, Superposition, products, unmixed
+from wbrw_mpi.problem.sections.states import GaussianState, Superposition, by_body, products, unmixed
 
 
 class OffGrid(NamedTuple):
@@ -42,9 +42,9 @@ def _off_grid(problem: Description) -> Iterator[OffGrid]:
     for key, _, state in unmixed(problem.initial):
         if isinstance(state, GaussianState | Superposition):
             for where, _, packets in products(state, key):
-                for i, packet in enumerate(packets):
+                for own, (i, packet) in enumerate(each := by_body(packets)):
                     x, k, width = (np.zeros(dimension) + v for v in (packet.x, packet.k, packet.width))
-                    bodies = [i] if state.symmetry == "none" else range(len(packets))
+                    bodies = [own] if state.symmetry == "none" else range(len(each))
                     for d, n in ((d, body * dimension + d + 1) for body in bodies for d in range(dimension)):
                         yield _normal(problem, f"{where}.{i}.x", f"x{n}", x[d], width[d])
                         yield _normal(
