@@ -44,5 +44,9 @@ class Diverged(WbrwError):
         self.result = result
 
 
+class LockLost(WbrwError):
+    """Another run has taken over the directory, so this one may write no more."""
+
+
 class Stopped(Exception):
     """Raised on every rank, inside an epoch, once they have agreed to stop. Its text is the reason."""

@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from contextlib import ExitStack
 from functools import partial
 
 from wbrw_mpi.analysis.converge.runner import Convergence, converge
@@ -11,6 +12,7 @@ from wbrw_mpi.errors import STOPPED_EARLY, Stopped
 from wbrw_mpi.parallel import StopRequest, World
 from wbrw_mpi.problem import load
 from wbrw_mpi.problem.changes import as_options
+from wbrw_mpi.storage.lock import confirm, locked
 
 _CAUSES = {"noise": "noise", "blur": "blur", "fit": "the kernel's", "lost": "lost weight"}
 
@@ -25,11 +27,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    with ExitStack() as lock:
+        return _converge(args, lock)
+
+
+def _converge(args: argparse.Namespace, lock: ExitStack) -> int:
     world = World.detect()
     say = (lambda _: None) if args.json else partial(print, flush=True)
     with StopRequest(args.walltime) as stop, world.guarded():
         with world.together():
             problem = load(args.input, args.overrides)
+        lock.enter_context(locked(args.output, world))
         try:
             options = {"threads": args.threads, "overwrite": args.overwrite}
             found = converge(problem, world, args.output, stop=stop, say=say, **options)
@@ -41,6 +49,7 @@ def main(args: argparse.Namespace) -> int:
         from wbrw_mpi.analysis.converge.drawing import draw  # only this rank pays for Matplotlib
 
         text = json.dumps({name: values.tolist() for name, values in found.table.items()} | found.notes)
+        confirm(args.output)
         (args.output / "converge.json").write_text(text + "\n", encoding="utf-8")
         figure = draw(found.table, problem.unit_names.time, args.output)
         print(text if args.json else f"{_summary(found)}\nResult: {args.output / 'run'}; figure: {figure}")

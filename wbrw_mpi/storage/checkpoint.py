@@ -11,6 +11,7 @@ import numpy as np
 from wbrw_mpi.parallel import Shard, World
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import files, populations, seal
+from wbrw_mpi.storage.lock import confirm
 
 T = TypeVar("T")
 
@@ -35,7 +36,7 @@ def write(path: Path, snapshot: Snapshot, world: World, keep_as: Path | None = N
     """Write aside, seal, sync and rename, keeping the file that was there as ``keep_as``. Collective."""
     partial = files.aside(path)
     lengths = world.gather_all([len(shard.rows) for shard in snapshot.populations])
-    with files.attempt_to_write(path):
+    with files.attempt_to_write(path, tidies=world.is_root):
         world.on_root(lambda: _write_outline(partial, snapshot, np.sum(lengths, axis=0)))
         populations.write(partial, _by_name(snapshot.populations), world)
         _among_readers(partial, world, lambda readers: seal.apply(partial, snapshot.epoch, readers))
@@ -75,6 +76,7 @@ def read(path: Path, problem: Problem, world: World, align: int = 1) -> Snapshot
 
 def _write_outline(path: Path, snapshot: Snapshot, lengths: np.ndarray) -> None:
     """All but the populations' rows, for which space is set apart: filling it then changes no metadata."""
+    confirm(path)
     for litter in path.parent.glob(f"{path.name}-*.lock"):  # of Open MPI, if it was killed while writing
         litter.unlink(missing_ok=True)
     unfilled = h5py.h5p.create(h5py.h5p.DATASET_CREATE)

@@ -1,6 +1,7 @@
 """A run's directory: who may write in it, and which of its files a run goes on from."""
 
 import math
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Self
@@ -11,7 +12,7 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import checkpoint, files
 from wbrw_mpi.storage.checkpoint import Snapshot
 from wbrw_mpi.storage.choices import Choices
-from wbrw_mpi.storage.lock import Lock
+from wbrw_mpi.storage.lock import confirm, locked
 from wbrw_mpi.storage.results import RESULT_NAME, Result
 
 _START_AGAIN = "choose another -o, or start again with --overwrite"
@@ -36,21 +37,20 @@ class RunDirectory:
         self._world, self._problem, self._resume, self._overwrite = world, problem, resume, overwrite
         self._result = self.path / RESULT_NAME
         self._latest, self._previous = self.path / "checkpoint.h5", self.path / "checkpoint.previous.h5"
-        self._lock: Lock | None = None
+        self._lock = ExitStack()
         self._published = 0.0  # the time that the result there has reached
 
     def __enter__(self) -> Self:
-        try:
+        if self._resume and self._overwrite:
+            raise InputError("a run cannot both resume and overwrite", remedy="Give only one of the two.")
+        with ExitStack() as stack:
+            stack.enter_context(locked(self.path, self._world))
             self._world.on_root(self._claim)
-        except BaseException:
-            self.__exit__()
-            raise
+            self._lock = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._lock:
-            self._lock.release()
-            self._lock = None
+        self._lock.close()
 
     def restore(self, align: int = 1) -> Snapshot | None:
         """The newest undamaged checkpoint, its rows cut at multiples of ``align``; None to start at t = 0."""
@@ -65,21 +65,11 @@ class RunDirectory:
     def publish(self, result: Result | None) -> None:
         """Write rank 0's result, unless the run is still catching up with the one that is there."""
         with self._world.together():
+            confirm(self.path)
             if self._world.is_root and result is not None and result["time"][-1] >= self._published:
                 result.save(self._result)
 
     def _claim(self) -> None:
-        if self._resume and self._overwrite:
-            raise InputError("a run cannot both resume and overwrite", remedy="Give only one of the two.")
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            self._lock = Lock(self.path)
-        except OSError as error:
-            raise InputError(
-                f"cannot write in this directory: {error.strerror}",
-                remedy="Choose another -o.",
-                file=self.path,
-            ) from error
         ours = [self._previous, self._latest, self._result]
         if not (self._resume or self._overwrite) and any(path.exists() for path in ours):
             raise InputError(
@@ -88,6 +78,7 @@ class RunDirectory:
                 file=self.path,
             )
         for path in ours:
+            confirm(path)
             files.aside(path).unlink(missing_ok=True)
             if self._overwrite:
                 path.unlink(missing_ok=True)
@@ -120,6 +111,7 @@ class RunDirectory:
             self._check_continues(earlier, choices, max([epoch * choices.epoch, *times]))
         cautions = self._check_result(source)
         for path, finding in zip(faults, findings, strict=True):
+            confirm(path)
             path.replace(_damaged(path))  # or the next checkpoint would rotate it over the good one
             cautions.append(f"{finding}. It is now {_damaged(path).name}, and the run resumes from {source}.")
         return cautions

@@ -19,6 +19,7 @@ import numpy as np
 
 from wbrw_mpi.errors import InputError, WbrwError
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.storage.lock import confirm
 from wbrw_mpi.version import __version__
 
 FORMAT_VERSION = 2
@@ -55,6 +56,7 @@ class _PatientFile(io.FileIO):
 @contextmanager
 def open_to_write(path: Path, mode: str = "w", **options: Any) -> Iterator[h5py.File]:
     """An HDF5 file, new ("w") or existing ("r+"). A failed write raises only when the block ends."""
+    confirm(path)
     with _PatientFile(path, "w+" if mode == "w" else mode) as stream:
         try:
             with h5py.File(stream, mode, libver=OLDEST_HDF5, **options) as file:
@@ -80,7 +82,9 @@ def commit(path: Path, keep_as: Path | None = None) -> None:
     """Sync what was written aside and rename it to ``path``, keeping the file that it replaces if asked."""
     sync(aside(path))
     if keep_as and path.exists():
+        confirm(path)
         path.replace(keep_as)
+    confirm(path)
     aside(path).replace(path)
     with suppress(OSError):  # not every file system can sync a folder
         sync(path.parent)
@@ -96,13 +100,18 @@ def sync(path: Path) -> None:
 
 
 @contextmanager
-def attempt_to_write(path: Path) -> Iterator[None]:
-    """If the block fails, remove what it wrote aside, and turn a system error into a clear message."""
+def attempt_to_write(path: Path, tidies: bool = True) -> Iterator[None]:
+    """If the block fails, turn a system error into a clear message.
+
+    The rank that holds the directory's lock ``tidies``: it removes what was written aside.
+    """
     try:
         yield
     except BaseException as error:
-        with suppress(OSError):
-            aside(path).unlink()
+        if tidies:
+            with suppress(OSError):
+                confirm(path)  # or the file aside may be a successor's
+                aside(path).unlink()
         if not isinstance(error, OSError):
             raise
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

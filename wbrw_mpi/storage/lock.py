@@ -4,6 +4,9 @@ The kernel drops a ``flock`` when its process dies. But some cluster file system
 locks that only one node sees, and on NFSv3 a lock outlives a dead node. So the file also names its holder,
 who touches it every few seconds. On its host we look for the process; from another we watch for a touch,
 which needs no agreement between clocks.
+
+A holder that is only suspended looks dead from another node, and may wake to find its lock taken. So every
+step that opens, renames or removes a file first calls `confirm`.
 """
 
 import errno
@@ -12,38 +15,83 @@ import os
 import socket
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from wbrw_mpi.errors import InputError
+from wbrw_mpi.errors import InputError, LockLost
+from wbrw_mpi.parallel import World
 
 HEARTBEAT = 3.0  # seconds between touches
 _SILENT_BEATS = 5  # a holder that misses this many is dead
 _SURELY_DEAD = 3600.0  # seconds without a touch that no clock's error explains
 _DYING = 1.0  # seconds for a process that has just been killed to let go
+_held: list["Lock"] = []  # by this process
+
+
+def confirm(path: Path) -> None:
+    """Raise LockLost if ``path`` is in a directory that this process has locked, and holds no longer."""
+    for lock in _held[:]:
+        if path.absolute().is_relative_to(lock.directory.absolute()) and not lock.is_held():
+            raise LockLost(
+                f"{lock.directory}: this run has lost its lock, so it stops and writes nothing more\n"
+                "  Another run took the directory over while this one was suspended, or .lock was removed. "
+                "If no other run is going there, this one can be resumed."
+            )
+
+
+@contextmanager
+def locked(directory: Path, world: World) -> Iterator[None]:
+    """Make ``directory`` and hold its lock on rank 0. A new one goes again if it stays empty. Collective."""
+
+    def remove_if_empty() -> None:
+        with suppress(OSError):
+            directory.rmdir()
+
+    with ExitStack() as stack:
+        with world.together():
+            if world.is_root:
+                if not directory.exists():
+                    stack.callback(remove_if_empty)
+                try:
+                    directory.mkdir(parents=True, exist_ok=True)
+                    stack.callback(Lock(directory).release)
+                except OSError as error:
+                    message = f"cannot write in this directory: {error.strerror}"
+                    raise InputError(message, remedy="Choose another -o.", file=directory) from error
+        yield
 
 
 class Lock:
     """Takes the lock on ``directory``, or raises InputError."""
 
     def __init__(self, directory: Path) -> None:
-        self._path = directory / ".lock"
+        self.directory, self._path = directory, directory / ".lock"
         self._released = threading.Event()
         self._stream = self._acquire()
         with suppress(OSError):  # a full disk is reported by the first write that matters
             self._stream.truncate(0)
             self._stream.write(f"{socket.gethostname()} {os.getpid()}\n".encode())
             os.fsync(self._stream.fileno())
+        self._name = _holder(self._stream)
+        _held.append(self)
         self._heart = threading.Thread(target=self._beat, name="wbrw-lock", daemon=True)
         self._heart.start()
 
+    def is_held(self) -> bool:
+        """Whether no other run has taken over. A successor replaces the file, or writes its name in it."""
+        with suppress(OSError):  # a run that is watching for a touch now gives up
+            os.utime(self._stream.fileno())
+        return self._is_current(self._stream) and _holder(self._stream) == self._name
+
     def release(self) -> None:
-        """Let go, leaving no file behind."""
+        """Let go, leaving no file behind unless it is a successor's."""
+        _held.remove(self)
         self._released.set()
         self._heart.join()
         with self._stream, suppress(OSError):
-            if self._is_current(self._stream):
+            if self.is_held():
                 self._path.unlink()
 
     def _acquire(self) -> BinaryIO:
@@ -76,22 +124,24 @@ class Lock:
 
     def _is_current(self, stream: BinaryIO) -> bool:
         try:
-            return os.path.samestat(os.fstat(stream.fileno()), self._path.stat())
-        except FileNotFoundError:
-            return False
+            return os.path.samestat(os.fstat(stream.fileno()), self._fresh_status())
+        except OSError as error:
+            if error.errno in (errno.ENOENT, errno.ESTALE):  # NFS says the second of a removed file
+                return False
+            raise
 
     def _is_beating(self) -> bool:
         with suppress(FileNotFoundError):
-            touched, deadline = self._last_touch(), time.monotonic() + _SILENT_BEATS * HEARTBEAT
+            touched, deadline = self._fresh_status().st_mtime, time.monotonic() + _SILENT_BEATS * HEARTBEAT
             while time.monotonic() < deadline:
                 time.sleep(HEARTBEAT / 10)
-                if self._last_touch() != touched:
+                if self._fresh_status().st_mtime != touched:
                     return True
         return False
 
-    def _last_touch(self) -> float:
-        with self._path.open("rb") as stream:  # opening makes NFS drop the times that it has cached
-            return os.fstat(stream.fileno()).st_mtime
+    def _fresh_status(self) -> os.stat_result:
+        with self._path.open("rb") as stream:  # opening makes NFS drop what it has cached
+            return os.fstat(stream.fileno())
 
     def _beat(self) -> None:
         while not self._released.wait(HEARTBEAT):

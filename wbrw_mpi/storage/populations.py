@@ -17,6 +17,7 @@ import numpy as np
 
 from wbrw_mpi.parallel import Shard, World, is_chosen
 from wbrw_mpi.storage import files
+from wbrw_mpi.storage.lock import confirm
 
 PIECE_BYTES = 1 << 22
 SERIAL = "WBRW_SERIAL_CHECKPOINTS"
@@ -85,6 +86,7 @@ def _write_mpio(path: Path, shards: Mapping[str, Shard], world: World) -> None:
     """A failed collective write can hang, or report nothing. So reserve the space first, and read back."""
     with world.together():
         if world.is_root:
+            confirm(path)
             _reserve(path)
     with h5py.File(path, "r+", driver="mpio", comm=world.comm, libver=files.OLDEST_HDF5) as file:
         for name, shard in shards.items():

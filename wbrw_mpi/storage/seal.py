@@ -13,6 +13,7 @@ import zlib
 from pathlib import Path
 
 from wbrw_mpi.parallel import World
+from wbrw_mpi.storage.lock import confirm
 
 SEAL_BYTES = 512
 _BLOCK_BYTES = 1 << 22
@@ -23,6 +24,7 @@ def apply(path: Path, epoch: int, world: World) -> None:
     text = _compute(path, epoch, world)
     with world.together():
         if world.is_root:
+            confirm(path)
             with path.open("r+b") as stream:
                 stream.write(text)
 

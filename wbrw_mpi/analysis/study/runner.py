@@ -26,6 +26,7 @@ from wbrw_mpi.reference import solve
 from wbrw_mpi.reporting import Reporter
 from wbrw_mpi.simulation import simulate
 from wbrw_mpi.storage import Result, files
+from wbrw_mpi.storage.lock import confirm, locked
 
 
 class _Symptoms(Reporter):
@@ -72,25 +73,28 @@ def run_study(
             if reason := stop.agreed(world):
                 return reason
             folder = directory / "points" / point.name
-            outcome = simulate(
-                point.problem,
-                world,
-                folder / "run",
-                threads=threads,
-                resume=True,
-                stop=stop,
-                reporter=_Symptoms(tell),
-                persist=True,
-            )
-            if outcome.diverged:
-                tell(f"warning: {outcome.diverged}")
-            if outcome.stopped:
-                return outcome.stopped
-            with world.together():
-                if outcome.result:
-                    measures = _finish(study, point, directory, outcome.result)
-                    figures = [f"{n} {measures[n][-1]:.3g}" for n in ("err_wf", "seconds") if n in measures]
-                    tell(f"[{count}/{len(points)}] {point}: {', '.join(figures)}")
+            with locked(folder, world):  # the run's own lock ends before its measures are written
+                outcome = simulate(
+                    point.problem,
+                    world,
+                    folder / "run",
+                    threads=threads,
+                    resume=True,
+                    stop=stop,
+                    reporter=_Symptoms(tell),
+                    persist=True,
+                )
+                if outcome.diverged:
+                    tell(f"warning: {outcome.diverged}")
+                if outcome.stopped:
+                    return outcome.stopped
+                with world.together():
+                    if outcome.result:
+                        measures = _finish(study, point, directory, outcome.result)
+                        figures = [
+                            f"{n} {measures[n][-1]:.3g}" for n in ("err_wf", "seconds") if n in measures
+                        ]
+                        tell(f"[{count}/{len(points)}] {point}: {', '.join(figures)}")
     return None
 
 
@@ -105,10 +109,12 @@ def _finish(study: Study, point: Point, directory: Path, result: Result) -> Meas
     measures = measure(result, reference)
     path = _measures_path(directory, point)
     with files.attempt_to_write(path):
+        confirm(path)
         path.with_name("input.yaml").write_text(point.problem.to_yaml(), encoding="utf-8")
         files.aside(path).write_text(json.dumps({name: values.tolist() for name, values in measures.items()}))
         files.commit(path)
     if not study.keep:
+        confirm(path)
         shutil.rmtree(path.with_name("run"), ignore_errors=True)
     return measures
 
