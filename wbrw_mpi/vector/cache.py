@@ -21,12 +21,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 
 from wbrw_mpi.version import __version__
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from wbrw_mpi\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
+_HARMLESS = re.compile("THREAD|CACHE|CUDA|^_")
 _faults: list[Exception] = []
 
 
@@ -126,10 +128,15 @@ def write(path: Path, value: object) -> None:
 @functools.cache
 def _build() -> str:
     """What every routine depends on, besides the source."""
+    versions = __version__, sys.version, numba.__version__, llvmlite.__version__
     machine = _context().codegen().magic_tuple()
-    return hashlib.sha256(repr((__version__, sys.version, numba.__version__, machine)).encode()).hexdigest()[
-        :16
-    ]
+    return hashlib.sha256(repr((versions, machine, _settings())).encode()).hexdigest()[:16]
+
+
+def _settings() -> list[tuple[str, object]]:
+    """Numba's configuration, such as NUMBA_OPT. A setting counts unless it is known to be harmless."""
+    settings = sorted(vars(numba.config).items())
+    return [(name, value) for name, value in settings if name.isupper() and not _HARMLESS.search(name)]
 
 
 @functools.cache
