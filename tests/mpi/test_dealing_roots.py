@@ -62,6 +62,16 @@ def test_with_no_common_memory_each_rank_walks_its_own_block(world, monkeypatch)
     np.testing.assert_allclose(first_walk_shares(world, monkeypatch, 0), 1, atol=1e-4)
 
 
+def test_the_windows_are_synchronised_round_the_reset_of_a_border(world, monkeypatch):
+    seen, sync = [], windows._Window.sync
+    with Workers(world, 1) as workers:
+        partition = BalancedPartition(workers)
+        partition._lower[0] = 7
+        monkeypatch.setattr(windows._Window, "sync", lambda w: seen.append(partition._lower[0]) or sync(w))
+        partition.roots(partition.edges(1000), seed=1)
+    assert seen == [7, 7, 0, 0]
+
+
 def test_no_border_joins_two_nodes(world):
     world.node = world.rank
     cuts = np.array([0, 0, 1, 1]) + world.rank

@@ -36,9 +36,9 @@ class Partition:
         self._lower = self._upper = aligned(1, np.int64)  # the borders' counters
 
     def roots(self, edges: Edges, seed: int) -> Roots:
-        """The roots of a new walk. All ranks must meet between this and their first claims."""
+        """The roots of a new walk. Collective."""
         first, own_first, own_last, last = edges
-        self._lower[0] = self._claimed[0] = 0
+        self._reset_counters()
         self._expected = (own_last + last - first - own_first) / 2
         claim = int(self._expected) // (_CLAIMS * self._threads)
         return Roots(
@@ -56,6 +56,9 @@ class Partition:
     def rebalance(self, seconds: float) -> None:
         """Learn how long this rank took over its roots."""
 
+    def _reset_counters(self) -> None:
+        self._lower[0] = self._claimed[0] = 0
+
 
 class BalancedPartition(Partition):
     """For roots that any rank can place. Making one is collective."""
@@ -67,6 +70,7 @@ class BalancedPartition(Partition):
         nodes = np.array(world.gather_all(world.node))
         neighbours = nodes[:-1] == nodes[1:]
         counters = workers.memory.zeros((len(self._cuts), _STRIDE), np.int64) if neighbours.any() else None
+        self._memory = None if counters is None else workers.memory
         self._bordered = neighbours & (counters is not None)
         if counters is not None:
             self._lower, self._upper = counters[world.rank : world.rank + 2]
@@ -85,3 +89,14 @@ class BalancedPartition(Partition):
             pace = counts / times
             sizes = (np.diff(self._cuts) + pace / pace.sum()) / 2
             self._cuts[1:-1] = np.cumsum(sizes)[:-1]
+
+    def _reset_counters(self) -> None:
+        """A neighbour's last claims must be seen before the reset, and the reset before its next claims.
+
+        Only MPI_Win_sync promises that. A reduction does not, on a CPU that reorders stores, such as Arm.
+        """
+        if self._memory:
+            self._memory.meet()
+        super()._reset_counters()
+        if self._memory:
+            self._memory.meet()
