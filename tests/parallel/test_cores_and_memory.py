@@ -8,6 +8,16 @@ import pytest
 from wbrw_mpi.parallel import Placement, World, available_memory, default_threads, resources, thread_cautions
 
 OPEN_MPI = {"OMPI_COMM_WORLD_SIZE": "1"}
+IN_USE = {
+    "a/memory.max": str(70 << 20),
+    "a/memory.current": str(30 << 20),
+    "a/memory.stat": f"anon {15 << 20}\nshmem {5 << 20}\ninactive_file {8 << 20}\nactive_file {2 << 20}\n",
+}
+IN_USE_IN_VERSION_1 = {
+    "memory/job/memory.limit_in_bytes": str(70 << 20),
+    "memory/job/memory.usage_in_bytes": str(30 << 20),
+    "memory/job/memory.stat": f"inactive_file 0\ntotal_inactive_file {8 << 20}\n",
+}
 
 
 @pytest.fixture
@@ -94,6 +104,9 @@ def test_a_mismatch_names_the_flag_that_mends_it(machine, cores, variables, thre
         ({"variables": {"SLURM_MEM_PER_CPU": "10", "SLURM_CPUS_ON_NODE": "4"}}, 40),
         ({"membership": "0::/a/b", "files": {"a/memory.max": str(7 << 20), "a/b/memory.max": "max"}}, 7),
         ({"membership": "4:memory:/job", "files": {"memory/job/memory.limit_in_bytes": str(9 << 20)}}, 9),
+        ({"membership": "0::/", "files": {"memory.max": str(70 << 20), "memory.high": str(50 << 20)}}, 50),
+        ({"membership": "0::/a/b", "files": IN_USE}, 70 - 30 + 8 + 2),
+        ({"membership": "4:memory:/job", "files": IN_USE_IN_VERSION_1}, 70 - 30 + 8),
     ],
 )
 def test_memory_is_the_tightest_limit(machine, monkeypatch, setup, mebibytes):

@@ -5,15 +5,20 @@ import os
 import pty
 import subprocess
 import sys
+import warnings
 from types import SimpleNamespace
 
+import numba
 import pytest
-from conftest import ROOT
+import threadpoolctl
+from conftest import ROOT, tiny
 from parallel.programs import python
 
+import wbrw_mpi
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.parallel import Launcher, World, launcher
+from wbrw_mpi.parallel import Launcher, World, cpu_type, launcher
 from wbrw_mpi.storage import populations
+from wbrw_mpi.vector import cache
 
 SHELL = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_PTY_PORT": "4242"}
 PMI = {"PMI_SIZE": "4", "PMI_RANK": "0"}
@@ -50,6 +55,62 @@ def test_only_a_task_with_a_terminal_and_job_control_is_that_shell(terminal, job
         os.close(master)
         os.close(slave)
     assert found == f"{terminal and job_control}\n"
+
+
+@pytest.mark.parametrize(
+    ("daemon", "cgroup", "more", "size"),
+    [
+        ("slurmstepd: [7.batch]", "", {}, None),
+        ("slurmstepd: [7.0]", "", {}, 4),
+        ("slurmstepd: [7.batch]", "", {"OMPI_COMM_WORLD_SIZE": "2"}, 2),
+        ("hidden", "0::/slurmstepd.scope/job_7/step_batch/user/task_0", {}, None),
+        ("hidden", "0::/slurmstepd.scope/job_7/step_0/user/task_0", {}, 4),
+    ],
+)
+def test_a_batch_script_ignores_the_step_that_submitted_it(monkeypatch, tmp_path, daemon, cgroup, more, size):
+    ancestors = [SimpleNamespace(cmdline=title.split) for title in ("/bin/bash slurm_script", daemon)]
+    monkeypatch.setattr("psutil.Process.parents", lambda _: ancestors)
+    monkeypatch.setattr(os, "environ", SHELL | PMI | {"SLURM_TASK_PID": str(os.getpid())} | more)
+    monkeypatch.setattr(launcher, "CGROUP_MEMBERSHIP", tmp_path / "cgroup")
+    (tmp_path / "cgroup").write_text(cgroup)
+    assert getattr(Launcher.find(), "size", None) == size
+
+
+def test_the_blas_of_numpy_can_be_held_to_one_thread():
+    """An eigenstate's bits rely on it. Before 3.5, threadpoolctl did not know the BLAS in NumPy's wheels."""
+    assert '"threadpoolctl>=3.5"' in (ROOT / "pyproject.toml").read_text(encoding="utf-8")
+    with threadpoolctl.threadpool_limits(1):
+        pools = [pool for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
+    assert {pool["num_threads"] for pool in pools} == {1}
+
+
+@pytest.mark.parametrize(
+    ("setting", "value", "kept"),
+    [
+        ("OPT", 0, False),
+        ("LOOP_VECTORIZE", 0, False),
+        ("BOUNDSCHECK", 1, False),
+        ("NUMBA_NUM_THREADS", 77, True),
+    ],
+)
+def test_code_compiled_under_other_settings_is_kept_apart(monkeypatch, setting, value, kept):
+    usual = cache._build.__wrapped__()
+    monkeypatch.setattr(numba.config, setting, value)
+    assert (cache._build.__wrapped__() == usual) == kept
+
+
+def test_a_restart_on_another_type_of_cpu_gives_a_notice(monkeypatch, tmp_path):
+    def notices(end):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            wbrw_mpi.run(wbrw_mpi.Problem.from_dict(tiny(time={"end": end})), tmp_path, resume=True)
+        return [str(one.message) for one in caught if "type of CPU" in str(one.message)]
+
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr("platform.machine", lambda: "riscv64")
+        assert notices(0.5) == notices(1) == []
+    (notice,) = notices(1.5)
+    assert "riscv64" in notice and cpu_type() in notice
+    assert notices(2) == []
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Pl
     kernel.check()
     model = Model(problem, kernel)
     _check_time(model, world.size * threads)
-    _check_memory(model, Cores(world.size, threads, world.ranks_on_node))
+    _check_memory(model, Cores(world.size, threads, world.ranks_on_node), world.ranks_on_host)
     return Plan(choices, model, [*cautions, *kind.cautions(model.growth)])
 
 
@@ -96,12 +96,10 @@ def _check_time(model: Model, cores: int) -> None:
     raise problem.refusal("resampling.every", message, _epoch_advice(model))
 
 
-def _check_memory(model: Model, cores: Cores) -> None:
-    if (need := model.memory(cores)) * cores.on_node <= (available := available_memory()):
+def _check_memory(model: Model, cores: Cores, on_host: int) -> None:
+    if (need := model.memory(cores)) * on_host <= (available := available_memory()):
         return
-    message = (
-        f"the run needs about {size(need)} a rank, with {counted(cores.on_node, 'rank')} in {size(available)}"
-    )
+    message = f"the run needs about {size(need)} a rank, with {counted(on_host, 'rank')} in {size(available)}"
     key, remedy = model.kind.less_memory(cores)
     if model.bytes_of_records > need / 2:
         key, remedy = "time.record", "Record less often, or use fewer bins."

@@ -1,10 +1,16 @@
 """Ranks, threads, signals and the machine's resources. The only package that imports mpi4py."""
 
 from wbrw_mpi.parallel.launcher import Launcher, is_chosen, mpi_library
-from wbrw_mpi.parallel.resources import Placement, available_memory, default_threads, thread_cautions
+from wbrw_mpi.parallel.resources import (
+    Placement,
+    available_memory,
+    cpu_type,
+    default_threads,
+    thread_cautions,
+)
+from wbrw_mpi.parallel.room import has_room, shared_room
 from wbrw_mpi.parallel.spares import LARGEST_SPARE
 from wbrw_mpi.parallel.stop import StopRequest
-from wbrw_mpi.parallel.windows import has_room, shared_room
 from wbrw_mpi.parallel.workers import Workers
 from wbrw_mpi.parallel.world import Shard, World
 
@@ -17,6 +23,7 @@ __all__ = [
     "Workers",
     "World",
     "available_memory",
+    "cpu_type",
     "default_threads",
     "has_room",
     "is_chosen",

@@ -28,9 +28,10 @@ _VARIABLES = [
 ]
 # Launchers that give a rank and no size: there is nothing to compare, but MPI must be started.
 _RANK_ONLY = ["PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE"]
-# A launcher that is started from an interactive shell sets one of these, which srun does not.
+# A launcher that is started from a shell or a batch script sets one of these, which srun does not.
 _NOT_FROM_SRUN = {"OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE"}
 
+CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 ONE_PROCESS = "WBRW_ONE_PROCESS"
 _FIRST_WORD = 5.0  # seconds that the other copies leave to the first, to report a mismatch alone
 
@@ -47,7 +48,9 @@ class Launcher:
     @classmethod
     def find(cls) -> "Launcher | None":
         """The launcher of this process, if it has one."""
-        if is_chosen(ONE_PROCESS) or (_in_srun_shell() and not _NOT_FROM_SRUN & os.environ.keys()):
+        if is_chosen(ONE_PROCESS):
+            return None
+        if not _NOT_FROM_SRUN & os.environ.keys() and (_in_srun_shell() or _in_batch_script()):
             return None
         for name, size, rank in _VARIABLES:
             if (count := number_in(size)) is not None:
@@ -137,6 +140,25 @@ def _in_srun_shell() -> bool:
         return os.getpgid(task) != os.getpgrp() and psutil.Process(task).terminal() is not None
     except (OSError, psutil.Error):  # hidden by a container
         return os.isatty(0)
+
+
+def _in_batch_script() -> bool:
+    """Whether a step's variables are only those that sbatch handed on, from the step that submitted the job.
+
+    The environment cannot tell. But the daemon over a batch script is named ``slurmstepd: [JOB.batch]``,
+    and where other users' processes are hidden, the script's cgroup is still named ``step_batch``.
+    """
+    if "SLURM_STEP_NUM_TASKS" not in os.environ:
+        return False
+    import psutil
+
+    with suppress(psutil.Error):
+        for ancestor in psutil.Process().parents():
+            if (title := " ".join(ancestor.cmdline())).startswith("slurmstepd"):
+                return ".batch]" in title
+    with suppress(OSError):
+        return "/step_batch" in CGROUP_MEMBERSHIP.read_text()
+    return False
 
 
 def _load() -> ModuleType:

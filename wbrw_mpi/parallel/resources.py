@@ -1,17 +1,17 @@
-"""The cores and memory that this process may use, after binding, cgroups and SLURM have had their say."""
+"""The CPU, cores and memory that this process may use, within the limits of binding, cgroups and SLURM."""
 
 import math
 import os
+import platform
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from wbrw_mpi.parallel.launcher import OPEN_MPI, Launcher, number_in
+from wbrw_mpi.parallel.launcher import CGROUP_MEMBERSHIP, OPEN_MPI, Launcher, number_in
 from wbrw_mpi.parallel.world import World
 
-CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 
 
@@ -19,7 +19,7 @@ CGROUP_ROOT = Path("/sys/fs/cgroup")
 class Placement:
     """Where one rank may run."""
 
-    node: int
+    host: int
     cores: frozenset[int]
     allowance: int
     """Cores for all the node's ranks together, were they not bound."""
@@ -31,11 +31,11 @@ class Placement:
         # Open MPI binds unasked, and its own process shows what there was to give.
         unbound = len(cores | _launcher_cores()) if _under_open_mpi() else os.cpu_count()
         limits = [unbound, number_in("SLURM_CPUS_ON_NODE"), *_cpu_quotas()]
-        return cls(world.node, cores, min(filter(None, limits), default=1))
+        return cls(world.host, cores, min(filter(None, limits), default=1))
 
     def fair_share(self, placements: Sequence["Placement"]) -> int:
         """Threads that fit, when each core is split among the ranks that may use it."""
-        neighbours = [other for other in placements if other.node == self.node]
+        neighbours = [other for other in placements if other.host == self.host]
         users = Counter(core for other in neighbours for core in other.cores)
         share = math.floor(math.fsum(1 / users[core] for core in self.cores) + 1e-9)
         return max(1, min(share, self.allowance // len(neighbours)))
@@ -52,22 +52,48 @@ def default_threads(world: World) -> int:
 
 
 def thread_cautions(world: World, threads: int) -> list[str]:
-    """A warning, with the flag that mends it, if any rank's threads and cores do not match. Collective."""
+    """Warnings, each with its remedy, if the ranks and threads do not suit their machines. Collective."""
     own = Placement.of(world)
-    neighbours = [(place, n) for place, n in world.gather_all((own, threads)) if place.node == own.node]
+    neighbours = [(place, n) for place, n in world.gather_all((own, threads)) if place.host == own.host]
     caution = _mismatch(own, threads, [place for place, _ in neighbours], sum(n for _, n in neighbours))
-    return [text for text in world.gather_all(caution) if text][:1]
+    cautions = [text for text in world.gather_all(caution) if text][:1]
+    if any(world.gather_all(world.ranks_on_node < world.ranks_on_host)):
+        cautions.append(
+            "the MPI library gives the ranks of a node no shared memory, so each keeps its own histogram. "
+            "Start fewer ranks with more threads; with Open MPI, allow the `sm` component in OMPI_MCA_osc."
+        )
+    return cautions
+
+
+def cpu_type() -> str:
+    """The kind of CPU that code is compiled for. The last bits of a result depend on it."""
+    import numba
+    from llvmlite import binding
+
+    name = numba.config.CPU_NAME or binding.get_host_cpu_name()
+    return f"{platform.machine()} {name} {numba.config.CPU_FEATURES or ''}".strip()
 
 
 def available_memory() -> int:
-    """Bytes that all the ranks on this node may use together."""
+    """Bytes that all the ranks on this host may still take, together."""
     import psutil
 
     per_cpu = (number_in("SLURM_MEM_PER_CPU") or 0) * (number_in("SLURM_CPUS_ON_NODE") or 0)
     limits = [psutil.virtual_memory().available, (number_in("SLURM_MEM_PER_NODE") or per_cpu) << 20]
     for group in _cgroups("memory"):
-        limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
+        # Above memory.high the kernel throttles a process almost to a halt.
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+            limits += [max(limit - _memory_in_use(group), 1) for limit in _numbers(group / name)]
     return min(filter(None, limits))
+
+
+def _memory_in_use(group: Path) -> int:
+    """The bytes that a cgroup holds, but for cached files, which the kernel gives up when memory is short."""
+    charged = _numbers(group / "memory.current") or _numbers(group / "memory.usage_in_bytes")
+    stat = dict(line.split() for line in _text(group / "memory.stat").splitlines())
+    # In version 1, only the totals include the groups below.
+    cached = (stat.get(f"total_{name}", stat.get(name, 0)) for name in ("active_file", "inactive_file"))
+    return max(sum(charged) - sum(map(int, cached)), 0)
 
 
 def _mismatch(own: Placement, threads: int, neighbours: list[Placement], node_threads: int) -> str | None:

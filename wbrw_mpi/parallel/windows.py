@@ -7,8 +7,6 @@ every page is claimed by a system call, which can fail politely.
 
 import math
 import mmap
-import resource
-import shutil
 import weakref
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -16,29 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from wbrw_mpi.parallel.node import Node
+from wbrw_mpi.parallel.node import Node, allocate_window
 from wbrw_mpi.parallel.reduction import sum_occupied
+from wbrw_mpi.parallel.room import FOLDER, has_room
 from wbrw_mpi.parallel.world import World, share
 from wbrw_mpi.phrases import size as in_bytes
 
-FOLDER = "/dev/shm"
-_HEADROOM = 8 << 20  # for each rank: the MPI library's own buffers there are sparse too
 _PIECE = 1 << 20  # bytes that a thread clears at once
-
-
-def shared_room() -> int | None:
-    """The free bytes of this node's shared memory, or None if the MPI library has some other place for it."""
-    try:
-        return shutil.disk_usage(FOLDER).free
-    except OSError:
-        return None
-
-
-def has_room(size: int, ranks: int) -> bool:
-    """Whether this node seems able to give its ``ranks`` so many more bytes of shared memory."""
-    needed = size + min(size, ranks * _HEADROOM)
-    limits = shared_room(), resource.getrlimit(resource.RLIMIT_FSIZE)[0]
-    return all(limit in (None, resource.RLIM_INFINITY) or needed <= (limit or 0) for limit in limits)
 
 
 class _Window:
@@ -49,7 +31,7 @@ class _Window:
 
         self.size = size
         self._lent: Callable[[], np.ndarray | None] = lambda: None
-        self._window = MPI.Win.Allocate_shared((size + mmap.PAGESIZE) * (node.rank == 0), comm=node.comm)
+        self._window = allocate_window(node.comm, size + mmap.PAGESIZE)
         self._window.Lock_all(MPI.MODE_NOCHECK)
 
     def lend(self) -> np.ndarray:
@@ -149,7 +131,7 @@ class SharedMemory:
             try:
                 self._windows.append(window := _Window(node, size))
                 claimed = _claim(window.lend()[self.own_part(size, mmap.PAGESIZE)])
-            except MPI.Exception:  # such as a library that is set up without shared windows
+            except MPI.Exception:  # Node has seen that the library makes windows, so this one is too large
                 claimed = False
             if self._everywhere(claimed):
                 return window

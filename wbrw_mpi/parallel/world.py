@@ -39,6 +39,7 @@ class World:
     """A communicator, or one process if it is None. Making one is collective.
 
     ``node`` is the lowest rank that shares this rank's memory, and ``ranks_on_node`` how many do.
+    ``host`` and ``ranks_on_host`` say the same of its machine.
     """
 
     def __init__(self, comm: Any = None) -> None:
@@ -48,6 +49,7 @@ class World:
         self.is_root = self.rank == 0
         self.neighbours = node = Node.of(comm) if self.size > 1 else None
         self.node, self.ranks_on_node = (node.first, node.size) if node else (0, 1)
+        self.host, self.ranks_on_host = (node.host, node.on_host) if node else (0, 1)
         self._agreed: BaseException | None = None
 
     @classmethod

@@ -8,7 +8,7 @@ from typing import TypeVar
 import h5py
 import numpy as np
 
-from wbrw_mpi.parallel import Shard, World
+from wbrw_mpi.parallel import Shard, World, cpu_type
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import files, populations, seal
 from wbrw_mpi.storage.lock import confirm
@@ -36,11 +36,17 @@ def write(path: Path, snapshot: Snapshot, world: World, keep_as: Path | None = N
     """Write aside, seal, sync and rename, keeping the file that was there as ``keep_as``. Collective."""
     partial = files.aside(path)
     lengths = world.gather_all([len(shard.rows) for shard in snapshot.populations])
+    cpus = cpu_types(world)
     with files.attempt_to_write(path, tidies=world.is_root):
-        world.on_root(lambda: _write_outline(partial, snapshot, np.sum(lengths, axis=0)))
+        world.on_root(lambda: _write_outline(partial, snapshot, np.sum(lengths, axis=0), cpus))
         populations.write(partial, _by_name(snapshot.populations), world)
         _among_readers(partial, world, lambda readers: seal.apply(partial, snapshot.epoch, readers))
         world.on_root(lambda: files.commit(path, keep_as))
+
+
+def cpu_types(world: World) -> str:
+    """Those of all ranks, as a checkpoint names them. Collective."""
+    return " and ".join(sorted(set(world.gather_all(cpu_type()))))
 
 
 def damage(path: Path, world: World) -> str | None:
@@ -74,7 +80,7 @@ def read(path: Path, problem: Problem, world: World, align: int = 1) -> Snapshot
     return snapshot
 
 
-def _write_outline(path: Path, snapshot: Snapshot, lengths: np.ndarray) -> None:
+def _write_outline(path: Path, snapshot: Snapshot, lengths: np.ndarray, cpus: str) -> None:
     """All but the populations' rows, for which space is set apart: filling it then changes no metadata."""
     confirm(path)
     for litter in path.parent.glob(f"{path.name}-*.lock"):  # of Open MPI, if it was killed while writing
@@ -84,7 +90,7 @@ def _write_outline(path: Path, snapshot: Snapshot, lengths: np.ndarray) -> None:
     unfilled.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     with files.open_to_write(path, userblock_size=seal.SEAL_BYTES) as file:
         files.write_header(file, "checkpoint", snapshot.problem)
-        file.attrs["epoch"] = snapshot.epoch
+        file.attrs.update(epoch=snapshot.epoch, cpu=cpus)
         files.write_arrays(file, "state", snapshot.state)
         files.write_arrays(file, "data", snapshot.data)
         files.write_arrays(file, "timing", snapshot.timing)

@@ -55,7 +55,8 @@ class RunDirectory:
     def restore(self, align: int = 1) -> Snapshot | None:
         """The newest undamaged checkpoint, its rows cut at multiples of ``align``; None to start at t = 0."""
         source, faults = self._choose_checkpoint()
-        self.cautions += self._world.on_root(lambda: self._accept(source, faults))
+        cpus = checkpoint.cpu_types(self._world)
+        self.cautions += self._world.on_root(lambda: self._accept(source, faults) + _moved(source, cpus))
         return None if source is None else checkpoint.read(source, self._problem, self._world, align)
 
     def checkpoint(self, snapshot: Snapshot) -> None:
@@ -163,6 +164,20 @@ class RunDirectory:
                 f"cannot change, because {run} is a single epoch of that length",
                 "Set time.record in a run that you may want to extend, and start again with --overwrite.",
             )
+
+
+def _moved(source: Path | None, cpus: str) -> list[str]:
+    """A notice if the checkpoint was written on another type of CPU. Versions up to 0.2.0 did not name it."""
+    if source is None:
+        return []
+    with files.open_to_read(source) as file:
+        earlier = file.attrs.get("cpu", cpus)
+    if earlier == cpus:
+        return []
+    return [
+        f"this run was last on another type of CPU, {earlier}, and goes on with {cpus}. Its result is as "
+        "sound, but may differ from an unbroken run's within the noise."
+    ]
 
 
 def _damaged(path: Path) -> Path:

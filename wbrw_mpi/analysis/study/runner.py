@@ -30,13 +30,14 @@ from wbrw_mpi.storage.lock import confirm, locked
 
 
 class _Symptoms(Reporter):
-    """Passes on the warnings that arise during a run. Those of its input have been given already."""
+    """Passes on the warnings that arise during a run. Those in ``given`` are not repeated."""
 
-    def __init__(self, say: Callable[[str], None]) -> None:
-        self._say = say
+    def __init__(self, say: Callable[[str], None], given: Sequence[str]) -> None:
+        self._say, self._given = say, given
 
-    def symptom(self, text: str) -> None:
-        self._say(f"warning: {text}")
+    def warn(self, text: str) -> None:
+        if text not in self._given:
+            self._say(f"warning: {text}")
 
 
 def run_study(
@@ -81,7 +82,7 @@ def run_study(
                     threads=threads,
                     resume=True,
                     stop=stop,
-                    reporter=_Symptoms(tell),
+                    reporter=_Symptoms(tell, cautions),
                     persist=True,
                 )
                 if outcome.diverged:
