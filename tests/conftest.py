@@ -30,10 +30,10 @@ def tiny(**sections):
     } | sections
 
 
-def command(*args, ranks=None):
+def command(*args, ranks=None, program=("-m", "wbrw_mpi")):
     """The words that start ``wbrw``, under the launcher if ``ranks`` is given."""
     launcher = [MPIEXEC, "-n", str(ranks)] if ranks else []
-    return [*launcher, sys.executable, "-m", "wbrw_mpi", *map(str, args)]
+    return [*launcher, sys.executable, *map(str, (*program, *args))]
 
 
 @pytest.fixture

@@ -59,7 +59,7 @@ def run(
         )
     )
     if parts is None:
-        raise WbrwError(f"the run was stopped ({outcome.stopped}) before its first record")
+        raise WbrwError(f"the run was stopped ({outcome.stopped}) during its set-up")
     if outcome.diverged:
         raise Diverged(outcome.diverged, Result(problem, *parts))
     if outcome.stopped:

@@ -4,7 +4,7 @@ from os import PathLike
 from typing import Any
 
 STOPPED_EARLY = 75
-"""Exit status of a run that stopped with a checkpoint and can be resumed (EX_TEMPFAIL)."""
+"""Exit status of a command that was stopped with nothing lost, and can be given again (EX_TEMPFAIL)."""
 
 
 class WbrwError(Exception):

@@ -48,8 +48,11 @@ def simulate(
     """
     threads = threads or default_threads(world)
     reporter = reporter if reporter and world.is_root else Reporter()
-    with world.together():
-        plan = assess(problem, world, threads)
+    try:
+        with Workers(world, threads, stop) as workers:
+            plan = workers.attend(lambda: assess(problem, world, threads))
+    except Stopped as reason:
+        return Outcome(None, str(reason), 0.0)
     place = nullcontext() if output is None else RunDirectory(output, world, problem, resume, overwrite)
     with place as directory, Workers(world, threads, stop) as workers:
         workers.warn = reporter.symptom
@@ -128,6 +131,7 @@ class _Run:
         if reason := self._workers.stop.agreed(self._world):
             raise Stopped(reason)
         self._replicas, records = self._engine.advance(self._replicas, epoch, self._journal.time)
+        self._workers.protect()
         self.done += self._engine.completes(epoch)
         for record in records:
             self._record(record)

@@ -117,3 +117,15 @@ def test_a_signal_to_one_idle_rank_stops_all(world):
 def test_a_failure_in_one_thread_of_one_rank_ends_all(world):
     with Workers(world, 2, StopRequest()) as team, pytest.raises(ZeroDivisionError):
         team.run([for_ever, (lambda: 1 / 0) if is_last(world) else for_ever])
+
+
+@pytest.mark.parametrize("error", [Stopped, ZeroDivisionError])
+def test_a_signal_or_a_failure_on_one_rank_calls_off_a_slow_task_on_all(world, error):
+    def task():
+        if world.rank == world.size - 1:
+            os.kill(os.getpid(), signal.SIGUSR1) if error is Stopped else 1 / 0
+        while True:
+            time.sleep(0.001)
+
+    with StopRequest() as stop, Workers(world, 1, stop) as team, pytest.raises(error):
+        team.attend(task)

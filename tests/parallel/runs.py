@@ -22,10 +22,10 @@ def write_input(folder, **sections):
 
 
 @contextmanager
-def started(*args, ranks=None):
+def started(*args, **options):
     """``wbrw`` in the background. None of its processes outlives the block."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command(*args, ranks=ranks), text=True, **pipes) as process:
+    with subprocess.Popen(command(*args, **options), text=True, **pipes) as process:
         try:
             yield process
         finally:

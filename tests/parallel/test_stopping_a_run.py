@@ -41,7 +41,7 @@ def uninterrupted():
 
 @pytest.fixture(scope="module", autouse=True)
 def compiled():
-    """A stop waits for the compiler, so no test of promptness may start cold."""
+    """A stop while compiling writes no checkpoint, so these tests may not start cold."""
     for _ in range(2):  # the first record, then the epoch
         simulate(wbrw_mpi.Problem.from_dict(tiny(**ENDLESS_EPOCH)), World(), stop=StopRequest(0.5))
 

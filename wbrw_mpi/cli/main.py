@@ -2,10 +2,16 @@
 
 import argparse
 import importlib
+import os
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn
 
-from wbrw_mpi.errors import WbrwError
+from wbrw_mpi import watchdog
+from wbrw_mpi.cli.phases import SignsOfLife, current_phase, say
+from wbrw_mpi.errors import STOPPED_EARLY, WbrwError
 from wbrw_mpi.version import __version__
 
 COMMANDS = {
@@ -25,7 +31,17 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with watchdog.watching(_end, SignsOfLife()):
+            return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    finally:
+        # A rank that has finished waits for the others in MPI_Finalize, where its death would end them too.
+        if (launcher := sys.modules.get("wbrw_mpi.parallel.launcher")) and launcher.mpi_started.is_set():
+            for number in watchdog.SIGNALS:
+                signal.signal(number, signal.SIG_IGN)
+
+
+def _dispatch(words: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="wbrw", description="The Wigner equation by branching random walks."
     )
@@ -43,6 +59,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (WbrwError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return error.exit_status if isinstance(error, WbrwError) else 1
-    except KeyboardInterrupt:
-        print("error: interrupted", file=sys.stderr)
-        return 1
+
+
+def _end(reason: str) -> NoReturn:
+    """End this process and its job, from the watchdog's thread."""
+    try:
+        phase = current_phase()
+        from wbrw_mpi.parallel import failure
+
+        failure.await_turn()
+        for act in watchdog.last_acts[:]:
+            with suppress(OSError):
+                act()
+        say(f"Stopped ({reason}){f' while {phase}' if phase else ''}. All that was saved is whole.")
+        failure.end_job(STOPPED_EARLY)
+    finally:
+        os._exit(STOPPED_EARLY)

@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     started = time.monotonic()
     with StopRequest(args.walltime) as stop:
-        # Imported once signals are caught, as this takes a second. None of it will ever be garbage.
+        # Imported once the wall time is counted, as this takes a second. None of it will ever be garbage.
         gc.disable()
         from wbrw_mpi.problem import load
         from wbrw_mpi.reporting import Console
@@ -70,7 +70,7 @@ def _repeat_warnings(outcome: "Outcome") -> None:
 def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> str:
     result = outcome.result
     if result is None:
-        return f"Stopped ({outcome.stopped}) before the first record. Start again with --resume."
+        return f"Stopped ({outcome.stopped}) during the set-up. Start again with --resume."
     if outcome.diverged:
         return f"Stopped at t = {outcome.reached:g}. Result: {args.output / 'result.h5'}"
     if outcome.stopped:

@@ -116,7 +116,8 @@ class Engine:
     def _walk_and_reduce(
         self, replica: Replica, walk: Walk, recorded: bool, wide: bool
     ) -> tuple[Collector, Recorder | None, Deposited]:
-        growth = multiplied(self._kernel.birth_rate(walk.start, walk.duration) * walk.duration)
+        rate = self._workers.attend(lambda: self._kernel.birth_rate(walk.start, walk.duration))
+        growth = multiplied(rate * walk.duration)
         with self.stopwatch("reduce"):
             collector = self.resampler.collector(replica.population, growth, wide)
         recorder = (

@@ -39,8 +39,9 @@ class Walkers:
 
     def walk(self, walk: Walk, tallies: Sequence[Sink], bins: Sequence[Sink]) -> Deposited:
         """Walk the roots: their weights go into ``tallies``, and their deposits into ``bins``. Collective."""
-        rules = self._kernel.rules(walk.start, walk.duration)
-        return self._kernel.deposits.collect(partial(self._run, walk, rules), tallies, bins)
+        kernel = self._kernel
+        rules = self._workers.attend(lambda: kernel.rules(walk.start, walk.duration))  # which may fit
+        return kernel.deposits.collect(partial(self._run, walk, rules), tallies, bins)
 
     def _run(self, walk: Walk, rules: Rules, into: Sequence[Sink]) -> np.ndarray:
         """One pass over the roots. Returns the tallies, summed over all threads and ranks."""

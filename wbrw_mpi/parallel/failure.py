@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from wbrw_mpi.errors import WbrwError
+from wbrw_mpi.parallel.launcher import Launcher, mpi_started
 
 _ROLL_CALL = 1.0  # seconds that a failed rank waits to learn whether all the others have failed too
 _DELIVERY = 0.2  # seconds for a note, or a printed line, to arrive
 _LAST_RESORT = 10.0  # seconds that a rank waits for a lower one's abort
+_START = 10.0  # seconds that a rank which must end waits for its main thread to start MPI
+_HEAD_START = 1.0  # seconds that the other ranks leave to rank 0, which holds the lock and should speak alone
 
 
 def exit_status(error: BaseException) -> int:
@@ -59,6 +62,23 @@ def abort(comm: Any, error: BaseException) -> None:
     sys.stderr.flush()
     time.sleep(_DELIVERY)
     MPI.COMM_WORLD.Abort(exit_status(error))  # on any other communicator, MPICH may lose the status
+
+
+def await_turn() -> None:
+    """Wait until this rank may end the job. If it left before MPI_Init, MPICH's other ranks would hang."""
+    if (launcher := Launcher.find()) and launcher.size != 1:
+        mpi_started.wait(_START)
+        time.sleep(_HEAD_START if launcher.rank else 0)
+
+
+def end_job(status: int) -> None:
+    """From a further thread, end all ranks if MPI takes calls from it. Otherwise the launcher must."""
+    if mpi_started.is_set():
+        from mpi4py import MPI
+
+        if MPI.Query_thread() == MPI.THREAD_MULTIPLE:
+            time.sleep(_DELIVERY)
+            MPI.COMM_WORLD.Abort(status)
 
 
 def _describe(error: BaseException) -> str:

@@ -7,6 +7,7 @@ them would solve the whole problem, write the same files and exit 0. Only the en
 import os
 import re
 import sys
+import threading
 import time
 import warnings
 from contextlib import suppress
@@ -34,6 +35,8 @@ _NOT_FROM_SRUN = {"OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "PMI_ID", "PALS_RAN
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 ONE_PROCESS = "WBRW_ONE_PROCESS"
 _FIRST_WORD = 5.0  # seconds that the other copies leave to the first, to report a mismatch alone
+mpi_started = threading.Event()
+"""Set once `Launcher.connect` has started MPI."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,7 @@ class Launcher:
                 mpi.Init_thread(mpi.THREAD_MULTIPLE if vendor == "MPICH" else mpi.THREAD_FUNNELED)
             mpi.COMM_WORLD.Barrier()
             _unname_shared_memory()
+            mpi_started.set()
         if self.size not in (None, mpi.COMM_WORLD.size):
             self._refuse(f"{mpi_library()} sees {mpi.COMM_WORLD.size}", _matching_launcher())
         return mpi.COMM_WORLD

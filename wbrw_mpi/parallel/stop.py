@@ -7,9 +7,8 @@ import time
 from types import FrameType
 from typing import Any, Self
 
+from wbrw_mpi import watchdog
 from wbrw_mpi.parallel.world import World
-
-_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 
 
 class StopRequest:
@@ -26,7 +25,7 @@ class StopRequest:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            self._displaced = {number: signal.signal(number, self._on_signal) for number in _SIGNALS}
+            self._displaced = {one: signal.signal(one, self._on_signal) for one in watchdog.SIGNALS}
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -36,6 +35,7 @@ class StopRequest:
     @property
     def reason(self) -> str | None:
         """Why this rank wants to stop, if it does. Once given, a reason stays."""
+        self._reason = self._reason or watchdog.received()
         self.foresee(0.0)
         return self._reason
 

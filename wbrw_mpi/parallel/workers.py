@@ -4,6 +4,7 @@ Routines release the GIL, so plain Python threads run them in parallel. That lea
 take signals and to talk to the other ranks, which is what makes a stop prompt however long an epoch is.
 """
 
+import math
 import threading
 import time
 import warnings
@@ -11,11 +12,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cached_property, partial
-from typing import Self, TypeVar
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
+from wbrw_mpi import watchdog
 from wbrw_mpi.errors import Stopped
+from wbrw_mpi.parallel.errand import Errand
 from wbrw_mpi.parallel.spares import Spares
 from wbrw_mpi.parallel.stop import StopRequest
 from wbrw_mpi.parallel.windows import SharedMemory
@@ -44,12 +47,18 @@ class Workers:
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="wbrw")
 
     def __enter__(self) -> Self:
+        watchdog.allow(watchdog.GRACE)
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
         self.spares.close()
         self.memory.close(failed=failure is not None)
+        watchdog.allow(watchdog.GRACE if self.stop.reason else 0.0)
+
+    def protect(self) -> None:
+        """There is work to save, so until the pool is left a signal must wait for an orderly stop."""
+        watchdog.allow(math.inf)
 
     @cached_property
     def crowd(self) -> int:
@@ -92,13 +101,28 @@ class Workers:
         finally:
             halt.set()
             wait(tasks)
+        self._conclude(tasks, unfinished, alarmed)
+        return max((task.result() or started for task in tasks), default=started) - started
+
+    def attend(self, task: Callable[[], T]) -> T:
+        """The value of a slow task that makes no MPI call. Collective, and raises as `run` does."""
+        errand = Errand(task)
+        try:
+            findings = self._watch([errand.outcome], threading.Event())
+        finally:
+            errand.call_off()
+        self._conclude([errand.outcome], *findings)
+        return cast(tuple[T], errand.outcome.result())[0]
+
+    def _conclude(self, tasks: list[Future], unfinished: bool, alarmed: bool) -> None:
         if alarmed:
             with self.world.together():
                 for task in tasks:
                     task.result()
         if unfinished:
-            raise Stopped(self.stop.agreed(self.world))
-        return max((task.result() or started for task in tasks), default=started) - started
+            reason = self.stop.agreed(self.world)
+            self.protect()  # the stop is in hand, and its checkpoint may be large
+            raise Stopped(reason)
 
     def _watch(self, tasks: list[Future], halt: threading.Event) -> tuple[bool, bool]:
         """Vote until no rank is unfinished or some rank is alarmed, and return those two findings.
@@ -107,7 +131,8 @@ class Workers:
         """
         while True:
             ended, running = wait(tasks, _POLL)
-            alarmed = halt.is_set() or self.stop.reason is not None
+            failed = halt.is_set() or any(task.exception() for task in ended)
+            alarmed = failed or self.stop.reason is not None
             unfinished = bool(running) or any(task.exception() or task.result() is None for task in ended)
             unfinished, alarmed = self._vote([unfinished, alarmed], tasks)
             if alarmed or not unfinished:

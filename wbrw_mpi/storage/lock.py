@@ -20,6 +20,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from wbrw_mpi import watchdog
 from wbrw_mpi.errors import InputError, LockLost
 from wbrw_mpi.parallel import World
 
@@ -76,6 +77,7 @@ class Lock:
             os.fsync(self._stream.fileno())
         self._name = _holder(self._stream)
         _held.append(self)
+        watchdog.last_acts.append(self._remove)
         self._heart = threading.Thread(target=self._beat, name="wbrw-lock", daemon=True)
         self._heart.start()
 
@@ -88,11 +90,15 @@ class Lock:
     def release(self) -> None:
         """Let go, leaving no file behind unless it is a successor's."""
         _held.remove(self)
+        watchdog.last_acts.remove(self._remove)
         self._released.set()
         self._heart.join()
         with self._stream, suppress(OSError):
-            if self.is_held():
-                self._path.unlink()
+            self._remove()
+
+    def _remove(self) -> None:
+        if self.is_held():
+            self._path.unlink()
 
     def _acquire(self) -> BinaryIO:
         while True:
