@@ -17,7 +17,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from wbrw_mpi.errors import InputError, WbrwError
+from wbrw_mpi.errors import InputError, LockLost, WbrwError
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage.lock import confirm
 from wbrw_mpi.version import __version__
@@ -108,10 +108,13 @@ def attempt_to_write(path: Path, tidies: bool = True) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        if tidies:
+        try:
             with suppress(OSError):
-                confirm(path)  # or the file aside may be a successor's
-                aside(path).unlink()
+                if tidies:
+                    confirm(path)  # or the file aside may be a successor's
+                    aside(path).unlink()
+        except LockLost as lost:
+            raise lost from error  # on which the ranks have agreed
         if not isinstance(error, OSError):
             raise
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
