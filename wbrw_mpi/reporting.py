@@ -5,16 +5,19 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.engine.epoch import Replica
 from wbrw_mpi.phrases import counted, duration, number
-from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.description import ROUNDING
 from wbrw_mpi.vector import cache
 
 
-def described(problem: Problem) -> str:
+def described(model: Model) -> str:
     """The method, once the solver has made its choices."""
+    problem = model.problem
     method, kind = problem.method, problem.resampling.kind
     every = f" every {problem.epoch:g}" if problem.resampling.cancels else ""
+    every += " or sooner" if model.epochs > problem.epochs else ""
     samples = number(method.samples)
     return f"{method.scheme}, {method.kernel} kernel, {samples} samples, resampling {kind}{every}"
 
@@ -22,16 +25,19 @@ def described(problem: Problem) -> str:
 class Reporter:
     """Says nothing. Subclasses say more."""
 
-    def start(self, problem: Problem, ranks: int, threads: int, done: int, cautions: Sequence[str]) -> None:
-        self._problem = problem
+    def start(
+        self, model: Model, ranks: int, threads: int, done: int, time: float, cautions: Sequence[str]
+    ) -> None:
+        """This many epochs are done already, up to this time."""
+        self._problem = model.problem
         for text in cautions:
             self.warn(text)
 
     def tick(self, share: float) -> None:
         """About this share of the epoch in hand is done."""
 
-    def epoch(self, done: int, seconds: float, replicas: Sequence[Replica]) -> None:
-        """This many epochs are done, the last in these seconds."""
+    def epoch(self, done: int, time: float, seconds: float, replicas: Sequence[Replica]) -> None:
+        """This many epochs are done, up to this time, the last in these seconds."""
 
     def symptom(self, text: str) -> None:
         """Something is going wrong in the run."""
@@ -57,31 +63,32 @@ class Console(Reporter):
     def __init__(self) -> None:
         self._bar: Any = None
 
-    def start(self, problem: Problem, ranks: int, threads: int, done: int, cautions: Sequence[str]) -> None:
+    def start(
+        self, model: Model, ranks: int, threads: int, done: int, time: float, cautions: Sequence[str]
+    ) -> None:
         print(
-            f"{described(problem)}, on {counted(ranks, 'rank')} × {counted(threads, 'thread')}"
-            + (f"; resuming at t = {done * problem.epoch:g}" if done else ""),
+            f"{described(model)}, on {counted(ranks, 'rank')} × {counted(threads, 'thread')}"
+            + (f"; resuming at t = {time:g}" if done else ""),
             flush=True,
         )
         if cache.is_cold():
             print("Compiling for this machine, which takes some seconds and is done once.", flush=True)
-        super().start(problem, ranks, threads, done, cautions)
-        self._done = done
+        super().start(model, ranks, threads, done, time, cautions)
+        self._done, self._epochs = done, model.epochs
         if sys.stderr.isatty():
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}% |{bar}| {elapsed}, {remaining} left{postfix}"
-            self._bar = tqdm(
-                total=problem.epochs, initial=done, bar_format=layout, leave=False, smoothing=0.1
-            )
+            self._bar = tqdm(total=model.epochs, initial=done, bar_format=layout, leave=False, smoothing=0.1)
 
     def tick(self, share: float) -> None:
         if self._bar is not None:
             self._bar.update(max(self._done + min(share, 0.99) - self._bar.n, 0))
 
-    def epoch(self, done: int, seconds: float, replicas: Sequence[Replica]) -> None:
+    def epoch(self, done: int, time: float, seconds: float, replicas: Sequence[Replica]) -> None:
         problem, self._done = self._problem, done
-        state = f"t = {min(done * problem.epoch, problem.time.end):g}"
+        state = f"t = {time:g}"
+        total = max(self._epochs, done + 1) if time < problem.time.end * (1 - ROUNDING) else done
         if problem.resampling.cancels:
             mass = sum(replica.population.weight / replica.samples for replica in replicas) / len(replicas)
             particles = sum(replica.population.count for replica in replicas)
@@ -89,9 +96,10 @@ class Console(Reporter):
         if cell := max(replica.population.cell for replica in replicas):
             state += f", cell {cell:.2f}"
         if self._bar is None:
-            left = duration(seconds * (problem.epochs - done))
-            print(f"epoch {done}/{problem.epochs}: {state}; {duration(seconds)}, {left} left", flush=True)
+            left = duration(seconds * (total - done))
+            print(f"epoch {done}/{total}: {state}; {duration(seconds)}, {left} left", flush=True)
         else:
+            self._bar.total = total
             self._bar.set_postfix_str(state, refresh=False)
             self.tick(0)
 

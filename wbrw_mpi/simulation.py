@@ -59,12 +59,12 @@ def simulate(
         snapshot = directory.restore(BLOCK if plan.model.kind.uses_grid else 1) if directory else None
         if snapshot and (kept := Choices.of_state(snapshot.state, problem)) != plan.choices:
             with world.together():
-                plan = assess(kept.settle(problem), world, threads)
+                plan = assess(problem, world, threads, kept)
         run = _Run(problem, plan, workers, directory, reporter)
         if snapshot:
             run.restore(snapshot)
         cautions = plan.cautions + thread_cautions(world, threads) + (directory.cautions if directory else [])
-        reporter.start(plan.model.problem, world.size, threads, run.done, cautions)
+        reporter.start(plan.model, world.size, threads, run.done, run.reached, cautions)
         stopped = divergence = None
         try:
             divergence = run.finish(persist)
@@ -72,7 +72,7 @@ def simulate(
             stopped = str(reason)
         finally:
             reporter.close()
-        return Outcome(run.close(), stopped, run.done * plan.choices.epoch, divergence)
+        return Outcome(run.close(), stopped, run.reached, divergence)
 
 
 class _Run:
@@ -91,6 +91,11 @@ class _Run:
         self.done = 0  # epochs
         workers.tick = lambda: reporter.tick(engine.progress())
 
+    @property
+    def reached(self) -> float:
+        """The time at which the last whole epoch ended."""
+        return self._replicas[0].time if self._replicas else 0.0
+
     def restore(self, snapshot: Snapshot) -> None:
         self.done = snapshot.epoch
         self._replicas = self._checkpointer.restore(snapshot, self._engine.resampler)
@@ -107,15 +112,13 @@ class _Run:
         if not self._replicas:
             self._replicas, first = self._engine.start()
             self._record(first)
-        for epoch in range(self.done, self._problem.epochs):
-            if self._journal.time >= self._problem.time.end * (1 - ROUNDING):
-                break
+        while max(self._journal.time, self.reached) < self._problem.time.end * (1 - ROUNDING):
             if not persist and diverged(self._mass()):
                 break
-            self._advance(epoch)
+            self._advance(self.done)
         if not diverged(self._mass()):
             return None
-        text = self._diagnosis.divergence(self.done * self._problem.epoch, self._mass())
+        text = self._diagnosis.divergence(self.reached, self._mass())
         self._journal.symptoms.append(text)
         return self._world.broadcast(text)
 
@@ -130,15 +133,17 @@ class _Run:
         self._checkpointer.save(epoch, self._replicas)
         if reason := self._workers.stop.agreed(self._world):
             raise Stopped(reason)
+        start = self.reached
         self._replicas, records = self._engine.advance(self._replicas, epoch, self._journal.time)
         self._workers.protect()
-        self.done += self._engine.completes(epoch)
+        if self.reached > start:
+            self.done += 1
         for record in records:
             self._record(record)
         spent = self._engine.stopwatch.take()
         seconds = sum(spent.values()) - spent.get("setup", 0)
         self._journal.add_timing(spent, self._world.size, self._workers.threads)
-        self._reporter.epoch(epoch + 1, seconds, self._replicas)
+        self._reporter.epoch(epoch + 1, max(self.reached, self._journal.time), seconds, self._replicas)
         self._workers.stop.foresee(seconds)
 
     def _mass(self) -> float:

@@ -5,6 +5,7 @@ from collections import Counter
 
 from wbrw_mpi.kinds import Kind
 from wbrw_mpi.walk.kernel import Kernel
+from wbrw_mpi.walk.schedule import Stretch
 
 _SCHEMES = {"sp2": 2.5, "wp": 1.3}  # a particle's cost beside sp1's: `python -m benchmarks schemes`
 SERIAL = ("runs", "fits", "walks", "modulations")
@@ -16,12 +17,12 @@ def multiplied(births: float) -> float:
     return math.exp(min(2 * births, 300))
 
 
-def amounts(kind: Kind, kernel: Kernel) -> dict[str, float]:
+def amounts(kind: Kind, kernel: Kernel, stretches: list[Stretch]) -> dict[str, float]:
     """Those of the whole run."""
-    problem, start, births = kind.problem, 0.0, 0.0
+    problem, births = kind.problem, 0.0
     total: Counter = Counter(runs=1, fits=len(kernel.forces))
-    for length, rate in kernel.birth_rates(problem.time.end):
-        walks, duration = length / problem.epoch, min(problem.epoch, problem.time.end)
+    for start, duration, rate, walks in stretches:
+        length, duration = walks * duration, min(duration, problem.time.end)
         if problem.records > problem.epochs:  # a record within an epoch is half a walk, on average
             walks += length / problem.record_interval / 2
         births += length * rate
@@ -30,7 +31,6 @@ def amounts(kind: Kind, kernel: Kernel) -> dict[str, float]:
         for name, amount in _walk(kind, kernel, start, duration, rate, births).items():
             factor = 1 if name in SERIAL else _SCHEMES.get(kernel.scheme, 1)
             total[name] += problem.method.replicas * walks * amount * factor
-        start += length
     return dict(total)
 
 

@@ -23,6 +23,7 @@ from wbrw_mpi.kinds.base import LONG_EPOCH, Cores
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.changes import Changes, resized
 from wbrw_mpi.walk.kernel import Kernel
+from wbrw_mpi.walk.schedule import Schedule
 
 CAUSES = ("noise", "blur", "fit")
 
@@ -31,16 +32,20 @@ _AIM = 0.1  # the noise that a remedy aims at, unless it is near that already
 
 
 class Model:
-    """``problem`` has the solver's choices filled in."""
+    """``problem`` has the solver's choices filled in, and ``epoch_births`` is that of `Choices`."""
 
-    def __init__(self, problem: Problem, kernel: Kernel) -> None:
+    def __init__(self, problem: Problem, kernel: Kernel, epoch_births: float = 0.0) -> None:
         self.problem, self.kernel, self.kind = problem, kernel, kind_of(problem)
-        lengths, rates = np.array(list(kernel.birth_rates(problem.time.end))).T
-        self.births, self.fastest = float((lengths * rates).sum()), float(rates.max())
+        self.schedule = Schedule(problem, kernel, epoch_births)
+        stretches = self.schedule.foreseen()
+        _, durations, rates, epochs = np.array(stretches).T
+        self.epochs = max(round(epochs.sum()), problem.epochs)
+        """Exact if they are all alike."""
+        self.births, self.fastest = float((durations * epochs * rates).sum()), float(rates.max())
         """The pairs that a particle bears in the whole run, and their greatest rate."""
-        self.growth = multiplied(self.fastest * problem.epoch if problem.resampling.cancels else self.births)
+        self.growth = multiplied((rates * durations).max() if problem.resampling.cancels else self.births)
         """Of the particles, in the longest walk."""
-        self.amounts = amounts(self.kind, kernel)
+        self.amounts = amounts(self.kind, kernel, stretches)
 
     def seconds(self, cores: int = 1) -> float:
         """The run's time, to a factor of two or so. It is counted, so it is the same on any machine."""
@@ -64,14 +69,25 @@ class Model:
         return getattr(self.kernel, "pilot", None) or FittedKernel(self.problem, self.kind.frame).pilot
 
     def step(
-        self, before: Mapping[str, float], start: float, end: float, state: Outline, excess: float
+        self,
+        before: Mapping[str, float],
+        start: float,
+        end: float,
+        state: Outline,
+        excess: float,
+        epochs: float = 0.0,
     ) -> dict:
         """The births, the blur and the fit's error at ``end``, from those ``before`` at ``start``.
 
-        ``excess`` is how much faster than foreseen the kernel now errs.
+        ``excess`` is how much faster than foreseen the kernel now errs. A forecast gives its own count of ``epochs``.
         """
         problem, kind, (births, bound, likely) = self.problem, self.kind, self.kernel.accrued(start, end)
-        epochs, cell = (end - start) / problem.epoch, float(state.record.get("cancellation_cell", 0))
+        epochs, cell = (
+            epochs or self.schedule.count(start, end),
+            float(state.record.get("cancellation_cell", 0)),
+        )
+        if epochs > (end - start) / problem.epoch:
+            problem = problem.settled(resampling={"every": (end - start) / epochs})
         rate = max(
             kind.blur(fringes, state.moved(problem, self.kernel.pushing, d), births / (epochs or 1), cell)
             for d, fringes in enumerate(state.fringes)
@@ -92,7 +108,8 @@ class Model:
         for period, end in self.pilot.until(problem.time.end):
             state, purities = foreseen(problem, kind.frame, period)
             state = state._replace(record={**state.record, "cancellation_cell": kind.cell(health["births"])})
-            health |= self.step(health, period.start, end, state, 0.0)
+            epochs = (end - period.start) / problem.epoch * self.epochs / problem.epochs
+            health |= self.step(health, period.start, end, state, 0.0, epochs)
         samples, areas = problem.method.samples, kind.frame.width.reshape(-1, 2).prod(axis=1)
         roots = kind.roots(self.growth, samples * multiplied(self.births) / self.growth)
         bred = max(self.growth - 1, self.births) if problem.resampling.cancels else self.growth - 1

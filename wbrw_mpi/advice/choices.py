@@ -21,6 +21,8 @@ from wbrw_mpi.walk.kernel import Kernel
 _GAIN = 4.5  # in births, that makes a fit worth its bias and its slower flight
 _FEW_BIRTHS = 12  # within the crossing time: the exact kernel is then cheap, and no fit is tried
 
+_PULSED = 4  # times the usual rate of births: a higher peak gets short epochs of its own
+_BY_STEPS = ("sp0", "sp0-i", "rc")  # the schemes whose epochs must be whole steps
 _MOST_RECORDS = 4  # in an epoch: each is another walk
 _ROUND_LENGTHS = (1, 2, 2.5, 5)
 
@@ -54,21 +56,32 @@ def _better_fit(exact: ExactKernel, frame: Frame) -> FittedKernel | None:
     if rate * ahead < _FEW_BIRTHS or _GAIN * (rate - exact.channels_birth_rate(0, ahead)) > rate:
         return None
     fitted = FittedKernel(exact.problem, frame)
-    return fitted if all(_GAIN * births <= rate for _, births in fitted.birth_rates(ahead)) else None
+    start = 0.0
+    for length, births in fitted.birth_rates(ahead):
+        if _GAIN * births > exact.birth_profile(start, length).mean():
+            return None
+        start += length
+    return fitted
 
 
-def choose_epoch(kind: Kind, kernel: Kernel) -> float:
-    """It divides ``time.record`` or is a multiple of it. Without that key, it is a round number."""
+def choose_epochs(kind: Kind, kernel: Kernel) -> tuple[float, float]:
+    """The longest epoch, and the births at which one ends early, as `Choices` has them."""
     problem, frame = kind.problem, kind.frame
     if problem.resampling.every or not problem.resampling.cancels:
-        return problem.epoch
-    ahead, record = crossing_time(problem, frame), problem.time.record
+        return problem.epoch, 0.0
+    ahead, early = crossing_time(problem, frame), 0.0
     rate = max(births for _, births in kernel.birth_rates(ahead))
-    if any(
-        part.modulation or part.motion for part in problem.parts if not part.linear
-    ):  # it may come on later
-        rate = max(rate, *(births for _, births in kernel.birth_rates(4 * ahead)))
-    best = min(kind.growth_exponent / (2 * rate or 1e-300), ahead / 8)
+    if any(part.modulation or part.motion for part in problem.parts if not part.linear):
+        lengths, rates = zip(*kernel.birth_rates(4 * ahead), strict=True)  # a term may come on later
+        rate = max(rate, *rates)
+        if problem.method.scheme not in _BY_STEPS and not problem.method.gamma:  # which fixes the rate
+            usual = float(np.median(kernel.birth_profile(0, sum(lengths[:-1]) or lengths[0])))
+            rate, early = usual if _PULSED * usual < rate else rate, kind.growth_exponent / 2
+    return _rounded(min(kind.growth_exponent / (2 * rate or 1e-300), ahead / 8), problem.time.record), early
+
+
+def _rounded(best: float, record: float | None) -> float:
+    """An epoch that divides ``time.record`` or is a multiple of it. Without that key, a round number."""
     if record and best < record:
         return record / round(record / best)
     if record:

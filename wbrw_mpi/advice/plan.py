@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from wbrw_mpi.accuracy.model import Model
-from wbrw_mpi.advice.choices import choose_epoch, choose_kernel
+from wbrw_mpi.advice.choices import choose_epochs, choose_kernel
 from wbrw_mpi.fitting.pilot import crossing_time
 from wbrw_mpi.kinds import Kind, kind_of
 from wbrw_mpi.kinds.base import LONG_EPOCH, Cores
@@ -40,8 +40,14 @@ class Plan(NamedTuple):
             yield "For error bars, set method.replicas to 8 or more."
 
 
-def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Plan:
-    """Choose what the input leaves open and estimate the run, or raise InputError if it cannot work."""
+def assess(
+    problem: Problem, world: World | None = None, threads: int = 1, kept: Choices | None = None
+) -> Plan:
+    """Choose what the input leaves open and estimate the run, or raise InputError if it cannot work.
+
+    A run that is continued has ``kept`` its choices.
+    """
+    problem = kept.settle(problem) if kept else problem
     world, kind = world or World(), kind_of(problem)
     if problem.method.samples > _MOST_SAMPLES:
         remedy = f"Use at most {number(_MOST_SAMPLES)}, with more method.replicas."
@@ -49,13 +55,12 @@ def assess(problem: Problem, world: World | None = None, threads: int = 1) -> Pl
     kind.check()
     _check_hops(problem, kind)
     kernel = choose_kernel(problem, kind.frame)
-    choices = Choices(kernel.name, choose_epoch(kind, kernel))
+    choices = kept or Choices(kernel.name, *choose_epochs(kind, kernel))
     cautions, problem = problem.cautions(), choices.settle(problem)
-    if problem.epochs > MAX_INTERVALS:
-        message = f"births come so fast that the run would need {number(problem.epochs)} epochs"
-        raise problem.refusal("time.end", message, "End earlier, or check the potential's units.")
+    _check_epochs(problem, problem.epochs)
     kernel.check()
-    model = Model(problem, kernel)
+    model = Model(problem, kernel, choices.epoch_births)
+    _check_epochs(problem, model.epochs)
     _check_time(model, world.size * threads)
     _check_memory(model, Cores(world.size, threads, world.ranks_on_node), world.ranks_on_host)
     return Plan(choices, model, [*cautions, *kind.cautions(model.growth)])
@@ -65,6 +70,12 @@ def _epoch_advice(model: Model) -> str:
     """It names an epoch in which the particles about triple."""
     every = f"{0.5 / (model.fastest or 1):.1g} {model.problem.unit_names.time}"
     return f"Resample about every {every}, or leave that out."
+
+
+def _check_epochs(problem: Problem, epochs: int) -> None:
+    if epochs > MAX_INTERVALS:
+        message = f"births come so fast that the run would need {number(epochs)} epochs"
+        raise problem.refusal("time.end", message, "End earlier, or check the potential's units.")
 
 
 def _check_hops(problem: Problem, kind: Kind) -> None:

@@ -73,11 +73,11 @@ def _rows(model: Model, cores: Cores) -> Iterator[tuple[str, str]]:
     unit = f"({unit})" if "/" in unit else unit
     births = f"about {model.births:.3g} births for each particle" if model.births else "no births"
     yield "phase space", f"{frame.axes}D" + (f", {number(frame.size)} bins" if model.kind.uses_grid else "")
-    yield "method", described(problem)
-    yield (
-        "time",
-        f"{counted(problem.epochs, 'epoch')} of {problem.epoch:g} {unit}, {problem.records + 1} records",
-    )
+    yield "method", described(model)
+    epochs = f"{counted(problem.epochs, 'epoch')} of {problem.epoch:g}"
+    if model.epochs > problem.epochs:
+        epochs = f"about {model.epochs} epochs of up to {problem.epoch:g}"
+    yield "time", f"{epochs} {unit}, {problem.records + 1} records"
     yield "rates", births + model.kernel.remark(unit)
     yield (
         "growth",

@@ -45,6 +45,7 @@ class Checkpointer:
                 int(state["samples"][n]),
                 int(state["frozen"][n]),
                 Lost(*state["lost"][n]),
+                self._journal.choices.reached(state, snapshot.epoch),
             )
             for n, shard in enumerate(shards)
         ]
@@ -80,6 +81,6 @@ class Checkpointer:
         totals = "samples", "frozen", "lost"
         state = {name: np.array([getattr(replica, name) for replica in replicas]) for name in totals}
         state["cell"] = np.array([replica.population.cell for replica in replicas])
-        state |= self._journal.choices.as_state()
+        state |= self._journal.choices.as_state() | {"time": np.array(replicas[0].time)}
         shards = [replica.population.shard for replica in replicas]
         return Snapshot(self._problem, epoch, shards, state, self._journal.data(), self._journal.timing())

@@ -21,6 +21,7 @@ from wbrw_mpi.resampling.population import Collector, Overflow, Population
 from wbrw_mpi.vector.keys import stream
 from wbrw_mpi.walk import sinks
 from wbrw_mpi.walk.deposits import Deposited, Sink
+from wbrw_mpi.walk.schedule import Epoch
 from wbrw_mpi.walk.tally import Tally
 
 Record: TypeAlias = dict[str, np.ndarray | float]
@@ -42,6 +43,7 @@ class Replica:
     samples: int  # particles that stand for a weight of 1
     frozen: int = 0
     lost: Lost = field(default_factory=Lost)  # before the population was made
+    time: float = 0.0  # at which its next epoch begins
 
 
 class Engine:
@@ -53,7 +55,7 @@ class Engine:
         self.resampler, self.stopwatch = model.kind.resampler(workers), Stopwatch()
         self._tally = Tally(problem, frame, kernel.channels if kernel.forces else None)
         self._walkers = Walkers(frame, kernel, workers, self.resampler.partition, self._tally.size)
-        self._record_times, self._replicas_done = problem.record_times, 0
+        self._record_times, self._replicas_done, self._schedule = problem.record_times, 0, model.schedule
 
     def start(self) -> tuple[list[Replica], list[Record]]:
         """The replicas at t = 0, and their first records."""
@@ -68,15 +70,11 @@ class Engine:
 
         If the run ends before the epoch does, the replicas stay at its start.
         """
-        times = self._record_times
-        start, end = np.array([epoch, epoch + 1]) * self._problem.epoch * (1 + ROUNDING)
+        times, span = self._record_times, self._schedule.after(replicas[0].time)
+        start, end = span.start * (1 + ROUNDING), span.end * (1 + ROUNDING)
         due = times[slice(*np.searchsorted(times, [max(start, recorded * (1 + ROUNDING)), end], "right"))]
-        advanced, records = zip(*(self._advance(replica, epoch, due) for replica in replicas), strict=True)
+        advanced, records = zip(*(self._advance(one, epoch, span, due) for one in replicas), strict=True)
         return list(advanced), list(zip(*records, strict=True))
-
-    def completes(self, epoch: int) -> bool:
-        """Whether the run lasts to the end of this epoch."""
-        return (epoch + 1) * self._problem.epoch <= self._problem.time.end * (1 + ROUNDING)
 
     def progress(self) -> float:
         """Roughly how much of the epoch in hand is done."""
@@ -87,14 +85,16 @@ class Engine:
             replica = Replica(
                 number, *self.resampler.initial(stream(self._problem.method.seed, number, "initial"))
             )
-        return replica, self._record_only(replica, self._sample(replica, 0), 0.0)
+        return replica, self._record_only(replica, self._sample(replica, 0, Epoch(0.0, 0.0, 0.0)), 0.0)
 
-    def _advance(self, replica: Replica, epoch: int, times: np.ndarray) -> tuple[Replica, list[Record]]:
+    def _advance(
+        self, replica: Replica, epoch: int, span: Epoch, times: np.ndarray
+    ) -> tuple[Replica, list[Record]]:
         self._replicas_done = replica.number
-        walk = self._sample(replica, epoch)
+        walk = self._sample(replica, epoch, span)
         within = times < (walk.start + walk.duration) * (1 - ROUNDING)
         records = [self._record_only(replica, walk, time) for time in times[within]]
-        if not self.completes(epoch):
+        if span.end > self._problem.time.end * (1 + ROUNDING):
             return replica, records
         try:
             collector, recorder, deposited = self._walk_and_reduce(
@@ -103,15 +103,15 @@ class Engine:
         except Overflow:
             collector, recorder, deposited = self._walk_and_reduce(replica, walk, not within.all(), wide=True)
         record = self._record(replica, times[-1], recorder, deposited) if recorder else None
-        replica = self._resample(replica, walk, collector, deposited)
+        replica = replace(self._resample(replica, walk, collector, deposited), time=span.end)
         return replica, [*records, record | self._counts(replica, deposited)] if record else records
 
-    def _sample(self, replica: Replica, epoch: int) -> Walk:
+    def _sample(self, replica: Replica, epoch: int, span: Epoch) -> Walk:
         with self.stopwatch("sample"):
             source = self.resampler.source(replica.population)
-        origin, length = self.resampler.origin(epoch), self._problem.epoch
+        origin = self.resampler.origin(epoch)
         seed = stream(self._problem.method.seed, replica.number, origin)
-        return Walk(source, seed, origin * length, (epoch + 1 - origin) * length)
+        return Walk(source, seed, *((span.start, span.duration) if origin == epoch else (0.0, span.end)))
 
     def _walk_and_reduce(
         self, replica: Replica, walk: Walk, recorded: bool, wide: bool

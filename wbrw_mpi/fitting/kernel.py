@@ -90,9 +90,26 @@ class FittedKernel(Kernel):
         for index, (period, until) in enumerate(self.pilot.until(end)):
             yield until - period.start, self._rates(index)[0]
 
+    def unmodulated_births(self, start: float, end: float) -> Iterator[tuple[float, np.ndarray]]:
+        for period, _ in self.pilot.until(end, start):
+            yield period.start, np.array([fit.births for fit in self.during(*period.span).fits])
+
     def events_and_steps(self, start: float, duration: float) -> tuple[float, int]:
         rate = max(self.majorants(start, duration)[0].sum(), self.birth_rate(start, duration))
-        return duration * rate, math.ceil(duration / self.during(start, duration).step)
+        return duration * rate, math.ceil(duration / self._step(start, duration))
+
+    def _step(self, start: float, duration: float) -> float:
+        """Between pulses it is longer than its period's, as its error goes as the force times its square."""
+        step, formulas = (
+            self.during(start, duration).step,
+            [p.modulation for p in self.pushing if not p.linear],
+        )
+        if not formulas or not all(formulas):
+            return step
+        now = np.abs(tabulate(formulas, start, duration)).max(axis=1)
+        period = self.pilot.period(self.pilot.index(start + duration / 2))
+        usual = np.abs(tabulate(formulas, *period.span)).mean(axis=1)
+        return step / math.sqrt(np.clip((now / (usual + 1e-300)).max(), 1e-30, 1))
 
     def _rates_in(self, index: int) -> tuple[float, np.ndarray]:
         """In a period: the rate of births, and a bound on the rate at which each channel's error grows."""
@@ -141,7 +158,8 @@ class FittedKernel(Kernel):
         if not duration:
             return self.without_births(self.flight.stages(start, duration))
         fitted, slopes = self.during(start, duration), None if self.waves else self._slopes
-        flight = self.flight.sorted(self._motion(fitted.forces, slopes, start, duration, fitted.step, True))
+        step = self._step(start, duration)
+        flight = self.flight.sorted(self._motion(fitted.forces, slopes, start, duration, step, True))
         return self.thinning(start, duration, flight, (thin_fitted, self.couplings, fitted.jumps))
 
     def _motion(

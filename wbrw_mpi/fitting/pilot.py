@@ -91,9 +91,10 @@ class Pilot:
             self._periods.append(self._next_period())
         return self._periods[index]
 
-    def until(self, end: float) -> Iterator[tuple[Period, float]]:
+    def until(self, end: float, start: float = 0.0) -> Iterator[tuple[Period, float]]:
         """The periods up to this time, and where each ends. Of a long run, the last stands for the rest."""
-        for index in range(count := min(self.index(end) + 1, _PERIODS_AHEAD)):
+        first = self.index(start)
+        for index in range(first, count := min(self.index(end) + 1, first + _PERIODS_AHEAD)):
             yield self.period(index), self.period(index).end if index < count - 1 else end
 
     def _next_period(self) -> Period:

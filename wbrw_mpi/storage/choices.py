@@ -13,19 +13,28 @@ _KERNELS = ("exact", "fitted", "classical")
 class Choices(NamedTuple):
     kernel: str
     epoch: float
+    epoch_births: float = 0.0
+    """The births for each particle at which an epoch ends early; 0 if all epochs are alike."""
 
     @classmethod
     def of_state(cls, state: Mapping[str, np.ndarray], problem: Problem) -> Self:
         """The choices in a checkpoint of ``problem``. Format 1 knew one kernel, and chose nothing."""
-        return cls(_KERNELS[int(state.get("kernel", 0))], float(state.get("epoch", problem.epoch)))
+        kernel, epoch = _KERNELS[int(state.get("kernel", 0))], float(state.get("epoch", problem.epoch))
+        return cls(kernel, epoch, float(state.get("epoch_births", 0)))
 
     @classmethod
     def of_attributes(cls, attributes: Mapping[str, Any], problem: Problem) -> Self:
         """The choices in a result of ``problem``."""
-        return cls(attributes.get("kernel", "exact"), attributes.get("epoch", problem.epoch))
+        kernel, epoch = attributes.get("kernel", "exact"), attributes.get("epoch", problem.epoch)
+        return cls(kernel, epoch, attributes.get("epoch_births", 0.0))
 
     def as_state(self) -> dict[str, np.ndarray]:
-        return {"kernel": np.array(_KERNELS.index(self.kernel)), "epoch": np.array(self.epoch)}
+        values = self._asdict() | {"kernel": _KERNELS.index(self.kernel)}
+        return {name: np.array(value) for name, value in values.items()}
+
+    def reached(self, state: Mapping[str, np.ndarray], epochs: int) -> float:
+        """The time of a checkpoint after so many epochs. One that does not say had them all alike."""
+        return float(state.get("time", epochs * self.epoch))
 
     def settle(self, problem: Problem) -> Problem:
         """The problem, with these choices wherever it leaves them open."""

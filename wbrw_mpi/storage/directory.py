@@ -107,9 +107,9 @@ class RunDirectory:
         if source is not None:
             earlier, epoch = checkpoint.peek(source)
             with files.open_to_read(source) as file:
-                choices = Choices.of_state(files.read_arrays(file["state"]), earlier)
+                choices = Choices.of_state(state := files.read_arrays(file["state"]), earlier)
                 times = files.read_arrays(file["data"]).get("time", ())
-            self._check_continues(earlier, choices, max([epoch * choices.epoch, *times]))
+            self._check_continues(earlier, choices, max([choices.reached(state, epoch), *times]))
         cautions = self._check_result(source)
         for path, finding in zip(faults, findings, strict=True):
             confirm(path)

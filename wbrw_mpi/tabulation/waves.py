@@ -111,10 +111,14 @@ class WaveKernel:
         self._waves(0.0, 0.0)  # so that what cannot be tabulated is refused before the run
 
     def birth_rate(self, start: float, duration: float) -> float:
-        """About how many pairs a particle bears in unit time: far from a part, |sin| has the mean 2/π."""
+        """About how many pairs a particle bears in unit time, at most."""
         means = modulation.tabulate([part.modulation for part in self.parts], start, duration)
-        rates = np.abs(means).max(axis=1) * [series.rate(start, duration) for series in self._series]
-        return 2 / np.pi * float(rates[self._placement.part].sum())
+        return float((np.abs(means).max(axis=1) * self.unmodulated_births(start, duration)).sum())
+
+    def unmodulated_births(self, start: float, duration: float) -> np.ndarray:
+        """Each part's rate of births with no modulation: far from a part, |sin| has the mean 2/π."""
+        rates = [series.rate(start, duration) for series in self._series]
+        return 2 / np.pi * np.bincount(self._placement.part) * rates
 
     def during(self, start: float, duration: float) -> tuple[float, Waves, Rates]:
         """The rate of proposals in an interval, and the tables."""

@@ -90,7 +90,7 @@ class ExactKernel(Kernel):
 
     def events_and_steps(self, start: float, duration: float) -> tuple[float, int]:
         time = self.problem.time
-        rate = max(self.majorants(0, time.end)[0].sum(), self.birth_rate(0, time.end))
+        rate = max(self.majorants(start, duration)[0].sum(), self.birth_rate(start, duration))
         return duration * (rate + (1 / (time.step or 1) if self.scheme.startswith("sp0") else 0)), 0
 
     def check(self) -> None:

@@ -71,6 +71,27 @@ class Kernel(ABC):
         """The time from 0 to ``end`` in pieces: each one's length, and its `birth_rate`."""
         yield end, self.birth_rate(0, end)
 
+    def unmodulated_births(self, start: float, end: float) -> Iterator[tuple[float, np.ndarray]]:
+        """An interval in pieces: where each begins, and each channel's rate of births with no modulation."""
+        proposals, births = (
+            self.majorants(start, end - start)[0],
+            self.channels_birth_rate(start, end - start),
+        )
+        yield start, self.unmodulated_majorants(start, end - start) * births / (proposals.sum() or 1)
+
+    def birth_profile(self, start: float, duration: float) -> np.ndarray:
+        """The `birth_rate` on equal cells of an interval, which are fine enough to show every pulse."""
+        terms, general = self.channels.terms, self.waves.parts if self.waves else ()
+        means = np.abs(modulation.tabulate([part.modulation for part in (*terms, *general)], start, duration))
+        rates = np.zeros(means.shape[1])
+        for begin, births in self.unmodulated_births(start, start + duration):
+            first = max(round((begin - start) / duration * len(rates)), 0)
+            by_term = np.bincount(self.channels.term, births, len(terms))
+            rates[first:] = np.einsum("t,tc->c", by_term, means[: len(terms), first:])
+        if self.waves:
+            rates += np.einsum("t,tc->c", self.waves.unmodulated_births(start, duration), means[len(terms) :])
+        return rates
+
     @abstractmethod
     def events_and_steps(self, start: float, duration: float) -> tuple[float, int]:
         """A particle's events in a walk, and the steps of each of its flights."""

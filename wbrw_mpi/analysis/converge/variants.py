@@ -77,7 +77,8 @@ def widened(result: Result) -> Changes:
 def _changes(base: Result, model: Model) -> Iterator[tuple[str, Changes]]:
     problem, health = base.problem, {name: values[-1] for name, values in base.health.items()}
     epochs = problem.time.end / base.attributes["epoch"]
-    same_blur = {"resampling.every": base.attributes["epoch"]} if math.isclose(epochs, round(epochs)) else {}
+    alike = math.isclose(epochs, round(epochs)) and not base.attributes.get("epoch_births")
+    same_blur = {"resampling.every": base.attributes["epoch"]} if alike else {}
     if widening := widened(base):
         yield "lost", same_blur | widening
     if health["fit"] > _NEGLIGIBLE_FIT * health["error"]:

@@ -32,5 +32,7 @@ def measure(result: Result, reference: Result | None) -> Measures:
     measures["frozen"] = result["frozen"]
     elapsed = np.cumsum([0, *np.sum([result.timing[phase] for phase in PHASES], axis=0)])
     epoch = result.attributes.get("epoch", problem.epoch)
+    if result.attributes.get("epoch_births"):  # only their mean length is known
+        epoch = time[-1] / max(len(elapsed) - 1, 1)
     measures["seconds"] = np.interp(time, np.arange(len(elapsed)) * epoch, elapsed)
     return measures | {name: result[name] for name in result.names if result.dims(name) == ("time",)}
