@@ -4,7 +4,18 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import choices, close_ratios, kernels, problems, resources, scaling, speed, sweep, tuning
+from benchmarks import (
+    choices,
+    close_ratios,
+    kernels,
+    many,
+    problems,
+    resources,
+    scaling,
+    speed,
+    sweep,
+    tuning,
+)
 from benchmarks.contestants import Bench, machine
 
 PARTS = {
@@ -22,6 +33,9 @@ PARTS = {
     "examples": problems.examples,
     "sweep": sweep.self_judgement,
     "tuning": tuning.refit,
+    "chains": many.chains,
+    "many": many.sweep,
+    "tuning-many": many.refit,
     "samples": resources.more_samples,
     "memory": resources.large_runs,
     "node": resources.further_ranks,

@@ -25,13 +25,13 @@ MEANINGFUL = 0.6  # a greater error tells nothing of its parts, which no longer 
 PULL = 0.3
 
 
-def solved(one: Problem, kept: Path | None) -> Result:
+def solved(one: Problem, kept: Path | None, tolerance: float | None = None) -> Result:
     """The reference, which is ``kept`` in a folder for the next time."""
     if kept is None:
-        return wbrw_mpi.solve_reference(one)
+        return wbrw_mpi.solve_reference(one, tolerance=tolerance)
     path = kept / f"reference-{hashlib.sha256(one.to_yaml().encode()).hexdigest()[:12]}.h5"
     if not path.exists():
-        wbrw_mpi.solve_reference(one).save(path)
+        wbrw_mpi.solve_reference(one, tolerance=tolerance).save(path)
     return Result.open(path)
 
 

@@ -19,3 +19,10 @@ def duration(seconds: float) -> str:
 
 def size(byte_count: float) -> str:
     return f"{byte_count / 2**30:.3g} GiB" if byte_count >= 999 * 2**20 else f"{byte_count / 2**20:.0f} MiB"
+
+
+def ranges(numbers: list[int]) -> str:
+    """Rising whole numbers, as in "1, 3-64"."""
+    known = set(numbers)
+    runs = zip(*([n for n in numbers if n + side not in known] for side in (-1, 1)), strict=True)
+    return ", ".join(f"{first}-{last}" if last > first else str(first) for first, last in runs)

@@ -3,9 +3,11 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from time import monotonic
 from typing import Any
 
 from wbrw_mpi.accuracy.model import Model
+from wbrw_mpi.accuracy.streamed import StreamedModel
 from wbrw_mpi.engine.epoch import Replica
 from wbrw_mpi.phrases import counted, duration, number
 from wbrw_mpi.problem.description import ROUNDING
@@ -19,6 +21,8 @@ def described(model: Model) -> str:
     every = f" every {problem.epoch:g}" if problem.resampling.cancels else ""
     every += " or sooner" if model.epochs > problem.epochs else ""
     samples = number(method.samples)
+    if isinstance(model, StreamedModel):
+        return f"{method.kernel} kernel, {samples} samples, streamed in steps with no resampling"
     return f"{method.scheme}, {method.kernel} kernel, {samples} samples, resampling {kind}{every}"
 
 
@@ -38,6 +42,9 @@ class Reporter:
 
     def epoch(self, done: int, time: float, seconds: float, replicas: Sequence[Replica]) -> None:
         """This many epochs are done, up to this time, the last in these seconds."""
+
+    def samples(self, share: float) -> None:
+        """A streamed run has walked this share of its samples."""
 
     def symptom(self, text: str) -> None:
         """Something is going wrong in the run."""
@@ -75,6 +82,7 @@ class Console(Reporter):
             print("Compiling for this machine, which takes some seconds and is done once.", flush=True)
         super().start(model, ranks, threads, done, time, cautions)
         self._done, self._epochs = done, model.epochs
+        self._began: tuple[float, float] | None = None
         if sys.stderr.isatty():
             from tqdm import tqdm
 
@@ -102,6 +110,15 @@ class Console(Reporter):
             self._bar.total = total
             self._bar.set_postfix_str(state, refresh=False)
             self.tick(0)
+
+    def samples(self, share: float) -> None:
+        if self._bar is not None:
+            self.tick(share)
+        elif self._began:
+            left = (monotonic() - self._began[0]) * (1 - share) / (share - self._began[1])
+            print(f"{share:.0%} of the samples; {duration(left)} left", flush=True)
+        if not self._began or share == 1:
+            self._began = None if share == 1 else (monotonic(), share)
 
     def warn(self, text: str) -> None:
         if self._bar is not None:

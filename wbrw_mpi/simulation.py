@@ -18,6 +18,7 @@ from wbrw_mpi.problem.description import ROUNDING
 from wbrw_mpi.reporting import Reporter
 from wbrw_mpi.storage import Result, RunDirectory, Snapshot
 from wbrw_mpi.storage.choices import Choices
+from wbrw_mpi.streaming import StreamedRun
 from wbrw_mpi.walk.sources import BLOCK
 from wbrw_mpi.walk.tally import DISTANCES
 
@@ -60,7 +61,9 @@ def simulate(
         if snapshot and (kept := Choices.of_state(snapshot.state, problem)) != plan.choices:
             with world.together():
                 plan = assess(problem, world, threads, kept)
-        run = _Run(problem, plan, workers, directory, reporter)
+        run = (StreamedRun if plan.choices.walk == "steps" else _Run)(
+            problem, plan, workers, directory, reporter
+        )
         if snapshot:
             run.restore(snapshot)
         cautions = plan.cautions + thread_cautions(world, threads) + (directory.cautions if directory else [])

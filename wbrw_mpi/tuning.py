@@ -16,9 +16,16 @@ HISTOGRAM_BLUR, MOMENTS_BLUR, ADAPTIVE_BLUR = 1.0, 2.0, 3.0
 FITTED_SHARE, CLASSICAL_SHARE = 0.2, 0.35
 """A kernel's error, as a share of its bound: errors made at different times and places partly cancel."""
 
+STEPPED_SHARE = 0.35
+"""The same, in the stepped walk. `python -m benchmarks tuning-many` fits it."""
+
 PRICES = {
     "runs": 0.04,  # setting one up
     "fits": 0.85,  # the pilot and the fits, for each channel
+    "surveys": 1.0,  # a streamed run's pilot and fits
+    "site steps": 0.7e-9,  # one coordinate of one particle, in the stepped walk
+    "line steps": 3e-9,  # one fitted channel, likewise
+    "site records": 6e-9,  # drawing or recording one coordinate
     "walks": 4e-3,  # binding the stages
     "modulations": 9.5e-3,  # tabulating them for a walk
     "bins": 2.7e-9,  # clearing, summing and rounding one field of one

@@ -8,7 +8,7 @@ from wbrw_mpi.walk.kernel import Kernel
 from wbrw_mpi.walk.schedule import Stretch
 
 _SCHEMES = {"sp2": 2.5, "wp": 1.3}  # a particle's cost beside sp1's: `python -m benchmarks schemes`
-SERIAL = ("runs", "fits", "walks", "modulations")
+SERIAL = ("runs", "fits", "surveys", "walks", "modulations")
 """The amounts that take as long on any number of cores."""
 
 

@@ -27,7 +27,7 @@ from wbrw_mpi.walk.schedule import Schedule
 
 CAUSES = ("noise", "blur", "fit")
 
-_LIBRARIES = 250 << 20  # a rank's memory before it holds any particle
+LIBRARIES = 250 << 20  # a rank's memory before it holds any particle
 _AIM = 0.1  # the noise that a remedy aims at, unless it is near that already
 
 
@@ -55,13 +55,17 @@ class Model:
 
     def memory(self, cores: Cores) -> float:
         """A rank's bytes."""
-        return _LIBRARIES + self.bytes_of_records + self.kind.memory(self.growth, cores)
+        return LIBRARIES + self.bytes_of_records + self.kind.memory(self.growth, cores)
 
     @property
     def bytes_of_records(self) -> int:
         """Rank 0 keeps every record, and a copy while it writes them."""
         replicas, bins = self.problem.method.replicas, np.reshape(self.kind.frame.bins, (-1, 2)).prod(axis=1)
-        return 8 * int(bins.sum()) * (2 * min(replicas, 2) * (self.problem.records + 1) + 4 * replicas)
+        return (
+            8
+            * int(bins[self.problem.observed].sum())
+            * (2 * min(replicas, 2) * (self.problem.records + 1) + 4 * replicas)
+        )
 
     @functools.cached_property
     def pilot(self) -> Pilot:
@@ -90,7 +94,7 @@ class Model:
             problem = problem.settled(resampling={"every": (end - start) / epochs})
         rate = max(
             kind.blur(fringes, state.moved(problem, self.kernel.pushing, d), births / (epochs or 1), cell)
-            for d, fringes in enumerate(state.fringes)
+            for d, fringes in zip(problem.observed, state.fringes, strict=True)
         )
         blur = before["blur"] or max(map(kind.blur_at_start, state.fringes))
         return {
@@ -114,8 +118,21 @@ class Model:
         roots = kind.roots(self.growth, samples * multiplied(self.births) / self.growth)
         bred = max(self.growth - 1, self.births) if problem.resampling.cancels else self.growth - 1
         variance = roots * (tuning.ROOT_NOISE + tuning.BIRTH_NOISE * bred) / problem.method.replicas
-        health["noise"] = math.sqrt(2 * np.pi * variance / (areas * purities).min()) / samples
+        health["noise"] = (
+            math.sqrt(2 * np.pi * variance / (areas * purities)[problem.observed].min()) / samples
+        )
         return health | {"error": math.hypot(*(health[cause] for cause in CAUSES))}
+
+    def remark(self, unit: str) -> str:
+        """What `check` says after the births. ``unit`` is that of time."""
+        return self.kernel.remark(unit)
+
+    def control(self, cause: str, health: Mapping[str, float]) -> Changes:
+        """The cheapest change that takes away most of the blur or of the fit's error, to measure it by."""
+        return self.kind.control(health["blur"]) if cause == "blur" else self.remedy(cause, health)
+
+    def more_samples(self, noise: float) -> Changes:
+        return resized(self.problem, min(max((noise / _AIM) ** 2, 4), 100))
 
     def remedy(self, cause: str, health: Mapping[str, float]) -> Changes:
         """The change of the input that helps most against one of the `CAUSES`."""
@@ -123,6 +140,5 @@ class Model:
             return self.kernel.less_error(health["fit_excess"])
         if cause == "blur":
             return self.kind.less_blur(self.growth, noisy=health["noise"] > _AIM / 2)
-        more = resized(self.problem, min(max((health["noise"] / _AIM) ** 2, 4), 100))
         sooner = self.kind.sooner() if self.growth > LONG_EPOCH else {}
-        return sooner if "resampling.kind" in sooner else more | sooner
+        return sooner if "resampling.kind" in sooner else self.more_samples(health["noise"]) | sooner

@@ -17,7 +17,7 @@ _FULL = 4  # the blur is whole once an epoch moves a particle by one part in so 
 
 class Outline(NamedTuple):
     record: Mapping[str, Any]  # with at least the time, and each coordinate's densities and mean x
-    fringes: list[Fringes]  # for each coordinate
+    fringes: list[Fringes]  # for each observed coordinate
 
     def moved(self, problem: Problem, pushing: list[Part], d: int) -> np.ndarray:
         """For x and k of coordinate ``d``, the share of the full blur that an epoch's motion brings."""
@@ -56,4 +56,4 @@ def foreseen(problem: Problem, frame: Frame, period: Period) -> tuple[Outline, n
     fringes = [
         Fringes(s, 3 * s**2, 2 * (a * p**2) ** 2) for s, a, p in zip(squares, areas, purities, strict=True)
     ]
-    return Outline(record, fringes), purities
+    return Outline(record, [fringes[d] for d in problem.observed]), purities

@@ -8,11 +8,13 @@ import math
 
 import numpy as np
 
+from wbrw_mpi.accuracy.streamed import StreamedModel
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.fitting.kernel import ClassicalKernel, FittedKernel
 from wbrw_mpi.fitting.pilot import crossing_time
 from wbrw_mpi.kinds import Kind
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.stepping.network import can_step
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.placement import divide
 from wbrw_mpi.walk.exact import ExactKernel
@@ -23,8 +25,49 @@ _FEW_BIRTHS = 12  # within the crossing time: the exact kernel is then cheap, an
 
 _PULSED = 4  # times the usual rate of births: a higher peak gets short epochs of its own
 _BY_STEPS = ("sp0", "sp0-i", "rc")  # the schemes whose epochs must be whole steps
+MOST_BY_EVENTS = 16  # bodies: that walk is compiled for each count, and its matrices are dense
+_FEWEST_STEPPED = 3  # coordinates
+_BLUR_IN_THREE = 0.05  # about the least that cancelling does there
+_EXACT_BIRTHS = 1.0  # in the whole run: with fewer, the exact kernel is cheap, and has no bias
 _MOST_RECORDS = 4  # in an epoch: each is another walk
 _ROUND_LENGTHS = (1, 2, 2.5, 5)
+
+
+def steps_suit(kind: Kind) -> bool:
+    """Whether to stream the samples through the stepped walk, which never cancels. Refuses what neither can hold.
+
+    From three coordinates on, neighbours are so far apart that cancelling them seldom gains what it costs.
+    """
+    problem, method = kind.problem, kind.problem.method
+    able = can_step(problem) and method.kernel != "exact" and not problem.resampling.binned
+    able &= method.kernel == "classical" or (method.scheme, method.births) == ("sp1", "thinning")
+    if problem.bodies.count > MOST_BY_EVENTS and not able:
+        remedy = (
+            "That needs resampling.kind: none, sp1 with a fitted or classical kernel, no magnetic field, and terms "
+            "that are polynomials or depend on one direction each."
+        )
+        raise problem.refusal(
+            "bodies.count", f"beyond {MOST_BY_EVENTS} bodies only the stepped walk will do", remedy
+        )
+    if problem.coordinates < _FEWEST_STEPPED:  # the other walk is sharper, unless a bath can pay
+        able &= problem.dynamics.is_open and not problem.resampling.cancels
+    if not able or problem.coordinates >= MOST_BY_EVENTS:
+        return able
+    own = divide(problem, kind.frame)[0]
+    if not own or method.kernel or any(part.coefficients for part in own):
+        return bool(own)
+    return ExactKernel(problem, kind.frame).birth_rate(0, problem.time.end) * problem.time.end > _EXACT_BIRTHS
+
+
+def cancelling_gains(streamed: StreamedModel) -> bool:
+    """In three coordinates it still does, if the births that are needed would else run away."""
+    problem, foreseen = streamed.problem, streamed.forecast()
+    able = (
+        problem.resampling.cancels
+        and problem.coordinates == _FEWEST_STEPPED
+        and streamed.asked != "classical"
+    )
+    return able and foreseen["fit"] > max(2 * foreseen["noise"], _BLUR_IN_THREE)
 
 
 def choose_kernel(problem: Problem, frame: Frame) -> Kernel:

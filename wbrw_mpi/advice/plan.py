@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from wbrw_mpi.accuracy.model import Model
-from wbrw_mpi.advice.choices import choose_epochs, choose_kernel
+from wbrw_mpi.accuracy.streamed import StreamedModel
+from wbrw_mpi.advice.choices import cancelling_gains, choose_epochs, choose_kernel, steps_suit
 from wbrw_mpi.fitting.pilot import crossing_time
 from wbrw_mpi.kinds import Kind, kind_of
 from wbrw_mpi.kinds.base import LONG_EPOCH, Cores
@@ -29,6 +30,8 @@ class Plan(NamedTuple):
     def hints(self) -> Iterator[str]:
         """The advice of docs/choosing.md, where it applies."""
         problem, growth = self.model.problem, self.model.growth
+        if self.choices.walk == "steps":
+            return
         yield from self.model.kind.hints()
         if problem.resampling.cancels and growth > LONG_EPOCH:
             yield f"Particles multiply by up to {growth:.0f} in an epoch. {_epoch_advice(self.model)}"
@@ -52,6 +55,11 @@ def assess(
     if problem.method.samples > _MOST_SAMPLES:
         remedy = f"Use at most {number(_MOST_SAMPLES)}, with more method.replicas."
         raise problem.refusal("method.samples", "is too many for the 64-bit sums", remedy)
+    streamed = StreamedModel(problem) if (kept.walk == "steps" if kept else steps_suit(kind)) else None
+    if streamed and (kept or not cancelling_gains(streamed)):
+        _check_time(streamed, world.size * threads)
+        _check_memory(streamed, Cores(world.size, threads, world.ranks_on_node), world.ranks_on_host)
+        return Plan(kept or Choices(streamed.name, problem.epoch, walk="steps"), streamed, problem.cautions())
     kind.check()
     _check_hops(problem, kind)
     kernel = choose_kernel(problem, kind.frame)

@@ -6,20 +6,22 @@ from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem import Axis
 from wbrw_mpi.storage import Result
 
-ERRORS = {"err_wf": "wigner1", "err_sm": "density_x1", "err_mm": "density_k1"}
+ERRORS = {"err_wf": "wigner", "err_sm": "density_x", "err_mm": "density_k"}
 
 
 def compare(result: Result, reference: Result) -> dict[str, np.ndarray]:
     """``time``, and ``err_wf``, ``err_sm`` and ``err_mm`` at each time that both have recorded.
 
     They are the L2 errors of the bin averages of W(x1, k1), of its x marginal and of its k marginal, each
-    relative to the reference's L2 norm.
+    relative to the reference's L2 norm. With ``observe``, the first coordinate that both have stands for 1.
     """
-    _check_comparable(result, reference)
+    n = _check_comparable(result, reference)
     ours, theirs = _common_records(result["time"], reference["time"])
     errors = {"time": result["time"][ours]}
     for error, name in ERRORS.items():
-        errors[error] = np.array(list(map(relative_error, result[name][ours], reference[name][theirs])))
+        errors[error] = np.array(
+            list(map(relative_error, result[f"{name}{n}"][ours], reference[f"{name}{n}"][theirs]))
+        )
     return errors
 
 
@@ -30,13 +32,20 @@ def relative_error(found: np.ndarray, exact: np.ndarray) -> float:
         return float(distance / size) if distance else 0.0
 
 
-def _check_comparable(result: Result, reference: Result) -> None:
+def _check_comparable(result: Result, reference: Result) -> int:
+    """Returns the number of the coordinate to compare."""
+    both = [d + 1 for d in result.problem.observed if f"wigner{d + 1}" in reference]
+    if not both:
+        raise _mismatch(
+            "no coordinate is observed in both:", *(str(r.problem.observe) for r in (result, reference))
+        )
     if result.problem.units != reference.problem.units:
         raise _mismatch("the units differ:", result.problem.units, reference.problem.units)
-    for name in ("x1", "k1"):
+    for name in (f"x{both[0]}", f"k{both[0]}"):
         ours, theirs = result.problem.axis(name), reference.problem.axis(name)
         if ours.bins != theirs.bins or np.abs(ours.edges - theirs.edges).max() > 1e-6 * ours.width:
             raise _mismatch(f"the grids differ: {name} has", _described(ours), _described(theirs))
+    return both[0]
 
 
 def _mismatch(subject: str, ours: str, theirs: str) -> InputError:

@@ -14,7 +14,7 @@ def export(result: Result, directory: Path) -> list[Path]:
 
     observables.csv has a row for each time. Each density has a file with a row for each time and bin.
     """
-    wigners = [f"wigner{n + 1}" for n in range(result.problem.coordinates)]
+    wigners = [f"wigner{n + 1}" for n in result.problem.observed]
     timed = [name for name in result.names if result.dims(name)[0] == "time" and name != "time"]
     tables: dict[str, list[str]] = {}
     for name in sorted(timed):

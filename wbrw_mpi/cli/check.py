@@ -78,7 +78,7 @@ def _rows(model: Model, cores: Cores) -> Iterator[tuple[str, str]]:
     if model.epochs > problem.epochs:
         epochs = f"about {model.epochs} epochs of up to {problem.epoch:g}"
     yield "time", f"{epochs} {unit}, {problem.records + 1} records"
-    yield "rates", births + model.kernel.remark(unit)
+    yield "rates", births + model.remark(unit)
     yield (
         "growth",
         f"× {model.growth:.3g} in {'an epoch' if problem.resampling.cancels else 'the run'}, at most",

@@ -16,6 +16,7 @@ PHASES = {
     "wbrw_mpi.problem.levels": "finding the eigenstate",
     "wbrw_mpi.initial": "preparing the initial state",
     "wbrw_mpi.tabulation": "tabulating the potential",
+    "wbrw_mpi.stepping.budget": "fitting the kernel",
     "wbrw_mpi.fitting": "fitting the kernel",
     "wbrw_mpi.accuracy": "estimating the run",
     "wbrw_mpi.advice": "estimating the run",

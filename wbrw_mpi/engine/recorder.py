@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from wbrw_mpi.densities import derive
+from wbrw_mpi.densities import derive, shared_by_alike
 from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.initial import InitialState
 from wbrw_mpi.parallel import Workers
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.exchange import bodies_are_alike
 from wbrw_mpi.resampling.histogram import Histogram
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.walk.deposits import Deposits, Normalisers, Sink
@@ -43,7 +42,7 @@ class Recorder:
 
     def __init__(self, problem: Problem, frame: Frame, workers: Workers, grid: Histogram | None) -> None:
         self._problem, self._workers, self._frame, self._grid = problem, workers, frame, grid
-        self._planes = [(axis, axis + 1) for axis in range(0, self._frame.axes, 2)]
+        self._planes = [(2 * d, 2 * d + 1) for d in problem.observed]
         self._joints = {name: tuple(map(frame.names.index, axes)) for name, axes in problem.joints.items()}
         deposits = Deposits.of(problem.method.scheme)
         own = [*self._planes, *self._joints.values()] if grid is None else []
@@ -87,9 +86,7 @@ class Recorder:
             particles = (self._grid or self._histograms[axes]).project(axes, normalisers)
             return particles / (samples * self._frame.width[list(axes)].prod())
 
-        planes, n = [density(axes) for axes in self._planes], self._problem.bodies.dimension
-        if bodies_are_alike(self._problem):  # their planes differ by noise alone
-            planes = [np.mean(planes[d % n :: n], axis=0) for d in range(len(planes))]
+        planes = shared_by_alike(self._problem, [density(axes) for axes in self._planes])
         data: dict[str, np.ndarray | float] = {**derive(self._problem, planes)}
         data |= {name: density(axes) for name, axes in self._joints.items()}
         for name, (_, total) in self._averages.items():

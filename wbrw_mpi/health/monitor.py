@@ -37,8 +37,11 @@ class Monitor:
     def measure(self, record: Mapping[str, Any]) -> dict[str, float]:
         """The entries to add to the next record."""
         model, start, end, excess = self._model, self._time, float(record["time"]), self._health["fit_excess"]
-        areas = model.kind.frame.width.reshape(-1, 2).prod(axis=1)
-        planes, noises = zip(*(self._plane(record, d, area) for d, area in enumerate(areas, 1)), strict=True)
+        observed = model.problem.observed
+        areas = model.kind.frame.width.reshape(-1, 2).prod(axis=1)[observed]
+        planes, noises = zip(
+            *(self._plane(record, d + 1, a) for d, a in zip(observed, areas, strict=True)), strict=True
+        )
         squares = np.array([plane.squares for plane in planes])
         signals = np.maximum(squares - noises, _LEAST_SIGNAL * squares + 1e-300)
         if end and DISTANCES in record and (not start or _trial(end) > _trial(start)):

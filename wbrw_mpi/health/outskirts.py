@@ -33,7 +33,8 @@ class Outskirts:
     def measure(self, record: Mapping[str, Any]) -> Stray:
         """For the coordinate whose mean is the least sure."""
         strays = []
-        for d, axis in enumerate(self._problem.x_axes, start=1):
+        for d in (d + 1 for d in self._problem.observed):
+            axis = self._problem.axis(f"x{d}")
             density = record[f"density_x{d}"]
             self._occupied[axis] |= density > max(-_ABOVE_NOISE * density.min(), _FAINT * density.max())
             strays.append(Stray(f"mean_x{d}", *_noise_and_deviation(axis, density)))

@@ -152,8 +152,10 @@ class Diagnosis:
             return 0.0
         if self._first_energy is None:
             self._first_energy = energy
-        squares = [record[f"density_k{d}"] @ k.centres**2 * k.width for d, k in enumerate(problem.k_axes, 1)]
-        kinetic = float(problem.dynamics.kinetic(np.array(squares)).sum())
+        squares = np.full(problem.coordinates, np.nan)  # the observed coordinates stand for all
+        for d in problem.observed:
+            squares[d] = record[f"density_k{d + 1}"] @ (k := problem.k_axes[d]).centres ** 2 * k.width
+        kinetic = float(np.nanmean(problem.dynamics.kinetic(squares))) * problem.coordinates
         self._kinetic = max(self._kinetic, kinetic)
         return (energy - self._first_energy) / (self._kinetic or math.inf)
 

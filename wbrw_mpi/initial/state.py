@@ -9,7 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from wbrw_mpi.initial.binned import BinnedState
-from wbrw_mpi.initial.expansion import expand
+from wbrw_mpi.initial.expansion import Product, expand
+from wbrw_mpi.initial.lobe import Lobe
 from wbrw_mpi.initial.sheared import ShearedState
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.ensemble import canonical
@@ -64,8 +65,7 @@ class InitialState:
         The signs sum to ``proposals / envelope`` on average.
         """
         counts = rng.multinomial(proposals, self._norms / self.envelope)
-        draws = zip(self._terms, counts, strict=True)
-        points = np.vstack([np.hstack([factor.draw(rng, n) for factor in product]) for product, n in draws])
+        points = np.vstack([self._draw(term, rng, count) for term, count in enumerate(counts)])
         if self._positive:
             return self._sheared(points, -1), np.ones(proposals, np.int8)
         ratio = np.empty(proposals)
@@ -74,6 +74,25 @@ class InitialState:
             ratio[start : start + BATCH] = np.divide(wigner, envelope, out=envelope, where=envelope > 0)
         kept = rng.random(proposals) < np.abs(ratio)
         return self._sheared(points[kept], -1), np.sign(ratio[kept]).astype(np.int8)
+
+    def _draw(self, term: int, rng: np.random.Generator, count: int) -> np.ndarray:
+        product, shapes = self._products[term]
+        if shapes is None:
+            return np.hstack([factor.draw(rng, count) for factor in product])
+        normals = (
+            rng.standard_normal((len(product), count, 2)).swapaxes(0, 1).reshape(count, 2 * len(product))
+        )
+        return normals * shapes[1] + shapes[0]
+
+    @cached_property
+    def _products(self) -> list[tuple[Product, np.ndarray | None]]:
+        """With the means and deviations on all axes of those that are lobes alone, which are drawn at once."""
+
+        def shapes(product: Product) -> np.ndarray | None:
+            lobes = [[(f.x, f.k), (f.sigma_x, f.sigma_k)] for f in product if isinstance(f, Lobe)]
+            return np.hstack(lobes) if len(lobes) == len(product) else None
+
+        return [(product, shapes(product)) for product in self._terms]
 
     def wigner(self, points: np.ndarray) -> np.ndarray:
         """W at points (x1, k1, x2, ...)."""

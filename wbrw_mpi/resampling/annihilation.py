@@ -6,7 +6,8 @@ what is left in a cell has one sign.
 
 A pair that cancels takes a dipole with it, and losing the dipoles is a diffusion. So the nearest
 survivors are moved a little, the two signs in opposite directions, until the first moments of
-their neighbourhood are as they were.
+their neighbourhood are as they were. They are also stretched or drawn together until each axis's second
+moment is, or the state would heat.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,9 @@ from wbrw_mpi.resampling.curve import Keyed, copy_particle
 from wbrw_mpi.vector.access import AHEAD, load_row, prefetch, store, store_row
 from wbrw_mpi.vector.jit import Bound, routine
 from wbrw_mpi.vector.lanes import LANES, lane_numbers, spread, where
+from wbrw_mpi.vector.maths import clamp
 
+_MOST_STRETCH = 0.5  # of the survivors' spread, either way
 _TOP = 64  # the level of the boundary after the last particle
 _NEIGHBOURS = 8  # survivors that share a correction: from this many to three times as many
 _MOST = (1 << 28) - 1  # particles in a neighbourhood
@@ -148,20 +151,37 @@ def _neighbourhood(cells: _Cells, first: int, done: int) -> tuple[int, int]:
 @routine
 def _restore_moments(cells: _Cells, alive: np.ndarray, rows: np.ndarray, width: int, start: int,
                      fields: tuple[int, ...], out: np.ndarray) -> None:  # fmt: skip
-    """Write the survivors' fields from ``start`` on, as many as a vector holds."""
+    """Write the survivors' fields from ``start`` on, as many as a vector holds.
+
+    With u measured from their middle, one of sign s moves by s (δ + αu). That adds Σ δ to the first moment,
+    and 2α Σ u² + Σ s (δ + αu)² to the second.
+    """
     first = done = 0
     while first < cells.size:
-        (last, seen), lost = _neighbourhood(cells, first, done), spread(0.0)
+        last, seen = _neighbourhood(cells, first, done)
+        middle = lost = lost_squares = squares = signed = signed_squares = net = spread(0.0)
+        for j in range(done, seen):
+            middle += load_row(rows, alive[j] * width + start, fields) * (1 / (seen - done))
         for i in range(first, last):
             prefetch(rows, (i + AHEAD) * width)
-            gone = np.float32(cells.signs[i] * (1 - cells.survives[i]))
-            lost += load_row(rows, i * width + start, fields) * gone
+            u, sign = load_row(rows, i * width + start, fields) - middle, np.float32(cells.signs[i])
+            kept, gone = np.float32(cells.survives[i]), np.float32(cells.signs[i] * (1 - cells.survives[i]))
+            lost, lost_squares, squares = lost + u * gone, lost_squares + u * u * gone, squares + u * u * kept
+            signed, signed_squares = signed + u * (sign - gone), signed_squares + u * u * (sign - gone)
+            net += sign - gone
         share = 1 / max(seen - done, _NEIGHBOURS)  # a few survivors take only their part
-        push = where(lane_numbers() + start > 0, lost * share, 0.0)  # the first field is the sign
+        shift, inverse = lost * share, 0.5 / (squares + 1e-30)
+        wanted = lost_squares * (share * (seen - done)) - net * shift * shift
+        stretch = clamp(wanted * inverse, -_MOST_STRETCH, _MOST_STRETCH)
+        stretch = (wanted - stretch * (signed * shift * 2.0 + signed_squares * stretch)) * inverse
+        stretch = clamp(stretch, -_MOST_STRETCH, _MOST_STRETCH)
         for j in range(done, seen):
             prefetch(out, (j + AHEAD) * width)
             row, sign = load_row(rows, alive[j] * width + start, fields), np.float32(cells.signs[alive[j]])
-            store_row(out, j * width + start, fields, row + push * sign)
+            moved = row + (shift + stretch * (row - middle)) * sign
+            store_row(
+                out, j * width + start, fields, where(lane_numbers() + start > 0, moved, row)
+            )  # not the sign
         first, done = last, seen
 
 

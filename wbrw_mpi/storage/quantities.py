@@ -26,6 +26,7 @@ HEALTH_NAMES = {
     "purity": "2π ∫ W² of the first coordinate, without the noise",
     "peak": "greatest |W|, in units of its bound 1/π",
 }
+STREAMED_HEALTH = {"classical": "the error that truncated Wigner makes, without its noise"}
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,9 @@ def describe(problem: Problem, name: str) -> Quantity:
         return Quantity("time", problem.unit_names.time)
     if name == "energy":
         return Quantity("energy", problem.unit_names.energy)
+    if name.endswith("_error"):
+        estimate = describe(problem, name.removesuffix("_error"))
+        return replace(estimate, long_name=f"estimated error of {estimate.long_name}")
     if name.endswith("_stderr"):
         estimate = describe(problem, name.removesuffix("_stderr"))
         return replace(estimate, long_name=f"standard error of {estimate.long_name}")

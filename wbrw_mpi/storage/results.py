@@ -11,7 +11,7 @@ import numpy as np
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import files
-from wbrw_mpi.storage.quantities import HEALTH_NAMES, describe
+from wbrw_mpi.storage.quantities import HEALTH_NAMES, STREAMED_HEALTH, describe
 
 if TYPE_CHECKING:
     import xarray
@@ -42,8 +42,8 @@ class Result:
         self.timing = {name: np.asarray(values) for name, values in (timing or {}).items()}
         self.attributes = dict(attributes or {})
         self._arrays = {"time": np.asarray(data["time"])}
-        for d, (x, k) in enumerate(zip(problem.x_axes, problem.k_axes, strict=True), start=1):
-            self._arrays |= {f"x{d}": x.centres, f"k{d}": k.centres}
+        for name in (f"{letter}{d + 1}" for d in problem.observed for letter in "xk"):
+            self._arrays[name] = problem.axis(name).centres
         self._arrays |= {name: np.asarray(data[name]) for name in data if not name.startswith(HEALTH)}
         self.health = {
             name.removeprefix(HEALTH): np.asarray(data[name]) for name in data if name.startswith(HEALTH)
@@ -143,7 +143,7 @@ class Result:
     def _write_health(self, file: h5py.File) -> None:
         if self.health:
             for name, dataset in files.write_arrays(file, HEALTH_GROUP, self.health).items():
-                dataset.attrs.update(long_name=HEALTH_NAMES.get(name, name), units="1")
+                dataset.attrs.update(long_name=(HEALTH_NAMES | STREAMED_HEALTH).get(name, name), units="1")
                 dataset.dims[0].attach_scale(file["time"])
 
 

@@ -57,9 +57,10 @@ def _found(wanted: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 def _on_grid(result: Result, problem: Problem, records: np.ndarray) -> np.ndarray:
-    """``wigner1`` as averages over the problem's bins, by interpolating its integral."""
-    values = result["wigner1"][records]
-    for axis, name in enumerate(("x1", "k1"), start=1):
+    """The first observed W as averages over the problem's bins, by interpolating its integral."""
+    n = problem.observed[0] + 1
+    values = result[f"wigner{n}"][records]
+    for axis, name in enumerate((f"x{n}", f"k{n}"), start=1):
         given, wanted = result.problem.axis(name), problem.axis(name)
         if given != wanted:
             integral = np.insert(np.cumsum(values, axis) * given.width, 0, 0, axis)

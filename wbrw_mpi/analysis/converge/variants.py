@@ -64,7 +64,7 @@ def _losing_axes(result: Result) -> list[str]:
     least = max(_NEGLIGIBLE_LOSS, noise_leaving(result.problem, result["frozen"][-1]))
     axes = [name for name in "xk" if result[f"lost_{name}"].max() > least]
     if not axes and result["mass"][0] < 1 - _NEGLIGIBLE_LOSS:
-        edges = {name: result[f"density_{name}1"][0] for name in "xk"}
+        edges = {name: result[f"density_{name}{result.problem.observed[0] + 1}"][0] for name in "xk"}
         return [max(edges, key=lambda name: edges[name][[0, -1]].max() / edges[name].max())]
     return axes
 
@@ -82,5 +82,6 @@ def _changes(base: Result, model: Model) -> Iterator[tuple[str, Changes]]:
     if widening := widened(base):
         yield "lost", same_blur | widening
     if health["fit"] > _NEGLIGIBLE_FIT * health["error"]:
-        yield "fit", same_blur | model.remedy("fit", health)
-    yield "blur", model.kind.control(health["blur"])
+        yield "fit", same_blur | model.control("fit", health)
+    if sharper := model.control("blur", health):
+        yield "blur", sharper

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from wbrw_mpi.analysis.compare import compare
 from wbrw_mpi.analysis.figures import save, styled
 from wbrw_mpi.analysis.plots import curves, maps, plane
-from wbrw_mpi.analysis.plots.records import spread
+from wbrw_mpi.analysis.plots.records import drawn, spread
 from wbrw_mpi.storage import Result
 
 SNAPSHOTS = 5
@@ -30,8 +30,8 @@ def plot(result: Result, directory: Path, reference: Result | None = None) -> li
 
 def _figures(result: Result, reference: Result | None, times: np.ndarray) -> Iterator[tuple[str, Figure]]:
     results = [result, reference] if reference else [result]
-    for n in range(1, result.problem.coordinates + 1):
-        suffix = str(n) if n > 1 else ""
+    for n in (numbers := drawn(result)):
+        suffix = str(n) if n > numbers[0] else ""
         yield f"wigner{suffix}", maps.wigner(results, n, times)
         marginals = [f"density_x{n}", f"density_k{n}"]
         yield f"marginals{suffix}", curves.profiles(result, reference, marginals, times)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from wbrw_mpi.analysis.compare import ERRORS
 from wbrw_mpi.analysis.figures import curve, label, legend_below, log_if_wide, panels, shades
-from wbrw_mpi.analysis.plots.records import at, axis_label, nearest, occupied, time_text
+from wbrw_mpi.analysis.plots.records import at, axis_label, drawn, nearest, occupied, time_text
 from wbrw_mpi.storage import Result
 
 
@@ -31,7 +31,7 @@ def profiles(result: Result, reference: Result | None, names: Sequence[str], tim
 
 def observables(result: Result, reference: Result | None) -> Figure:
     """Every observable that is one number a time. The coordinates' means share two panels."""
-    numbers = range(1, result.problem.coordinates + 1)
+    numbers = drawn(result)
     own = [name for name in result.problem.observables if result[name].ndim == 1]
     groups = [[f"mean_{axis}{n}" for n in numbers] for axis in "xk"]
     groups += [[name] for name in ("energy", "mass", *own)]

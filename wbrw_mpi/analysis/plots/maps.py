@@ -14,7 +14,7 @@ from PIL import Image
 
 from wbrw_mpi.analysis.figures import label
 from wbrw_mpi.analysis.plots.potential import potential_along
-from wbrw_mpi.analysis.plots.records import at, axis_label, occupied, time_text
+from wbrw_mpi.analysis.plots.records import at, axis_label, drawn, occupied, time_text
 from wbrw_mpi.storage import Result
 
 SOLVERS = {"wbrw": "random walk", "schrodinger": "Schrödinger", "spectral": "spectral"}
@@ -69,7 +69,7 @@ def draw_map(axes: Axes, result: Result, name: str, values: np.ndarray, **style:
 
 def animate(result: Result, times: np.ndarray, path: Path) -> None:
     """Write a GIF of the first coordinates' Wigner functions. Only what moves is drawn again for a frame."""
-    numbers = range(1, min(result.problem.coordinates, ANIMATED_COORDINATES) + 1)
+    numbers = drawn(result)[:ANIMATED_COORDINATES]
     potentials = {n: _potential(result, n, times) for n in numbers}
     strip = any(np.nan_to_num(values).any() for _, values in potentials.values())
     figure = Figure(figsize=(5 * len(numbers) ** 0.75, 4), dpi=110, layout="constrained")

@@ -25,8 +25,7 @@ def potential_over(result: Result, shown: Mapping[int, np.ndarray], time: float)
     with np.errstate(all="ignore"):
         for part in problem.parts:
             strength = part.modulation(t=time) if part.modulation else 1.0
-            for rows, r in zip(part.maps, part.separations(x), strict=True):
-                felt = seen[rows.any(axis=0)]
+            for felt, r in zip(seen[part.support.sites], part.separations(x), strict=True):
                 if felt.all() if problem.potential[part.index].between else felt.any():
                     total += strength * part.unmodulated(r, time)
     return np.where(np.isfinite(total), total, np.nan)

@@ -5,6 +5,8 @@ import numpy as np
 from wbrw_mpi.analysis.figures import label, typeset
 from wbrw_mpi.storage import Result
 
+_MOST_DRAWN = 16  # coordinates: each has two figures, and a curve in a shared panel
+
 HIDDEN_TAIL = 2e-3
 """The weight that a picture may leave out at each end of an axis, before a margin is added."""
 
@@ -56,3 +58,8 @@ def occupied(result: Result, axis: str) -> tuple[float, float]:
     low, high = edges[inside[0]], edges[min(inside[-1] + 2, len(edges) - 1)]
     margin = 0.15 * (high - low)
     return max(edges[0], low - margin), min(edges[-1], high + margin)
+
+
+def drawn(result: Result) -> list[int]:
+    """The numbers of the coordinates that get figures: the first of those that are observed."""
+    return [d + 1 for d in result.problem.observed[:_MOST_DRAWN]]

@@ -1,0 +1,113 @@
+"""The records of a streamed run, from the sums of its kernels."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from wbrw_mpi.densities import derive
+from wbrw_mpi.engine.epoch import Record
+from wbrw_mpi.engine.journal import merged
+from wbrw_mpi.engine.sums import Layout, Sums
+from wbrw_mpi.health.blend import Comparison, blended_numbers
+from wbrw_mpi.health.measured import Gauge, left_by
+from wbrw_mpi.storage.results import HEALTH
+
+_WEIGHTS = ("mass", "lost_x", "lost_k")  # numbers that are the fit's own, and get no error
+_LEAST_SIGNAL = 0.1  # of W's squares: noise beyond three times the signal is not measured
+
+
+class Readings:
+    def __init__(self, layout: Layout, sums: Mapping[str, Sums]) -> None:
+        self._layout, self._sums, self._model, self._problem = (
+            layout,
+            sums,
+            layout.model,
+            layout.model.problem,
+        )
+        self._gauges = [Gauge(layout.model) for _ in self._problem.observed]
+
+    def __iter__(self) -> Iterator[Record]:
+        problem, frozen = self._problem, 0
+        for i, time in enumerate(problem.record_times):
+            reached = [name for name, share in self._model.shares.items() if i < len(share.offer.growth)]
+            numbers, errors = self._numbers(i, reached)
+            densities, health = self._densities(i, reached)
+            particles = self._layout.particles(self._sums["fit" if "fit" in reached else "classical"], i)
+            frozen += particles if i else 0
+            replicas = [
+                {"time": time}
+                | {
+                    name: values[replica :: problem.method.replicas].mean()
+                    for name, values in numbers.items()
+                }
+                | derive(problem, own[: len(self._gauges)])
+                | dict(zip(problem.joints, own[len(self._gauges) :], strict=True))
+                for replica, own in enumerate(densities)
+            ]
+            counts = {"particles": particles, "frozen": frozen} | (
+                {"cancellation_cell": 0.0} if problem.resampling.capped else {}
+            )
+            yield (
+                merged(replicas) | counts | errors | {HEALTH + name: value for name, value in health.items()}
+            )
+
+    def _numbers(self, i: int, reached: list[str]) -> tuple[dict[str, np.ndarray], Record]:
+        """Each number's value in each group, and its error: the noise, and what stands out from it of the bias."""
+        found = {name: self._layout.numbers(self._sums[name], i) for name in reached}
+        names, shares = list(found["classical"]), self._model.shares
+        values = {name: np.array(list(numbers.values())).T for name, numbers in found.items()}
+        own, bias = values["classical"], np.zeros(len(names))
+        if "fit" in reached:
+            own, bias = blended_numbers(own, values["fit"])
+            own[:, : len(_WEIGHTS)] = values["fit"][:, : len(_WEIGHTS)]
+        if "closer" in reached:
+            left = left_by(
+                shares["closer"].offer, shares["fit" if "fit" in reached else "classical"].offer, i
+            )
+            further = blended_numbers(own, values["closer"])[0].mean(axis=0) - own.mean(axis=0)
+            bias = np.hypot(bias, further / max(1 - left, 0.5))
+        errors = np.sqrt(own.var(axis=0, ddof=1) / len(own) + bias**2)
+        stated = {
+            f"{name}_error": error for name, error in zip(names, errors, strict=True) if name not in _WEIGHTS
+        }
+        return dict(zip(names, own.T, strict=True)), {
+            n: e for n, e in stated.items() if n not in self._problem.observables
+        }
+
+    def _densities(self, i: int, reached: list[str]) -> tuple[list[list[np.ndarray]], dict[str, float]]:
+        """Each replica's planes and joint densities, and the health. Of several coordinates the worst counts."""
+        layout, replicas, blends, found = self._layout, self._problem.method.replicas, [], []
+        halves = {name: layout.densities(self._sums[name], i, 2) for name in reached}
+        wholes = {name: layout.densities(self._sums[name], i, replicas) for name in reached}
+        for pair, base in enumerate(halves["classical"]):
+            comparison = (
+                Comparison.of(base, halves["fit"][pair])
+                if "fit" in reached and pair >= len(self._gauges)
+                else None
+            )
+            if pair < len(self._gauges):
+                comparison, bias, classical = self._gauges[pair].measure(
+                    i, {name: halves[name][pair] for name in reached}
+                )
+                two = comparison.blended(base, halves["fit"][pair]) if comparison else base
+                scatter, squares = np.square(two[0] - two[1]).sum() / 4, np.square(two.mean(axis=0)).sum()
+                signal = max(squares - scatter, _LEAST_SIGNAL * squares, 1e-300)
+                found.append(
+                    [np.sqrt(scatter / signal), bias, classical, np.abs(two.mean(axis=0)).max(), signal]
+                )
+            whole = wholes["classical"][pair]
+            blends.append(comparison.blended(whole, wholes["fit"][pair]) if comparison else whole)
+        noises, biases, classicals, peaks, signals = np.array(found).T
+        biases, offer = np.hypot(biases, self._model.budget.survey.step_error if i else 0), self._model.offer
+        health = {
+            "error": np.hypot(noises, biases).max(),
+            "noise": noises.max(),
+            "fit": biases.max(),
+            "classical": classicals.max(),
+            "fit_bound": self._model.bound(i),
+            "births": np.log(offer.growth[min(i, len(offer.growth) - 1)]) / 2,
+            "purity": 2 * np.pi * self._model.kind.frame.width[layout.pairs[0]].prod() * signals[0],
+            "peak": np.pi * peaks.max(),
+        }
+        unused = dict.fromkeys(("blur", "blur_rate", "fit_excess"), 0.0)
+        return [list(own) for own in zip(*blends, strict=True)], health | unused

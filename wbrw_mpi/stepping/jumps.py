@@ -1,0 +1,158 @@
+"""What one channel lacks of being quantum, as jumps that the bath pays for, and births for the rest.
+
+On ρ(r + y/2, r − y/2) the potential and the bath's diffusion act together as −i d − D y², where
+d = [V(r + y/2) − V(r − y/2)] / ħ. The classical force gives −i V′y / ħ of that. The fit gives the rest as
+
+    −D′ y² + Σ_q a_q (exp(iqy) − 1 − iqy),    D′ ≥ 0.
+
+The last term is a force that takes back the jumps' mean, so the mean force is exact. So is the energy, by the
+constraint D′ + Σ a_q q²/2 = D. A positive rate a is a jump of the particle itself, and bears nothing: lopsided
+ones supply both the diffusion and the third cumulant, which is the leading quantum term. A negative rate is a
+birth, and has a price. At each node of r the least of
+
+    Σ_y |ρ(r, y)|² |residual|²  +  price · n(r) · Σ_{a < 0} |a|
+
+is found by non-negative least squares (Lawson and Hanson, Solving Least Squares Problems, 1974).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from wbrw_mpi.stepping.network import Bundle
+from wbrw_mpi.stepping.routines import SIZES, Fits, Lines
+
+NODES = 33
+_ROWS, _BANDS = 40, 96  # values of y: in a fit, and in the search for the coherence length
+_MAGNITUDES = 13  # of the jumps
+_FAINT = 1.5e-3  # of the weight at y = 0: the pilot's noise is about a third of that
+_TAIL = 3e-4  # of the pilot, beyond each end of the nodes
+_ROAMING = 0.1  # children spread beyond the state, and breed there: their share of the price of a birth
+_HEAVY = 1e2  # the constraint's weight, beside the whole of the fit's
+_BUSY = 1e-5  # the price of a free jump in every step: of equal fits, that with fewest is taken
+
+
+class Coherence(NamedTuple):
+    """|ρ(r, y)|² of one channel over some time, which sums to 1, and the density n(r), which does too."""
+
+    nodes: np.ndarray
+    y: np.ndarray
+    weights: np.ndarray
+    density: np.ndarray
+    spread: float  # the deviation of the wavevector along r
+
+    @classmethod
+    def of_pilot(cls, r: np.ndarray, k: np.ndarray, signs: np.ndarray, seen: float) -> Self:
+        """From ``[time, particle]``, NaN where it has left. An observer ``seen`` y only up to about so much.
+
+        ρ is the particles' sum of exp(iky), and the square of that has their count for its noise.
+        """
+        low, high = np.nanquantile(r, [_TAIL, 1 - _TAIL])
+        nodes, spread = np.linspace(low, high, NODES), float(np.sqrt(np.nanvar(k, axis=1).mean()))
+        node = np.nan_to_num(np.rint((r - low) / (nodes[1] - low)), nan=-1).astype(int)
+        inside = (node >= 0) & (node < NODES)
+        cells = (node + NODES * np.arange(len(r))[:, None])[inside]
+        order = np.argsort(cells, kind="stable")
+        filled, firsts, counts = np.unique(cells[order], return_index=True, return_counts=True)
+        k, signs = k[inside][order].astype(np.float32), np.broadcast_to(signs, r.shape)[inside][order]
+
+        def squares(y: np.ndarray) -> np.ndarray:
+            phases, found = np.outer(y.astype(np.float32), k), np.zeros((len(y), len(r) * NODES))
+            sums = (np.add.reduceat(wave(phases) * signs, firsts, axis=1) for wave in (np.cos, np.sin))
+            found[:, filled] = sum(np.square(one, dtype=float) for one in sums) - counts
+            return found.reshape(len(y), -1, NODES).sum(axis=1).T * np.exp(-((y / seen) ** 2) / 2)
+
+        longest = min(high - low, 4 * seen, 0.5 * _BANDS / spread)
+        profile = squares(bands := np.arange(_BANDS) * longest / _BANDS).sum(axis=0)
+        reach = bands[np.flatnonzero(profile > _FAINT * profile[0])[-1]] + bands[1]
+        found = squares(y := (np.arange(_ROWS) + 0.5) * reach / _ROWS)
+        pooled = np.outer(found[:, 0].clip(0), found.sum(axis=0).clip(0)) / found[:, 0].clip(0).sum()
+        weights = (found.clip(0, 4 * pooled) + pooled) / 2  # a node's own is noisy, and the others steady it
+        density = np.bincount(node[inside], minlength=NODES) / inside.sum()
+        return cls(nodes, y, weights / weights.sum(), density, spread)
+
+
+class Fit(NamedTuple):
+    nodes: np.ndarray
+    sizes: np.ndarray  # rising
+    rates: np.ndarray  # [node, size], signed
+    diffusion: float  # D
+    error: float  # the rate at which the relative error of the channel's reduced state can grow
+
+
+class Design:
+    """One channel's least squares in one period, for any price. It may use so much ``diffusion``."""
+
+    def __init__(self, bundle: Bundle, coherence: Coherence, diffusion: float, hbar: float) -> None:
+        self._coherence, self._diffusion, (r, y) = coherence, diffusion, coherence[:2]
+        rise = (bundle.value(r[:, None] + y / 2) - bundle.value(r[:, None] - y / 2)) / hbar
+        self._quantum = np.nan_to_num(np.outer(bundle.slope(r, hbar), y) - rise, posinf=0, neginf=0)
+        longest = min(max(14 / y[-1], 4 * coherence.spread), 2 / (y[1] - y[0]))
+        magnitudes = np.geomspace(1 / y[-1], longest, _MAGNITUDES)
+        self._sizes = q = np.concatenate([-magnitudes[::-1], magnitudes])
+        phases = np.outer(y, q)
+        self._basis = np.vstack([np.cos(phases) - 1 + phases**2 / 2, np.sin(phases) - phases])  # D′ put in
+        self.classical = self._fit(np.zeros((len(r), len(q))))
+
+    def _fit(self, rates: np.ndarray) -> Fit:
+        real, imaginary = np.split(np.einsum("nq,yq->ny", rates, self._basis), 2, axis=1)
+        error = np.sqrt((self._coherence.weights * (real**2 + (imaginary - self._quantum) ** 2)).sum())
+        return Fit(self._coherence.nodes, self._sizes, rates, self._diffusion, float(error))
+
+    def solve(self, price: float, most_rate: float) -> Fit:
+        """``price`` is in squares of the error's rate, for each unit of the births' rate; it may be infinite.
+
+        Events come at ``most_rate`` at most.
+        """
+        from scipy.optimize import nnls
+
+        coherence, q, scale = self._coherence, self._sizes, self.classical.error
+        rates, signs = np.zeros_like(self.classical.rates), np.repeat([1, -1][: 1 + (price < np.inf)], len(q))
+        if not scale or (price == np.inf and not self._diffusion):
+            return self.classical
+        columns = np.tile(self._basis, len(signs) // len(q)) * signs
+        energy = (
+            np.append(np.resize(q**2 / 2, len(signs)) * signs, 1) * coherence.y[-1] ** 2
+        )  # the last is D′
+        for node in np.flatnonzero(coherence.weights.sum(axis=1)):
+            whole = coherence.weights[node].sum()
+            roots = np.tile(np.sqrt(coherence.weights[node] / whole), 2)
+            cost = min(price, 1e300) * (coherence.density[node] + _ROAMING / NODES) / whole
+            # A price that is linear in the rates is the square of a far target, but for a constant.
+            far = _HEAVY * scale
+            prices = np.append(np.where(signs < 0, cost, _BUSY * scale**2 / most_rate), 0) / (2 * far)
+            matrix = np.vstack([np.pad(columns * roots[:, None], ((0, 0), (0, 1))), _HEAVY * energy, prices])
+            target = np.append(
+                np.pad(self._quantum[node], (_ROWS, 0)) * roots,
+                [_HEAVY * self._diffusion * coherence.y[-1] ** 2, -far],
+            )
+            found = nnls(matrix, target, maxiter=40 * len(signs))[0][:-1] * signs
+            rates[node] = found.reshape(-1, len(q)).sum(axis=0)
+        events = np.maximum(rates.clip(0).sum(axis=1), -rates.clip(None, 0).sum(axis=1))
+        return self._fit(rates * np.minimum(most_rate / (events + 1e-300), 1)[:, None])
+
+
+def tabulate(lines: Lines, period: np.ndarray, table: np.ndarray, fits: Sequence[Fit], step: float) -> Fits:
+    """For steps of this length. A classical node guards each end."""
+    kicks, shares = np.zeros((len(fits), NODES + 2, 3)), np.ones((len(fits), NODES + 2, 2, SIZES))
+    births, sizes, places = np.zeros(kicks.shape[:2]), np.zeros((len(fits), SIZES)), np.zeros((len(fits), 2))
+    for i, fit in enumerate(fits):
+        middle, spacing = len(fit.sizes) // 2, fit.nodes[1] - fit.nodes[0]
+        q, chances = (
+            np.insert(fit.sizes, middle, 0),
+            np.insert(np.pad(fit.rates, ((1, 1), (0, 0))), middle, 0, 1) * step,
+        )
+        by_sign = np.stack([chances.clip(0), -chances.clip(None, 0)], axis=1)
+        events, mean = by_sign.sum(axis=2).max(axis=1), (chances * q).sum(axis=1)
+        variance = 2 * fit.diffusion * step - (chances * q**2).sum(axis=1)
+        kicks[i], births[i] = (
+            np.column_stack([-mean, variance.clip(0), events]),
+            by_sign[:, 1].sum(axis=1) / (events + 1e-300),
+        )
+        by_sign[:, 0, middle] = events - by_sign[:, 0].sum(axis=1)  # a positive child that does not jump
+        shares[i, :, :, : len(q)] = np.cumsum(by_sign, axis=2) / (by_sign.sum(axis=2, keepdims=True) + 1e-300)
+        sizes[i, : len(q)], places[i] = q, (fit.nodes[0] - spacing, 1 / spacing)
+    kicks = np.stack([kicks, np.diff(kicks, axis=1, append=kicks[:, -1:])], axis=-1)
+    singles = [np.asarray(one, np.float32) for one in (places, kicks, births, shares, sizes)]
+    return Fits(lines, period.astype(np.int64), table.astype(np.int64), NODES + 2, *singles)

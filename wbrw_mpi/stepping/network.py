@@ -1,0 +1,187 @@
+"""The dynamics as a sparse network: coordinates with their baths, and lines that couple a few of them.
+
+A spring or a uniform force is a line like any other, whose potential is a polynomial.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from wbrw_mpi.fitting.profile import Potential
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.parts import Part, Support
+from wbrw_mpi.stepping.routines import DICE_DEVIATION, DICE_MEAN, Cubics, Lines
+from wbrw_mpi.tabulation import modulation
+from wbrw_mpi.tabulation.channels import Channels
+from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.walk.queues import AXES
+
+REACH = 3.0
+"""Times the grid's half range. A coordinate that is not observed may go so far; beyond, forces stay level."""
+
+_NODES = 4096  # of a table
+
+
+def can_step(problem: Problem) -> bool:
+    """Whether the network can hold these dynamics."""
+    return not problem.magnetic and all(part.shape in ("linear", "line") for part in problem.parts)
+
+
+class Bundle(NamedTuple):
+    """Lines that share one potential. Their centres are for x as particles hold it."""
+
+    part: Part
+    support: Support
+    centres: np.ndarray
+    span: tuple[float, float]
+    polynomial: Polynomial | None  # V
+    profile: Potential | None  # if it is no polynomial
+
+    def only(self, lines: Sequence[int] | np.ndarray) -> "Bundle":
+        return self._replace(
+            support=self.support._replace(sites=self.support.sites[lines]), centres=self.centres[lines]
+        )
+
+    def along(self, z: np.ndarray) -> np.ndarray:
+        """``[line, particle]``: Σ factor · z, from ``z[coordinate, particle]``."""
+        return np.einsum("s,msp->mp", self.support.factors[0], z[self.support.sites])
+
+    def value(self, r: np.ndarray) -> np.ndarray:
+        return self.polynomial(r) if self.polynomial else self.part.value(r.clip(*self.span)[..., None])
+
+    def slope(self, r: np.ndarray, hbar: float) -> np.ndarray:
+        """V′ / ħ. A jump in V is rounded off, over much less than the grid can show."""
+        if self.profile:
+            return self.profile.slope(1 / (4 * self.profile.longest), r)
+        assert self.polynomial is not None
+        return self.polynomial.deriv()(r) / hbar
+
+
+class Network:
+    def __init__(self, problem: Problem, frame: Frame) -> None:
+        self.problem, self.frame = problem, frame
+        self.bundles = [bundle for part in problem.parts for bundle in self._bundles(part)]
+        self.channels = [bundle for bundle in self.bundles if not bundle.part.linear]
+
+    def _bundles(self, part: Part) -> Iterator[Bundle]:
+        frame, forces = self.frame, np.zeros(part.dimension) + (part.force or 0.0)
+        for component, unit in enumerate(np.eye(part.dimension)):
+            support, coefficients = part.support.turned(unit[None]), part.coefficients
+            if part.linear:
+                constant = 0 if component else float(part.value(0 * unit))
+                coefficients = constant, -forces[component], part.stiffness / 2
+            centres = part.centres[:, component] - support.of(frame.origin[::2])[:, 0]
+            halves = support.reach(frame.upper[::2])[:, 0] * (REACH if coefficients else 1 + Channels.MARGIN)
+            span = float((-centres - halves).min()), float((halves - centres).max())
+            longest = float((frame.upper - frame.lower)[1::2][support.sites].max())
+            profile = None if coefficients else Potential(part, 1, span, longest, self.problem)
+            yield Bundle(
+                part, support, centres, span, Polynomial(coefficients) if coefficients else None, profile
+            )
+
+    def potential(self) -> Lines:
+        """V at the times of the records."""
+        times = self.problem.record_times
+        strengths = [b.part.modulation(t=times) + 0 * times for b in self.bundles if b.part.modulation]
+        return _lines(self.bundles, [b.polynomial or b.value(_nodes(b)) for b in self.bundles], strengths)
+
+    def kicks(self, bundles: Sequence[Bundle], start: float, step: float, steps: int) -> Lines:
+        """The change of k in each of these steps."""
+        hbar, edges, strengths = self.problem.hbar, np.arange(steps + 1) / steps, []
+        for formula in (bundle.part.modulation for bundle in bundles if bundle.part.modulation):
+            (means,) = modulation.tabulate([formula], start, step * steps)
+            integral = np.interp(edges, np.linspace(0, 1, len(means) + 1), np.append(0, np.cumsum(means)))
+            strengths.append(np.diff(integral) * steps / len(means))
+        slopes = [b.polynomial.deriv() / hbar if b.polynomial else b.slope(_nodes(b), hbar) for b in bundles]
+        return _lines(bundles, [-step * slope for slope in slopes], strengths)
+
+    def diffusion(self) -> np.ndarray:
+        """D along each coordinate's k, damping's included."""
+        dynamics = self.problem.dynamics
+        return dynamics.diffusion + dynamics.damping * dynamics.variances[1] / 2
+
+    def steps(self, start: float, step: float, steps: int, noise: np.ndarray) -> tuple[Cubics, Lines]:
+        """All that is classical. ``noise`` is D along each k, less what the fits supply; NaN for no noise."""
+        n, others = self.problem.coordinates, []
+        own, rows, pulls = np.zeros((n, 5)), [np.zeros((0, 2), int)], [np.zeros((0, 9))]
+        own[:, 0] = REACH * self.frame.upper[::2]
+        for bundle in self.bundles:
+            (sites, (factors,), _), v = bundle.support, bundle.polynomial
+            if bundle.part.modulation or v is None or v.degree() > 4 or len(factors) > 2:
+                others.append(bundle)
+                continue
+            kick = v.deriv() * (-step / self.problem.hbar)
+            if len(factors) == 2:
+                rows.append(AXES + 2 * sites)
+                pulls.append(
+                    np.array([[*factors, centre, *bundle.span, *_cubic(kick)] for centre in bundle.centres])
+                )
+                continue
+            for centre in np.unique(bundle.centres):
+                own[sites[bundle.centres == centre, 0], 1:] += factors[0] * _cubic(
+                    kick(Polynomial([-centre, factors[0]]))
+                )
+        flights = [
+            self._flight(share * step, kicks * step, noise) for share, kicks in ((0.5, 0), (1, 1), (0.5, 1))
+        ]
+        flat = np.append(flights, 0).astype(np.float32)  # routines read the numbers in fours
+        bonds = np.concatenate(rows)
+        cubics = Cubics(
+            n, own.astype(np.float32), flat, len(bonds), bonds, np.concatenate(pulls, dtype=np.float32)
+        )
+        return cubics, self.kicks(others, start, step, steps)
+
+    def _flight(self, time: float, kicked: float, noise: np.ndarray) -> np.ndarray:
+        """The noise of a kick that lasts so long, and then the exact flight with its noise in x."""
+        dynamics = self.problem.dynamics
+        xx, rubbed = np.exp(-dynamics.damping * time / 2), dynamics.friction * time + 1e-300
+        in_x = np.nan_to_num(np.sqrt(dynamics.variances[0] * (1 - xx**2)) + 0 * noise) / DICE_DEVIATION
+        in_k = np.nan_to_num(np.sqrt(2 * noise * kicked)) / DICE_DEVIATION
+        xk = dynamics.speeds * time * xx * -np.expm1(-rubbed) / rubbed
+        x1 = (1 - xx) * (dynamics.centre - self.frame.origin[::2]) - DICE_MEAN * in_x
+        return np.column_stack([xx, xk, x1, xx * np.exp(-rubbed), -DICE_MEAN * in_k, in_x, in_k])
+
+
+def _nodes(bundle: Bundle) -> np.ndarray:
+    return np.linspace(*bundle.span, _NODES)
+
+
+def _cubic(polynomial: Polynomial) -> np.ndarray:
+    return np.pad(polynomial.coef, (0, 4))[3::-1]
+
+
+def _lines(bundles: Sequence[Bundle], shapes: Sequence[Polynomial | np.ndarray], strengths: list) -> Lines:
+    def joined(arrays: list, dtype: type) -> np.ndarray:
+        return np.concatenate([np.zeros(0), *map(np.ravel, arrays)]).astype(dtype)
+
+    def starts(lengths: list) -> np.ndarray:
+        return np.append(0, np.cumsum(joined(lengths, np.int64)))
+
+    values, ends, counts = [], [], [len(bundle.centres) for bundle in bundles]
+    for bundle, shape in zip(bundles, shapes, strict=True):
+        tabled = isinstance(shape, np.ndarray)
+        values.append(
+            np.nan_to_num([shape, np.diff(shape, append=shape[-1])]).T
+            if isinstance(shape, np.ndarray)
+            else shape.coef[::-1]
+        )
+        ends.append([*bundle.span, (_NODES - 1) / np.ptp(bundle.span) if tabled else 0])
+    modulated = np.array([bool(bundle.part.modulation) for bundle in bundles], bool)
+    return Lines(
+        number=sum(counts),
+        first=starts([[bundle.support.sites.shape[1]] * len(bundle.centres) for bundle in bundles]),
+        rows=joined([AXES + 2 * bundle.support.sites for bundle in bundles], np.int64),
+        factors=joined(
+            [np.tile(bundle.support.factors, len(bundle.centres)) for bundle in bundles], np.float32
+        ),
+        centres=joined([bundle.centres for bundle in bundles], np.float32),
+        shape=np.repeat(np.arange(len(bundles)), counts),
+        ends=joined(ends, np.float32),
+        start=starts([np.size(shape) for shape in values]),
+        values=joined(values, np.float32),
+        curve=np.where(modulated, np.cumsum(modulated) - 1, -1).astype(np.int64),
+        times=len(strengths[0]) if strengths else 0,
+        strengths=joined(strengths, np.float32),
+    )
