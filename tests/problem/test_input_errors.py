@@ -165,7 +165,7 @@ BEYOND_LIMITS = {
     "expands": ALIASES,
     "100,000 values": "[" + "0," * 200_000 + "]",
     "permutation": FERMIONS,
-    "4000 characters": TEXT.replace("width: 1", "width: 1\n    modulation: " + "t+" * 3000 + "t"),
+    "8000 characters": TEXT.replace("width: 1", "width: 1\n    modulation: " + "t+" * 5000 + "t"),
     "operations deep": TEXT.replace("width: 1", "width: 1\n    modulation: " + "t+" * 1000 + "t"),
     "not a text file": "PK\3\4\0\0 and the rest of a workbook",
 }

@@ -1,5 +1,6 @@
 """A formula's parts sum to the formula, and each is of the simplest shape."""
 
+import itertools
 from collections import Counter
 
 import numpy as np
@@ -26,6 +27,11 @@ def system(term, count=1, dimension=1):
 CHAIN = " + ".join(f"0.1*x{n}^4 + (x{n} - x{n % 10 + 1})^2" for n in range(1, 11))
 
 
+def whole_polynomial(count, degree):
+    monomials = itertools.combinations_with_replacement([f"x{n + 1}" for n in range(count)], degree)
+    return " + ".join(f"{np.sin(n + 1) / 100:.5f}*{'*'.join(names)}" for n, names in enumerate(monomials))
+
+
 @pytest.mark.parametrize(
     ("value", "count", "dimension", "shapes"),
     [
@@ -48,6 +54,8 @@ CHAIN = " + ".join(f"0.1*x{n}^4 + (x{n} - x{n % 10 + 1})^2" for n in range(1, 11
         ("exp(-(x1 - x3)^2 - (x2 - x4)^2 / 2)", 2, 2, {"general": 1}),
         ("sin(x1) * (cos(x2) + cos(x3) + cos(x4))", 4, 1, {"general": 3}),
         (CHAIN, 10, 1, {"line": 10}),
+        (whole_polynomial(3, 4), 3, 1, {"line": 19}),
+        (whole_polynomial(4, 4), 4, 1, {"line": 52}),
     ],
 )
 def test_the_parts_sum_to_the_formula(value, count, dimension, shapes):

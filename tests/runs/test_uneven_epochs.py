@@ -49,7 +49,9 @@ def test_a_pulse_long_after_the_start_is_met_too():
     assert model.schedule.after(quiet.end).duration < 0.005
 
 
-@pytest.mark.parametrize("changes", [{"resampling.every": 0.5}, {"potential.0.modulation": "1 + 0.3*sin(t)"}])
+@pytest.mark.parametrize(
+    "changes", [{"resampling.every": 0.01}, {"potential.0.modulation": "1 + 0.3*sin(t)"}]
+)
 def test_a_given_epoch_and_a_mild_modulation_keep_all_epochs_alike(changes):
     model = assess(kicked(**changes)).model
     assert {one.duration for one in epochs(model)} == {model.problem.epoch}

@@ -1,13 +1,14 @@
 """The work of a run, counted from its settings in the amounts that `tuning.PRICES` puts a price on."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 
 from wbrw_mpi.kinds import Kind
 from wbrw_mpi.walk.kernel import Kernel
 from wbrw_mpi.walk.schedule import Stretch
 
 _SCHEMES = {"sp2": 2.5, "wp": 1.3}  # a particle's cost beside sp1's: `python -m benchmarks schemes`
+_BY_BIRTH, _BY_BINS = 0.35, 0.5  # bounds on ∫|W|: what a fitted birth adds, and of √(2π / a bin's area)
 SERIAL = ("runs", "fits", "surveys", "walks", "modulations")
 """The amounts that take as long on any number of cores."""
 
@@ -20,7 +21,8 @@ def multiplied(births: float) -> float:
 def amounts(kind: Kind, kernel: Kernel, stretches: list[Stretch]) -> dict[str, float]:
     """Those of the whole run."""
     problem, births = kind.problem, 0.0
-    total: Counter = Counter(runs=1, fits=len(kernel.forces))
+    fits = sum(kernel.fits(one.start, one.duration) for one in stretches) / len(stretches)
+    total = defaultdict(float, runs=1.0, fits=fits)
     for start, duration, rate, walks in stretches:
         length, duration = walks * duration, min(duration, problem.time.end)
         if problem.records > problem.epochs:  # a record within an epoch is half a walk, on average
@@ -37,6 +39,7 @@ def amounts(kind: Kind, kernel: Kernel, stretches: list[Stretch]) -> dict[str, f
 def _walk(kind: Kind, kernel: Kernel, start: float, duration: float, rate: float, births: float) -> dict:
     problem, linear, growth = kind.problem, kernel.flight.linear, multiplied(rate * duration)
     roots = kind.roots(growth, problem.method.samples * multiplied(max(births - rate * duration, 0)))
+    roots *= _fringed(kind, kernel, start + min(duration, problem.time.end - start) / 2, births)
     events, steps = kernel.events_and_steps(start, duration)
     flights = roots * (growth + events * ((growth - 1) / math.log(growth) if growth > 1 else 1))
     hops = 0.0
@@ -49,3 +52,11 @@ def _walk(kind: Kind, kernel: Kernel, start: float, duration: float, rate: float
         "hops": flights * hops * problem.coordinates,
         "kicks": flights * (hops or 4 * steps) * sum(kernel.forces),  # a symplectic step has four
     }
+
+
+def _fringed(kind: Kind, kernel: Kernel, time: float, births: float) -> float:
+    """∫|W|, which no resampling lowers. A pure state that is spread over n minimal packets has about √n."""
+    if not (kind.problem.resampling.cancels and kind.uses_grid):
+        return 1.0
+    resolved = _BY_BINS * math.sqrt(2 * math.pi / kind.frame.width.prod())
+    return max(min(math.sqrt(kernel.spread(time)), 1 + _BY_BIRTH * births, resolved), 1.0)

@@ -83,7 +83,7 @@ class Model:
     ) -> dict:
         """The births, the blur and the fit's error at ``end``, from those ``before`` at ``start``.
 
-        ``excess`` is how much faster than foreseen the kernel now errs. A forecast gives its own count of ``epochs``.
+        ``excess`` is how much faster than foreseen the kernel now errs. A forecast gives the ``epochs``.
         """
         problem, kind, (births, bound, likely) = self.problem, self.kind, self.kernel.accrued(start, end)
         epochs, cell = (

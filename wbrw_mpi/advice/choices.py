@@ -4,9 +4,12 @@ Neither may depend on ``time.end``, as a run can be extended. They are judged ov
 instead: about the time in which the state could cross the grid.
 """
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from wbrw_mpi.accuracy.streamed import StreamedModel
 from wbrw_mpi.errors import InputError
@@ -15,6 +18,7 @@ from wbrw_mpi.fitting.pilot import crossing_time
 from wbrw_mpi.kinds import Kind
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.stepping.network import can_step
+from wbrw_mpi.tabulation.channels import Channels
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.placement import divide
 from wbrw_mpi.walk.exact import ExactKernel
@@ -86,20 +90,42 @@ def choose_kernel(problem: Problem, frame: Frame) -> Kernel:
             return FittedKernel(problem, frame)
         if kernel == "classical" and own + general:
             return ClassicalKernel(problem, frame)
+        fitted = functools.cache(lambda: FittedKernel(problem, frame))
+        if (
+            kernel is None
+            and can_fit
+            and not general
+            and _plainly_better(fitted, problem, Channels(frame, own))
+        ):
+            return fitted()
         exact = ExactKernel(problem, frame)
     except InputError as error:
         raise problem.refusal(error.key or "grid", error.message, error.remedy or "") from None
-    return (_better_fit(exact, frame) if kernel is None and can_fit and own else None) or exact
+    return (_better_fit(fitted, exact, frame) if kernel is None and can_fit and own else None) or exact
 
 
-def _better_fit(exact: ExactKernel, frame: Frame) -> FittedKernel | None:
+def _plainly_better(fitted: Callable[[], FittedKernel], problem: Problem, channels: Channels) -> bool:
+    """Whether `_better_fit` holds even at the least rate that the exact kernel can have, with no spectrum.
+
+    The waves of a polynomial must add up to half its range, and far from it |sin| has the mean 2/π.
+    """
+    least = 0.0
+    for t, part in enumerate(channels.terms):
+        if part.coefficients and not part.modulation:
+            values = polyval(np.linspace(*channels.span(t, 0)), part.coefficients)
+            least += len(part.centres) * float(np.ptp(values)) / (np.pi * problem.hbar)
+    if not least or least * (ahead := crossing_time(problem, channels.frame)) < _FEW_BIRTHS:
+        return False
+    return all(_GAIN * births <= least for _, births in fitted().birth_rates(ahead))
+
+
+def _better_fit(fit: Callable[[], FittedKernel], exact: ExactKernel, frame: Frame) -> FittedKernel | None:
     """A fit that cuts the births by the gain, even when it needs the most."""
     ahead = crossing_time(exact.problem, frame)
     rate = exact.birth_rate(0, ahead)
     if rate * ahead < _FEW_BIRTHS or _GAIN * (rate - exact.channels_birth_rate(0, ahead)) > rate:
         return None
-    fitted = FittedKernel(exact.problem, frame)
-    start = 0.0
+    fitted, start = fit(), 0.0
     for length, births in fitted.birth_rates(ahead):
         if _GAIN * births > exact.birth_profile(start, length).mean():
             return None

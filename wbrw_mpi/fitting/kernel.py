@@ -14,6 +14,7 @@ from wbrw_mpi.fitting.ghosts import ghosts
 from wbrw_mpi.fitting.pilot import TYPICAL, Period, Pilot
 from wbrw_mpi.fitting.profile import Potential
 from wbrw_mpi.fitting.tables import tabulate_forces, tabulate_jumps
+from wbrw_mpi.fitting.weak import force_error
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.changes import Changes
 from wbrw_mpi.tabulation.frame import Frame
@@ -26,6 +27,10 @@ from wbrw_mpi.walk.births.fitted import thin_fitted
 from wbrw_mpi.walk.kernel import Kernel, Rules
 
 _TOLERANCE = 0.02  # by default: it leaves an error of a few percent after some vibrations
+_FEW_CHANNELS = 12  # up to so many, all are fitted, as a fitted force errs less than −∇V
+_WEAK_FIT = 0.03  # the cost of judging a channel that needs no fit, beside that of fitting it
+_PILOT_STEPS = 1e4  # under one force, with the trials of their length, that cost as much as a fit
+_GLIMPSES = 4  # of each particle in a period, to judge a weak channel by
 _TABLE_KICK = 8  # the cost of a general part's force, which is interpolated in several directions
 _ABOVE_NOISE = 3  # times the most negative density, which can only be noise
 _NEIGHBOURS = 17  # cells that are summed, to tell a faint density from noise
@@ -98,6 +103,18 @@ class FittedKernel(Kernel):
         rate = max(self.majorants(start, duration)[0].sum(), self.birth_rate(start, duration))
         return duration * rate, math.ceil(duration / self._step(start, duration))
 
+    def fits(self, start: float, duration: float) -> float:
+        envelopes = self.during(start, duration).envelopes
+        flown = self.pilot.steps * sum(self.forces) / _PILOT_STEPS
+        return flown + len(self.general) + sum(1 if envelope else _WEAK_FIT for envelope in envelopes)
+
+    def spread(self, time: float) -> float:
+        if self.problem.coordinates > 1 or self.problem.dynamics.is_open:
+            return 1.0
+        frame, places = self.channels.frame, self.pilot.period(self.pilot.index(time)).places[:, :, :TYPICAL]
+        places = places.clip(frame.lower[:, None], frame.upper[:, None])
+        return float(np.mean([2 * np.sqrt(abs(np.linalg.det(np.cov(one)))) for one in places]))
+
     def _step(self, start: float, duration: float) -> float:
         """Between pulses it is longer than its period's, as its error goes as the force times its square."""
         step, formulas = (
@@ -137,6 +154,10 @@ class FittedKernel(Kernel):
                 spacing, cells = (high - low) / len(weights), np.arange(len(weights))
                 cells = cells[max(filled[0] - 2, 0) : filled[-1] + 3]
                 foreseen, n = fitted.envelopes[m], weights[cells] / spacing
+                if not foreseen and (coefficients := self.channels.terms[t].coefficients):
+                    r = low + (cells + 0.5) * spacing
+                    rates[m] = force_error(coefficients, r[:, None], r, np.outer(n, n)) / self.problem.hbar
+                    continue
                 shape = foreseen[2:] if foreseen else (spacing, np.linspace(-1, 1, 24))
                 envelope = Envelope(low + (cells + 0.5) * spacing, np.outer(n, n), *shape)
                 rates[m] = fit.error_for(self.potentials[t], envelope, fit.error or fitted.allowed[m])
@@ -184,13 +205,32 @@ class FittedKernel(Kernel):
         whole = Period(periods[0].start, periods[-1].end, times, places, step)
         strengths = np.maximum(self.mean_strengths(*whole.span), 1e-30)
         allowed = self.tolerance * len(periods) / whole.span[1] / strengths
-        envelopes = [self._envelope(m, whole) for m in range(len(self.channels))]
-        fits = [self._fit(m, envelope, allowed[m]) for m, envelope in enumerate(envelopes)]
-        forces = tabulate_forces(self.channels, fits)
-        if self.bears:
+        weak = self._weak_fits(whole, allowed)
+        envelopes = [None if m in weak else self._envelope(m, whole) for m in range(len(self.channels))]
+        fits = [weak.get(m) or self._fit(m, envelope, allowed[m]) for m, envelope in enumerate(envelopes)]
+        all_weak = bool(weak) and len(weak) == len(fits)
+        forces = self._classical_forces if all_weak else tabulate_forces(self.channels, fits)
+        if self.bears and not all_weak:
             step = self.pilot.longest_step(whole, functools.partial(self._motion, forces, None))
         majorants, jumps = tabulate_jumps(fits) if fits else (np.zeros(0), None)
         return Fitted(fits, envelopes, allowed, forces, step, majorants, jumps)
+
+    def _weak_fits(self, period: Period, allowed: np.ndarray) -> dict[int, Fit]:
+        """Of many channels, the polynomials in which the force alone will do."""
+        channels, fits = self.channels, {}
+        if len(channels) <= _FEW_CHANNELS:
+            return {}
+        # Each particle is seen at a few of the times, with its neighbour.
+        x, times = period.places[:, ::2].transpose(1, 0, 2), np.arange(2 * TYPICAL) // 2
+        x = x[:, (times + 7 * np.arange(_GLIMPSES)[:, None]) % len(period.times), np.arange(2 * TYPICAL)]
+        for m, t in enumerate(channels.term):
+            if coefficients := channels.terms[t].coefficients:
+                r = np.einsum("c,ctp->tp", channels.coupling[m], x) - channels.centre[m]
+                r = r.clip(*channels.span(t, 0))
+                error = force_error(coefficients, r[:, ::2], r[:, 1::2], self.pilot.weights[::2])
+                if (error := error / self.problem.hbar) <= allowed[m] or not self.bears:
+                    fits[m] = self._classical[m]._replace(error=error)
+        return fits
 
     def _fit(self, m: int, envelope: Envelope | None, allowed: float) -> Fit:
         potential = self.potentials[self.channels.term[m]]

@@ -4,15 +4,18 @@ They depend on the physics alone: not on the seed, the samples or ``time.end``. 
 *periods*, each half as long as all those before it, and the pilot is seen at many times in each.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from wbrw_mpi.fitting.escape import Escapes, without
 from wbrw_mpi.initial import InitialState
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.tabulation.frame import Frame
+from wbrw_mpi.tabulation.modulation import tabulate
 from wbrw_mpi.vector.jit import Bound, Stage
 from wbrw_mpi.walk.life import NEVER
 from wbrw_mpi.walk.queues import AXES, BATCH, KEY, LIFE, new_work
@@ -28,6 +31,8 @@ _PERIODS_AHEAD = 12  # that estimates look at, which reach 86 times as far as th
 _SNAPSHOTS = 24  # in a period, at uneven times, lest they fall in step with a vibration
 _HOT_SHARE, _HOT_KICK = 0.02, 1.2  # the tails' weight, and their extra spread
 _MOST_STEPS = 2048  # in the first period's length
+_PULSED = 4  # times its mean size: such a modulation needs steps that the rest of its period would not show
+_KEYS_AT_ONCE = 1024  # the order in which keys are drawn is part of every fit with an environment
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -75,6 +80,10 @@ class Pilot:
         self._now = _with_tails(_initial(problem, frame, self._rng), self._rng)
         self.weights = np.repeat([1 - _HOT_SHARE, _HOT_SHARE], TYPICAL) / TYPICAL
         self._periods: list[Period] = []
+        self._escaped: list[np.ndarray] = []  # in each period
+        self.period = functools.cache(self._period)
+        self._escapes = Escapes(problem, frame, self._now)
+        self._modulations = [part.modulation for part in problem.parts if part.modulation and not part.linear]
 
         deviations = self._now[:, :TYPICAL].std(axis=1)
         instant = 1e-3 * float((deviations[::2] / deviations[1::2] / problem.dynamics.speeds).min())
@@ -86,10 +95,23 @@ class Pilot:
         """Of the period that holds this time."""
         return 0 if time < self.first else 1 + int(math.log(time / self.first, _GROWTH))
 
-    def period(self, index: int) -> Period:
+    def _period(self, index: int) -> Period:
+        """Once particles begin to escape, those that will by the next period's end are left out."""
+        period = self._flown(index)
+        if not np.any(self._escaped[: index + 1]):
+            return period
+        self._flown(index + 1)
+        return period._replace(places=without(period.places, self._escaped[index] | self._escaped[index + 1]))
+
+    def _flown(self, index: int) -> Period:
         while len(self._periods) <= index:
             self._periods.append(self._next_period())
         return self._periods[index]
+
+    @property
+    def steps(self) -> float:
+        """Those that a particle has been flown so far."""
+        return sum(period.span[1] / period.step for period in self._periods)
 
     def until(self, end: float, start: float = 0.0) -> Iterator[tuple[Period, float]]:
         """The periods up to this time, and where each ends. Of a long run, the last stands for the rest."""
@@ -105,14 +127,16 @@ class Pilot:
         end, counts = self.first * _GROWTH ** len(self._periods), np.arange(_SNAPSHOTS)
         times = [start, *(start + (end - start) * (counts + (counts + 1) * _GOLDEN % 1) / _SNAPSHOTS), end]
         while True:
-            places = [self._now]
+            places, escaped = [self._now], np.zeros(2 * TYPICAL, bool)
             for time, duration in zip(times, np.diff(times), strict=False):
                 stage = self._motion(time, duration, step, True)
                 places.append(self._moved(places[-1], stage, duration, noisy=True))
+                escaped |= self._escapes.replace(places[-1], time + duration)
             period = Period(start, end, np.array(times[1:-1]), np.array(places[1:-1]), step)
             tried, step = step, self.longest_step(period, self._motion)
             if step > 0.4 * tried:
                 self._now = places[-1]
+                self._escaped.append(escaped)
                 return period._replace(step=step)
 
     def longest_step(self, period: Period, motion: Motion) -> float:
@@ -127,27 +151,57 @@ class Pilot:
         )
         scales, window = 2**0.5 * deviations.reshape(-1, 2)[:, ::-1].reshape(-1, 1), min(length, self.first)
 
-        def error(steps: int) -> float:
+        def error(start: float, window: float, steps: int) -> float:
             coarse, fine = (
-                self._moved(places, motion(period.start, window, window / n, False), window)
+                self._moved(places, motion(start, window, window / n, False), window)
                 for n in (steps, 2 * steps)
             )
             squares = np.square((coarse - fine) * scales).reshape(-1, 2, TYPICAL).sum(axis=1)
-            return math.sqrt((np.fmin(squares, 1) * weights).sum(axis=1).max() * length / window)
+            return math.sqrt((np.fmin(squares, 1) * weights).sum(axis=1).max())
 
-        steps = max(round(window / period.step / 4), 1)
-        while steps < _MOST_STEPS and error(steps) > self._allowed:
+        steps, allowed = max(round(window / period.step / 4), 1), self._allowed * math.sqrt(window / length)
+        while steps < _MOST_STEPS and error(period.start, window, steps) > allowed:
             steps = math.ceil(1.3 * steps)
-        return window / steps
+        step = window / steps
+        if pulse := self._pulse(period):
+            # It is worst timed in the middle of a step, and there half the step times it best.
+            middle, width, count = pulse
+            while step > window / _MOST_STEPS:
+                before = math.ceil(width / step - 0.5) + 0.5
+                if (
+                    error(middle - before * step, 2 * before * step, round(2 * before))
+                    <= self._allowed / count**0.5
+                ):
+                    break
+                step /= 1.3
+        return step
+
+    def _pulse(self, period: Period) -> tuple[float, float, float] | None:
+        """The middle and the width of the period's strongest pulse, and how many such it has, if any."""
+        means = np.abs(tabulate(self._modulations, *period.span))
+        sizes = (means / (means.mean(axis=1, keepdims=True) + 1e-300)).max(axis=0, initial=0)
+        if sizes.max() < _PULSED:
+            return None
+        strong, peak, cell = sizes > sizes.max() / 2, sizes.argmax(), period.span[1] / len(sizes)
+        weak = np.flatnonzero(np.pad(~strong, 1, constant_values=True)) - 1
+        first, last = weak[weak < peak][-1] + 1, weak[weak > peak][0]
+        return period.start + cell * (first + last) / 2, cell * (last - first), strong.sum() / (last - first)
 
     def _moved(self, places: np.ndarray, stage: Stage, duration: float, noisy: bool = False) -> np.ndarray:
         work, moved = self._work._replace(horizon=float(duration)), np.empty_like(places)
-        rows, move = work.live.rows[:, :BATCH], Bound(stage[0], work, *stage[1:])
-        work.live.size[0], rows[LIFE] = BATCH, NEVER
-        for first in range(0, places.shape[1], BATCH):
-            rows[AXES:] = places[:, first : first + BATCH]
+        move, count = Bound(stage[0], work, *stage[1:]), places.shape[1]
+        if noisy:
+            words = self._rng.integers(0, 1 << 32, (count // _KEYS_AT_ONCE, 2, _KEYS_AT_ONCE), np.uint32)
+            keys = np.hstack(list(words)).view(np.float32)
+        for first in range(0, count, BATCH):
+            rows = work.live.rows[:, : min(BATCH, count - first)]
+            work.live.size[0], rows[LIFE], rows[AXES:] = (
+                rows.shape[1],
+                NEVER,
+                places[:, first : first + BATCH],
+            )
             if noisy:
-                rows[KEY : KEY + 2] = self._rng.integers(0, 1 << 32, (2, BATCH), np.uint32).view(np.float32)
+                rows[KEY : KEY + 2] = keys[:, first : first + BATCH]
             move()
             moved[:, first : first + BATCH] = rows[AXES:]
         return np.clip(np.nan_to_num(moved, nan=1e15), -1e15, 1e15)

@@ -174,24 +174,6 @@ def degree(terms: Polynomial) -> int:
     return max(map(len, terms))
 
 
-def powers(monomial: tuple[str, ...]) -> Iterator[tuple[dict[str, float], float]]:
-    """A monomial of degree d as Σ weight · (direction · x)^d, by the polarisation identity.
-
-    That is Π v_i = Σ (Π ε_i) (Σ ε_i v_i)^d / (2^d d!), over all signs ε. A direction's largest part is ±1.
-    """
-    variables, d = sorted(set(monomial)), len(monomial)
-    counts = [monomial.count(name) for name in variables]
-    weights: dict[tuple[float, ...], float] = defaultdict(float)
-    for flips in itertools.product(*(range(count + 1) for count in counts)):
-        sums = [count - 2 * flip for count, flip in zip(counts, flips, strict=True)]
-        if size := max(sums, key=abs):
-            ways = math.prod(map(math.comb, counts, flips))
-            weights[tuple(part / size for part in sums)] += (-1) ** sum(flips) * ways * size**d
-    for direction, weight in weights.items():
-        if weight:
-            yield dict(zip(variables, direction, strict=True)), weight / (2**d * math.factorial(d))
-
-
 def span(tree: Tree, variables: Sequence[str]) -> tuple[np.ndarray, list[int]]:
     """The fewest combinations r = basis · x on which ``tree`` depends, and a pivot for each.
 

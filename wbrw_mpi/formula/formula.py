@@ -17,7 +17,7 @@ from wbrw_mpi.formula.intervals import Interval, settled
 from wbrw_mpi.formula.operations import CONSTANTS, FUNCTIONS, OPERATORS, SYNONYMS, Operation
 from wbrw_mpi.reading.flaws import Flaw, choose_from, shown
 
-MAX_CHARACTERS = 4000
+MAX_CHARACTERS = 8000
 MAX_DEPTH = 200
 
 Step = float | str | Operation
@@ -78,6 +78,11 @@ class Formula:
         undefined = ~np.isfinite(self(**dict.fromkeys([*self.names, "_"], points)))
         bad = [*points[undefined], *points[:-1][~(np.isfinite(low) & np.isfinite(high))]]
         return float(bad[0]) if bad else None
+
+    def bounded_within(self, box: Mapping[str, tuple[float, float]]) -> bool:
+        """Whether its values, where it has any, are plainly bounded."""
+        ends = {name: (np.array(low), np.array(high)) for name, (low, high) in box.items()}
+        return bool(np.isfinite(self.enclosure(ends)).all())
 
     def trouble_within(self, box: Mapping[str, tuple[float, float]]) -> dict[str, float] | None:
         """Such a point in several variables. Unbounded parts of the box are halved, along each in turn."""

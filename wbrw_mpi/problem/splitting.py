@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from wbrw_mpi.formula import algebra
 from wbrw_mpi.formula.algebra import MOST_DIRECTIONS, POWER, SUBTRACT, Polynomial, product, total
+from wbrw_mpi.formula.directions import Powers, polarised, shared
 from wbrw_mpi.formula.formula import Formula, Tree
 from wbrw_mpi.problem.parts import Motion, Part, Shape, Support
 from wbrw_mpi.problem.sections.settings import Axis, Lattice
@@ -16,6 +18,7 @@ from wbrw_mpi.problem.sections.terms import BaseTerm, Expression, Harmonic, Line
 from wbrw_mpi.reading.flaws import Flaw
 
 _PLACES = 256  # at which a formula is probed
+_FEW_DIRECTIONS = 12  # up to so many, each monomial keeps its own, in which fewer pairs are born
 _MOST_GROWTH = 4  # of a profile's range when its quadratic part is taken out: beyond that, the two cancel
 
 
@@ -119,7 +122,10 @@ class _Splitter:
         alike: dict[tuple[bytes, bool], list[Tree]] = defaultdict(list)
         for shape in rest:
             alike[self._span(shape)[0].round(10).tobytes(), "t" in algebra.names(shape)].append(shape)
-        yield from (self._part(total(trees), modulation) for trees in alike.values())
+        for trees in alike.values():
+            part = self._part(total(trees), modulation)
+            quick = part.coefficients and len(alike) > _FEW_DIRECTIONS
+            yield replace(part, value=partial(_horner, part.coefficients)) if quick else part
 
     def _span(self, tree: Tree) -> tuple[np.ndarray, list[int]]:
         basis, pivots = algebra.span(tree, self._variables)
@@ -133,12 +139,21 @@ class _Splitter:
 
         Directions are chosen with each variable in units of its range, so that none drowns another.
         """
+        own = self._summed(terms, degrees, polarised)
+        if (count := len({direction for direction, _ in own})) <= _FEW_DIRECTIONS:
+            return own
+        common = self._summed(terms, degrees, shared)
+        return common if len({direction for direction, _ in common}) < count else own
+
+    def _summed(self, terms: Polynomial, degrees: range, powers: Callable[..., Powers]) -> dict:
         half = dict(zip(self._variables, self._half.tolist(), strict=True))
         sums: dict[tuple[tuple[float, ...], int], float] = defaultdict(float)
         for monomial, coefficient in terms.items():
             if not coefficient or len(monomial) not in degrees:
                 continue
-            for scaled, weight in algebra.powers(monomial):
+            names = sorted(set(monomial))
+            for parts, weight in powers(tuple(map(monomial.count, names))).items():
+                scaled = dict(zip(names, parts, strict=True))
                 direction = [scaled.get(name, 0.0) / half[name] for name in self._variables]
                 size = max(direction, key=abs)
                 weight *= coefficient * float(np.prod([size * half[name] for name in monomial]))
@@ -192,6 +207,11 @@ def _coefficients(tree: Tree, pivot: str) -> tuple[float, ...]:
     """Those of the pivot's powers, with the other variables at 0; none unless the tree is a polynomial."""
     terms = algebra.polynomial(tree, dict.fromkeys(algebra.names(tree), 0.0))
     return tuple(terms.get((pivot,) * n, 0.0) for n in range(algebra.degree(terms) + 1)) if terms else ()
+
+
+def _horner(coefficients: tuple[float, ...], r: np.ndarray) -> np.ndarray:
+    """Several times quicker than the formula's powers, though it rounds worse far from the origin."""
+    return np.polynomial.polynomial.polyval(np.asarray(r)[..., 0], coefficients)
 
 
 def _function(formula: Formula, pivots: list[str], low: np.ndarray, high: np.ndarray) -> Callable:

@@ -96,6 +96,14 @@ class Kernel(ABC):
     def events_and_steps(self, start: float, duration: float) -> tuple[float, int]:
         """A particle's events in a walk, and the steps of each of its flights."""
 
+    def fits(self, start: float, duration: float) -> float:
+        """The work of making the kernel for a walk, beside that of fitting one channel."""
+        return 0.0
+
+    def spread(self, time: float) -> float:
+        """The state's area in phase space, in minimal packets, if it knows that and the state stays pure."""
+        return 1.0
+
     def accrued(self, start: float, end: float) -> tuple[float, float, float]:
         """In an interval: a particle's births, a bound on the error of W, and the likely error."""
         return self.birth_rate(start, end - start) * (end - start) if end else 0.0, 0.0, 0.0

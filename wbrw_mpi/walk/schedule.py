@@ -5,6 +5,7 @@ modulation makes births come far faster for a while, the stride is cut into shor
 follow from the physics within that stride alone, so they depend on neither ``time.end`` nor a restart.
 """
 
+import bisect
 import functools
 import math
 from collections import defaultdict
@@ -100,7 +101,7 @@ class Schedule:
         yield end
 
     def _counted(self, rates: np.ndarray) -> list[Stretch]:
-        """From the rate on equal cells over the run. Epochs alike to a factor of 2 make one stretch."""
+        """From the rate on equal cells over the run. Epochs of about one age and size make a stretch."""
         cell, alike, count, start = self._problem.time.end / len(rates), defaultdict(list), 0, 0.0
         peaks, borne = _widened(rates) * cell, np.cumsum([0, *rates]) * cell
         ends, stride = [0.0], self._stride / cell
@@ -109,11 +110,12 @@ class Schedule:
                 ends.append(start := end)
                 if (count := count + 1) == _MOST_FORESEEN:
                     break
+        pieces = [begin for begin, _ in self._kernel.unmodulated_births(0, self._problem.time.end)]
         births = np.diff(np.interp(ends, np.arange(len(borne)), borne))
         for first, duration, pairs in zip(np.array(ends) * cell, np.diff(ends) * cell, births, strict=False):
-            alike[round(math.log2(duration)), round(2 * pairs / self._births)].append(
-                (first, duration, pairs)
-            )
+            age = bisect.bisect(pieces, first)
+            sizes = round(math.log2(duration)), round(2 * pairs / self._births)
+            alike[age, sizes].append((first, duration, pairs))
         return [
             Stretch(starts[0], durations[0], pairs.sum() / durations.sum(), len(starts) * len(rates) / start)
             for starts, durations, pairs in (np.array(epochs).T for epochs in alike.values())

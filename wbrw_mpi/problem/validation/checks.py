@@ -256,6 +256,8 @@ def _formula(problem: Description, term: Expression, key: str) -> None:
     summands = algebra.summands(term.formula.tree) if len(term.formula.names) > 1 else []
     pieces = [Formula.of(algebra.product([scale, *factors, shape])) for scale, factors, shape in summands]
     for piece in pieces or [term.formula]:
+        if algebra.polynomial(piece.tree, dict.fromkeys(box, 0.0)) and piece.bounded_within(box):
+            continue
         if len(piece.names) < 2:
             name = (*piece.names, variables[0])[0]
             _finite(piece, name, *box[name], key)
