@@ -1,7 +1,7 @@
-"""Seeded problems in 3 to 64 coordinates, each with a smaller one that gives the first coordinate's true answer.
+"""Seeded problems in 3 to 64 coordinates, each with a smaller one that gives the first one's true answer.
 
-A star's harmonic satellites act on its centre as one, whose coupling is √count times theirs, so two coordinates
-are exact. A chain is so weakly coupled that only three sites reach the first in its time. Rings are small.
+A star's harmonic satellites act on its centre as one, with √count times their coupling, so two coordinates
+are exact. A chain is so weakly coupled that only three sites reach the first in its time.
 """
 
 import math

@@ -39,7 +39,7 @@ class StreamedRun:
         self._workers, self._world, self._reporter = workers, workers.world, reporter
         self._stream: Stream | None = Stream(plan.model, workers)
         self._journal = self._new_journal({}, {})  # of the passes that are finished
-        self._unsaved = False
+        self._unsaved, self._setup = False, plan.model.setup_seconds
         self.reached = 0.0
 
     def _new_journal(self, data: Mapping[str, np.ndarray], timing: Mapping[str, np.ndarray]) -> Journal:
@@ -58,11 +58,7 @@ class StreamedRun:
             )
             self._stream = Stream(model, self._workers)
         assert self._stream is not None
-        if not self._stream.restore(snapshot.state):
-            remedy = "Resume it with the version and the type of CPU that began it, or start again with --overwrite."
-            raise self._given.refusal(
-                "method.samples", "were cut into other chunks than they now would be", remedy
-            )
+        self._stream.restore(snapshot.state)
 
     def _is_early(self, end: float) -> bool:
         return end < self._model.problem.time.end * (1 - ROUNDING)
@@ -76,7 +72,8 @@ class StreamedRun:
                 if reason := self._workers.stop.agreed(self._world):
                     raise Stopped(reason)
                 seconds, self._unsaved = stream.advance(), True
-                self._journal.add_timing({"walk": seconds}, self._world.size, self._workers.threads)
+                spent, self._setup = {"walk": seconds, "setup": self._setup}, 0.0
+                self._journal.add_timing(spent, self._world.size, self._workers.threads)
                 self._reporter.samples(stream.done / stream.turns)
                 self._workers.stop.reserve(1 + 2 * (saving.seconds + publishing.seconds))
                 if stream.done < stream.turns:

@@ -17,7 +17,7 @@ from wbrw_mpi import tuning
 from wbrw_mpi.accuracy.costs import SERIAL, amounts, multiplied
 from wbrw_mpi.accuracy.outline import Outline, foreseen
 from wbrw_mpi.fitting.kernel import FittedKernel
-from wbrw_mpi.fitting.pilot import Pilot
+from wbrw_mpi.fitting.pilot import TYPICAL, Pilot
 from wbrw_mpi.kinds import kind_of
 from wbrw_mpi.kinds.base import LONG_EPOCH, Cores
 from wbrw_mpi.problem import Problem
@@ -71,6 +71,19 @@ class Model:
     def pilot(self) -> Pilot:
         """The kernel's own, if it has one."""
         return getattr(self.kernel, "pilot", None) or FittedKernel(self.problem, self.kind.frame).pilot
+
+    def reach(self, tail: float) -> tuple[np.ndarray, np.ndarray]:
+        """For the observed axes: the ends beyond which that share lies, and the greatest deviations."""
+        end, axes = self.problem.time.end, [2 * d + side for d in self.problem.observed for side in (0, 1)]
+        periods = [period for period, _ in self.pilot.until(end)]
+        times, places = (
+            np.concatenate([getattr(one, name) for one in periods]) for name in ("times", "places")
+        )
+        places = places[: np.searchsorted(times, end) + 1, axes].astype(float)
+        low, high = np.quantile(
+            places, [tail, 1 - tail], axis=2, weights=self.pilot.weights, method="inverted_cdf"
+        )
+        return np.array([low.min(axis=0), high.max(axis=0)]), places[:, :, :TYPICAL].std(axis=2).max(axis=0)
 
     def step(
         self,

@@ -5,6 +5,7 @@ kernel, and as many with the fit, if there is one. Fewer samples with a closer f
 """
 
 import math
+import time
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from wbrw_mpi.stepping.network import Network
 
 _GROUPS = 16  # of chunks, at least: their scatter gives a mean's noise to a fifth
 _NUMBERS, _FEWEST = 1 << 18, 256  # in a chunk at its end: so that it stays in the cache, yet fills the loops
+_MOST_SUGGESTED = 6  # coordinates for which `check` suggests a grid
 _CONTROL = 0.3  # of the run's work, for the closer fit
 _TRIFLE = 1e9  # steps of one coordinate, which take about a second: the closer fit may always have so many
 _WORTH_MEASURING = 0.5  # of the noise: a smaller bias could not be told from it
@@ -37,10 +39,26 @@ class Share(NamedTuple):
 
 class StreamedModel(Model):
     def __init__(self, problem: Problem) -> None:
+        import scipy.optimize  # noqa: F401 - its BLAS must be loaded before it can be limited
+        from threadpoolctl import threadpool_limits
+
+        started = time.perf_counter()
+        with threadpool_limits(1):  # the bits must not depend on a rank's threads
+            self._plan(problem)
+        self.setup_seconds = time.perf_counter() - started
+
+    def _plan(self, problem: Problem) -> None:
         self.problem, self.kind, method = problem, kind_of(problem), problem.method
         self.budget = budget = Budget(Network(problem, self.kind.frame))
         self.asked, self._tolerance = method.kernel, method.tolerance
-        self.offer = offer = budget.choose(method.kernel, method.tolerance)
+        offer = budget.classical
+        if method.kernel != "classical":
+            offer = (
+                budget.within(method.tolerance)
+                if method.tolerance
+                else budget.best(method.kernel == "fitted")
+            )
+        self.offer = offer
         self.name = "classical" if offer is budget.classical else "fitted"
         self.problem = problem.settled(method={"kernel": self.name})
         self.growth, self.epochs = float(offer.growth[-1]), 1
@@ -97,6 +115,12 @@ class StreamedModel(Model):
             "blur": 0,
             "fit": bias[worst],
         }
+
+    def reach(self, tail: float) -> tuple[np.ndarray, np.ndarray]:
+        """Of the first observed coordinates, and of what stays on the grid."""
+        places = self.budget.survey.watched[:, : 2 * _MOST_SUGGESTED].astype(float)
+        low, high = np.nanquantile(places, [tail, 1 - tail], axis=2)
+        return np.array([low.min(axis=0), high.max(axis=0)]), np.nanstd(places, axis=2).max(axis=0)
 
     def remark(self, unit: str) -> str:
         classical = f"; classical would be off by roughly {self.budget.classical.bias.max():.1g}"

@@ -11,13 +11,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from wbrw_mpi.accuracy.streamed import StreamedModel
+from wbrw_mpi.advice.walks import MANY
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.fitting.kernel import ClassicalKernel, FittedKernel
 from wbrw_mpi.fitting.pilot import crossing_time
 from wbrw_mpi.kinds import Kind
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.stepping.network import can_step
 from wbrw_mpi.tabulation.channels import Channels
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.placement import divide
@@ -25,53 +24,14 @@ from wbrw_mpi.walk.exact import ExactKernel
 from wbrw_mpi.walk.kernel import Kernel
 
 _GAIN = 4.5  # in births, that makes a fit worth its bias and its slower flight
+_MEAN_GAIN = 6  # the same on average, if the fit needs more births for a while
+_GAIN_IN_MANY = 1.5  # on average, where births must cancel with no grid: each then costs much blur
 _FEW_BIRTHS = 12  # within the crossing time: the exact kernel is then cheap, and no fit is tried
 
 _PULSED = 4  # times the usual rate of births: a higher peak gets short epochs of its own
 _BY_STEPS = ("sp0", "sp0-i", "rc")  # the schemes whose epochs must be whole steps
-MOST_BY_EVENTS = 16  # bodies: that walk is compiled for each count, and its matrices are dense
-_FEWEST_STEPPED = 3  # coordinates
-_BLUR_IN_THREE = 0.05  # about the least that cancelling does there
-_EXACT_BIRTHS = 1.0  # in the whole run: with fewer, the exact kernel is cheap, and has no bias
 _MOST_RECORDS = 4  # in an epoch: each is another walk
 _ROUND_LENGTHS = (1, 2, 2.5, 5)
-
-
-def steps_suit(kind: Kind) -> bool:
-    """Whether to stream the samples through the stepped walk, which never cancels. Refuses what neither can hold.
-
-    From three coordinates on, neighbours are so far apart that cancelling them seldom gains what it costs.
-    """
-    problem, method = kind.problem, kind.problem.method
-    able = can_step(problem) and method.kernel != "exact" and not problem.resampling.binned
-    able &= method.kernel == "classical" or (method.scheme, method.births) == ("sp1", "thinning")
-    if problem.bodies.count > MOST_BY_EVENTS and not able:
-        remedy = (
-            "That needs resampling.kind: none, sp1 with a fitted or classical kernel, no magnetic field, and terms "
-            "that are polynomials or depend on one direction each."
-        )
-        raise problem.refusal(
-            "bodies.count", f"beyond {MOST_BY_EVENTS} bodies only the stepped walk will do", remedy
-        )
-    if problem.coordinates < _FEWEST_STEPPED:  # the other walk is sharper, unless a bath can pay
-        able &= problem.dynamics.is_open and not problem.resampling.cancels
-    if not able or problem.coordinates >= MOST_BY_EVENTS:
-        return able
-    own = divide(problem, kind.frame)[0]
-    if not own or method.kernel or any(part.coefficients for part in own):
-        return bool(own)
-    return ExactKernel(problem, kind.frame).birth_rate(0, problem.time.end) * problem.time.end > _EXACT_BIRTHS
-
-
-def cancelling_gains(streamed: StreamedModel) -> bool:
-    """In three coordinates it still does, if the births that are needed would else run away."""
-    problem, foreseen = streamed.problem, streamed.forecast()
-    able = (
-        problem.resampling.cancels
-        and problem.coordinates == _FEWEST_STEPPED
-        and streamed.asked != "classical"
-    )
-    return able and foreseen["fit"] > max(2 * foreseen["noise"], _BLUR_IN_THREE)
 
 
 def choose_kernel(problem: Problem, frame: Frame) -> Kernel:
@@ -120,17 +80,21 @@ def _plainly_better(fitted: Callable[[], FittedKernel], problem: Problem, channe
 
 
 def _better_fit(fit: Callable[[], FittedKernel], exact: ExactKernel, frame: Frame) -> FittedKernel | None:
-    """A fit that cuts the births by the gain, even when it needs the most."""
+    """A fit that cuts the births by the gain at all times, or by more on average."""
     ahead = crossing_time(exact.problem, frame)
     rate = exact.birth_rate(0, ahead)
-    if rate * ahead < _FEW_BIRTHS or _GAIN * (rate - exact.channels_birth_rate(0, ahead)) > rate:
+    on_average = _GAIN_IN_MANY if exact.problem.coordinates >= MANY else _MEAN_GAIN
+    if (
+        rate * ahead < _FEW_BIRTHS
+        or min(_GAIN, on_average) * (rate - exact.channels_birth_rate(0, ahead)) > rate
+    ):
         return None
-    fitted, start = fit(), 0.0
-    for length, births in fitted.birth_rates(ahead):
-        if _GAIN * births > exact.birth_profile(start, length).mean():
-            return None
-        start += length
-    return fitted
+    lengths, births = np.transpose(list(fit().birth_rates(ahead)))
+    starts = np.cumsum(lengths) - lengths
+    rates = np.array([exact.birth_profile(*span).mean() for span in zip(starts, lengths, strict=True)])
+    return (
+        fit() if (_GAIN * births <= rates).all() or on_average * lengths @ births <= lengths @ rates else None
+    )
 
 
 def choose_epochs(kind: Kind, kernel: Kernel) -> tuple[float, float]:

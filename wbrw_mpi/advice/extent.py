@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from wbrw_mpi.accuracy.model import Model
-from wbrw_mpi.fitting.pilot import TYPICAL
 
 _TAIL = 3e-4  # of the weight, beyond each end at any time
 _MARGIN = 0.08  # of the range at each end, for the quantum tails
@@ -21,18 +20,18 @@ class Extent(NamedTuple):
 
 
 def extents(model: Model) -> list[Extent]:
-    """For x1, k1, x2, ... A very long run is judged by its first part."""
-    problem, frame, pilot = model.problem, model.kind.frame, model.pilot
-    periods = [period for period, _ in pilot.until(problem.time.end)]
-    times, places = (np.concatenate([getattr(one, name) for one in periods]) for name in ("times", "places"))
-    places = places[: np.searchsorted(times, problem.time.end) + 1].astype(float)
-    ends = np.quantile(places, [_TAIL, 1 - _TAIL], axis=2, weights=pilot.weights, method="inverted_cdf")
-    low, high = ends[0].min(axis=0), ends[1].max(axis=0)
-    low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
-    conjugate = places[:, :, :TYPICAL].std(axis=2).max(axis=0).reshape(-1, 2)[:, ::-1].ravel()
+    """For the observed coordinates. A very long run is judged by its first part."""
+    frame, (ends, deviations) = model.kind.frame, model.reach(_TAIL)
+    low, high = ends + _MARGIN * np.ptp(ends, axis=0) * [[-1], [1]]
+    axes = [2 * d + side for d in model.problem.observed for side in (0, 1)]
+    conjugates = deviations.reshape(-1, 2)[:, ::-1].ravel()
     return [
-        Extent(name, *_rounded(a + origin, b + origin), math.ceil((b - a) * deviation / _PHASE / 4) * 4)
-        for name, a, b, origin, deviation in zip(frame.names, low, high, frame.origin, conjugate, strict=True)
+        Extent(
+            frame.names[axis],
+            *_rounded(a + frame.origin[axis], b + frame.origin[axis]),
+            math.ceil((b - a) * deviation / _PHASE / 4) * 4,
+        )
+        for axis, a, b, deviation in zip(axes, low, high, conjugates, strict=False)
     ]
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.accuracy.streamed import StreamedModel
-from wbrw_mpi.advice.choices import cancelling_gains, choose_epochs, choose_kernel, steps_suit
+from wbrw_mpi.advice.choices import choose_epochs, choose_kernel
+from wbrw_mpi.advice.walks import streamed_if_better
 from wbrw_mpi.fitting.pilot import crossing_time
 from wbrw_mpi.kinds import Kind, kind_of
 from wbrw_mpi.kinds.base import LONG_EPOCH, Cores
@@ -55,8 +56,8 @@ def assess(
     if problem.method.samples > _MOST_SAMPLES:
         remedy = f"Use at most {number(_MOST_SAMPLES)}, with more method.replicas."
         raise problem.refusal("method.samples", "is too many for the 64-bit sums", remedy)
-    streamed = StreamedModel(problem) if (kept.walk == "steps" if kept else steps_suit(kind)) else None
-    if streamed and (kept or not cancelling_gains(streamed)):
+    streamed = StreamedModel(problem) if kept and kept.walk == "steps" else None
+    if streamed := streamed if kept else streamed_if_better(problem, kind.frame):
         _check_time(streamed, world.size * threads)
         _check_memory(streamed, Cores(world.size, threads, world.ranks_on_node), world.ranks_on_host)
         return Plan(kept or Choices(streamed.name, problem.epoch, walk="steps"), streamed, problem.cautions())

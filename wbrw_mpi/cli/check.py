@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Iterator
 
 from wbrw_mpi.accuracy.model import CAUSES, Model
+from wbrw_mpi.accuracy.streamed import StreamedModel
 from wbrw_mpi.advice import assess
 from wbrw_mpi.advice.extent import extents
 from wbrw_mpi.cli.options import add_input, add_threads
@@ -64,12 +65,8 @@ def _foreseen(model: Model) -> Iterator[tuple[str, str]]:
 
 
 def _rows(model: Model, cores: Cores) -> Iterator[tuple[str, str]]:
-    problem, frame, count, unit = (
-        model.problem,
-        model.kind.frame,
-        cores.ranks * cores.threads,
-        model.problem.unit_names.time,
-    )
+    problem, frame, count = model.problem, model.kind.frame, cores.ranks * cores.threads
+    unit = problem.unit_names.time
     unit = f"({unit})" if "/" in unit else unit
     births = f"about {model.births:.3g} births for each particle" if model.births else "no births"
     yield "phase space", f"{frame.axes}D" + (f", {number(frame.size)} bins" if model.kind.uses_grid else "")
@@ -77,12 +74,11 @@ def _rows(model: Model, cores: Cores) -> Iterator[tuple[str, str]]:
     epochs = f"{counted(problem.epochs, 'epoch')} of {problem.epoch:g}"
     if model.epochs > problem.epochs:
         epochs = f"about {model.epochs} epochs of up to {problem.epoch:g}"
-    yield "time", f"{epochs} {unit}, {problem.records + 1} records"
+    epochs = "one pass" if isinstance(model, StreamedModel) else f"{epochs} {unit}"
+    yield "time", f"{epochs}, {problem.records + 1} records"
     yield "rates", births + model.remark(unit)
-    yield (
-        "growth",
-        f"× {model.growth:.3g} in {'an epoch' if problem.resampling.cancels else 'the run'}, at most",
-    )
+    walk = "an epoch" if model.epochs > 1 and problem.resampling.cancels else "the run"
+    yield "growth", f"× {model.growth:.3g} in {walk}, at most"
     yield "memory", f"about {size(model.memory(cores))} for each rank"
     yield "run time", f"about {duration(model.seconds(count))} on {counted(count, 'core')}"
     yield from _foreseen(model)

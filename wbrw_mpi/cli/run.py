@@ -73,6 +73,8 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
         return f"Stopped ({outcome.stopped}) during the set-up. Start again with --resume."
     if outcome.diverged:
         return f"Stopped at t = {outcome.reached:g}. Result: {args.output / 'result.h5'}"
+    if outcome.stopped and result.attributes["walk"] == "steps":
+        return f"Stopped ({outcome.stopped}) with a checkpoint of the samples so far. Continue with --resume."
     if outcome.stopped:
         reached = f"t = {outcome.reached:g}"
         return f"Stopped ({outcome.stopped}) with a checkpoint at {reached}. Continue with --resume."
@@ -82,7 +84,12 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
     )
     lines = [f"Finished in {duration(seconds)}: {number(result['frozen'][-1])} frozen particles ({phases})."]
     wanted = [name for name in result.problem.observables if result[name].ndim == 1]
-    for name in ("mass", "energy", "mean_x1", "mean_k1", *wanted):
+    for name in (
+        "mass",
+        "energy",
+        *(f"mean_{axis}{result.problem.observed[0] + 1}" for axis in "xk"),
+        *wanted,
+    ):
         error = f" ± {result[f'{name}_stderr'][-1]:.2g}" if f"{name}_stderr" in result else ""
         units = result.units(name) if result.units(name) != "1" else ""
         lines.append(f"  {name:<12} {result[name][0]:10.5g} → {result[name][-1]:.5g}{error} {units}".rstrip())
@@ -91,4 +98,10 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
     lines.append(
         f"  The Wigner function's error is roughly {last['error']:.2g}" + f" ({parts})" * bool(parts)
     )
+    if "classical" in last:
+        lines.append(
+            f"  Truncated Wigner alone is off by up to about {result.health['classical'].max():.2g}."
+        )
+        if unfitted := result.attributes["classical_coordinates"]:
+            lines.append(f"  Coordinates with no births or jumps, which are classical: {unfitted}.")
     return "\n".join([*lines, f"Result: {args.output / 'result.h5'}"])

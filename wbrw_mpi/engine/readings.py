@@ -29,7 +29,13 @@ class Readings:
     def __iter__(self) -> Iterator[Record]:
         problem, frozen = self._problem, 0
         for i, time in enumerate(problem.record_times):
-            reached = [name for name, share in self._model.shares.items() if i < len(share.offer.growth)]
+            shares, layout = self._model.shares, self._layout
+            reached = [
+                name
+                for name in shares
+                if i < len(shares[name].offer.growth) and layout.samples(self._sums[name], i).all()
+            ]
+            reached = ["classical", *(name for name in reached if name != "classical")]
             numbers, errors = self._numbers(i, reached)
             densities, health = self._densities(i, reached)
             particles = self._layout.particles(self._sums["fit" if "fit" in reached else "classical"], i)
@@ -52,7 +58,7 @@ class Readings:
             )
 
     def _numbers(self, i: int, reached: list[str]) -> tuple[dict[str, np.ndarray], Record]:
-        """Each number's value in each group, and its error: the noise, and what stands out from it of the bias."""
+        """Each number's value in each group, and its error: the noise, the steps', and any clear bias."""
         found = {name: self._layout.numbers(self._sums[name], i) for name in reached}
         names, shares = list(found["classical"]), self._model.shares
         values = {name: np.array(list(numbers.values())).T for name, numbers in found.items()}
@@ -66,7 +72,12 @@ class Readings:
             )
             further = blended_numbers(own, values["closer"])[0].mean(axis=0) - own.mean(axis=0)
             bias = np.hypot(bias, further / max(1 - left, 0.5))
-        errors = np.sqrt(own.var(axis=0, ddof=1) / len(own) + bias**2)
+        # The steps move each particle by a share of the state's width, and so of a number's spread.
+        spread = (
+            values["classical"].var(axis=0, ddof=1) * self._layout.samples(self._sums["classical"], i).mean()
+        )
+        steps = spread * self._model.budget.survey.step_error**2 * i / self._problem.records
+        errors = np.sqrt(own.var(axis=0, ddof=1) / len(own) + bias**2 + steps)
         stated = {
             f"{name}_error": error for name, error in zip(names, errors, strict=True) if name not in _WEIGHTS
         }
@@ -75,7 +86,7 @@ class Readings:
         }
 
     def _densities(self, i: int, reached: list[str]) -> tuple[list[list[np.ndarray]], dict[str, float]]:
-        """Each replica's planes and joint densities, and the health. Of several coordinates the worst counts."""
+        """Each replica's planes and joint densities, and the health of the worst coordinate."""
         layout, replicas, blends, found = self._layout, self._problem.method.replicas, [], []
         halves = {name: layout.densities(self._sums[name], i, 2) for name in reached}
         wholes = {name: layout.densities(self._sums[name], i, replicas) for name in reached}

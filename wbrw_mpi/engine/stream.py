@@ -33,19 +33,14 @@ class Stream:
         arrays = {
             f"{name} {field}": a for name, sums in self._sums.items() for field, a in sums._asdict().items()
         }
-        return arrays | {
-            "turns": np.array([self.done, self.turns, *(one.chunks for one in self.model.shares.values())])
-        }
+        return arrays | {"turns": np.array([self.done, self.turns])}
 
-    def restore(self, state: Mapping[str, np.ndarray]) -> bool:
-        """Returns whether the state was cut into the same chunks. Another CPU or version may choose others."""
-        if not np.array_equal(state["turns"][1:], self.state()["turns"][1:]):
-            return False
-        self.done = int(state["turns"][0])
-        self._sums = {
-            name: Sums(*(state[f"{name} {field}"] for field in Sums._fields)) for name in self._sums
-        }
-        return True
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        """Another CPU or version may choose other fits and chunks. The sums so far still count."""
+        done, turns = state["turns"].tolist()
+        self.done = done * self.turns // turns
+        for name in (name for name in self._sums if f"{name} whole" in state):
+            self._sums[name] = Sums(*(state[f"{name} {field}"] for field in Sums._fields))
 
     def advance(self) -> float:
         """Walk a round, and return its seconds. If it is stopped, the sums stay as they were."""

@@ -80,11 +80,15 @@ class Layout:
             zip(["energy", *self.averages], (np.where(limbs[..., -1], np.nan, values) / roots).T, strict=True)
         )
 
+    def samples(self, sums: Sums, record: int) -> np.ndarray:
+        """Those that have reached a record, in each group."""
+        return sums.whole[:, record, _ROOTS]
+
     def particles(self, sums: Sums, record: int) -> int:
         return int(sums.whole[:, record, _PARTICLES].sum())
 
     def densities(self, sums: Sums, record: int, parts: int) -> list[np.ndarray]:
-        """``[part, bin, bin]`` for each pair of axes, with the replicas or halves dealt into so many parts."""
+        """``[part, bin, bin]`` for each pair of axes, with the groups dealt into so many parts."""
         problem, roots = (
             self.model.problem,
             sums.whole[:, record, _ROOTS].reshape(-1, len(sums.bins)).sum(axis=0),
@@ -107,10 +111,14 @@ class Layout:
 
 
 class ChunkWalker:
-    """One thread's swarm for one kernel. It walks a chunk through all the records, and adds it to the sums."""
+    """One thread's swarm for one kernel, which walks a chunk through the records and adds it to the sums."""
 
     def __init__(self, layout: Layout, name: str) -> None:
-        self._layout, self._stream, model = layout, stream(name), layout.model
+        self._layout, self._stream, model = (
+            layout,
+            stream(name, layout.model.shares[name].chunks),
+            layout.model,
+        )
         self._share, self._problem, self._frame = model.shares[name], model.problem, model.kind.frame
         self._counts, self._record = aligned(layout.size, np.int64), aligned(1, np.int64)
         self._sums = aligned((3 * self._problem.coordinates + layout.lines) * LANES, np.float32)

@@ -1,4 +1,4 @@
-"""A streamed run's records: the classical ones, plus as much of the fit's difference as stands out from noise.
+"""A streamed run's records: the classical ones, plus what stands out from noise of the fit's difference.
 
 What is quantum in W is smooth, and the noise of births is white. So in each band of frequencies the
 difference Δ is kept by the factor 1 − noise²/|Δ|², which is Wiener's filter with the estimate of James and
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 _EDGES = np.append([0, 2.5, 3.7], 5 * 1.3 ** np.arange(16))  # of the bands, in the state's own frequencies
+_LIKELY = 5  # a band below this counts beyond one deviation of its noise's power, and one above, beyond four
 _SURE = 2.0  # times the noise's power, below which a number's difference is taken for noise
 
 
@@ -37,7 +38,7 @@ class Comparison(NamedTuple):
         means = np.bincount(bands.ravel(), power.ravel()) / np.maximum(counts, 1)
         # The noise lies where the state does, so neighbouring frequencies share it.
         excess, modes = means - low - high, np.maximum(counts * support, 1)
-        clear = (excess > (low + high) * 3 / np.sqrt(modes)) | (_EDGES[: len(counts)] < _EDGES[3])
+        clear = excess > (low + high) * np.where(_EDGES[: len(counts)] < _LIKELY, 1, 4) / np.sqrt(modes / 2)
         factors = np.maximum(1 - high / np.where(clear, means + 1e-300, low + high), low / (low + high))
         squares = np.where(clear, excess, 0) * counts
         variance = (

@@ -10,12 +10,12 @@ import numpy as np
 
 from wbrw_mpi.accuracy.streamed import StreamedModel
 from wbrw_mpi.health.blend import Comparison
-from wbrw_mpi.stepping.budget import Offer, levelled
+from wbrw_mpi.stepping.budget import CEILING, Offer, levelled
 
 _DOUBT = 2.0  # of a forecast's square, as it is good to a factor of 2 or so
-_ALIGNED = 0.85  # the cosine between the biases of two kernels, one of which is the other made closer
+_ALIGNED = 0.6  # the cosine between the biases of two kernels, one of which is the other made closer
 _LEAST = 1 / 6  # of a forecast: a measurement that is lower still is put down to noise
-_MOST = 0.95  # a bias beyond this has levelled off, and tells nothing of the forecast
+_MOST = 0.99 * CEILING  # a bias beyond this has levelled off
 
 
 def _weighed(foreseen: float, left: float, found: Comparison) -> float:
@@ -53,7 +53,7 @@ class Gauge:
         found = Comparison.of(halves["classical"], halves[nearest])
         if summed:
             classical = _weighed(classical, left_by(offers[nearest], offers["classical"], record), found)
-            self._scale = math.sqrt(-math.log1p(-(classical**2))) / summed
+            self._scale = CEILING * math.sqrt(-math.log1p(-((classical / CEILING) ** 2))) / summed
         if nearest == "closer":
             return None, classical, classical
         left = left_by(offers["fit"], offers["classical"], record)

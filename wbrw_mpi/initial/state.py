@@ -86,7 +86,7 @@ class InitialState:
 
     @cached_property
     def _products(self) -> list[tuple[Product, np.ndarray | None]]:
-        """With the means and deviations on all axes of those that are lobes alone, which are drawn at once."""
+        """With the means and deviations of those that are lobes alone, which are drawn at once."""
 
         def shapes(product: Product) -> np.ndarray | None:
             lobes = [[(f.x, f.k), (f.sigma_x, f.sigma_k)] for f in product if isinstance(f, Lobe)]

@@ -24,21 +24,28 @@ from wbrw_mpi.stepping.network import Network
 from wbrw_mpi.stepping.survey import Survey
 from wbrw_mpi.stepping.swarm import Crowded, Roots, Swarm, Tables
 
+CEILING = 0.8
+"""About the most by which a classical W is off: it keeps the true one's outline, and lacks its fringes."""
+
 _FORGETTING = 1.5  # times the damping: a third cumulant decays as the cube of an amplitude
 _BAND = 8.0  # half the square of the radius that the quantum term fills, in the state's own frequencies
-_STEP_ERRORS = 3e-4, 1e-2  # the steps may err by as much as the least noise, within these limits
-_FACTORS = 4.0 ** np.arange(6, -4, -1)  # of the prices, from few births to many
+_STEP_SHARE, _STEP_ERRORS = 0.4, (2e-4, 4e-3)  # of W's least noise, for the steps' error; and its limits
+_RUNG, _RUNGS = 4.0, (4, -4, 12)  # between two factors of the prices; its usual first, last and highest power
+_LEAP = 4  # in growth between two rungs, beyond which one is put between them
 _TRIAL = 128  # roots
 _MOST_GROWTH = 150  # particles for each sample. A fit ends at the last record within that
 _NEGLIGIBLE = 0.3  # of the noise: a group whose classical error is less stays classical, which is quicker
 _WORTH = 0.9  # of the error: more births must lower it by so much, as they cost time and may be misjudged
 _CLOSER = 0.8  # of the classical bias: the most that a fit may be foreseen to leave
+_SURE = 0.3  # a control that leaves less doubt will do
+_SMALL = 0.45  # nor may it leave more than this: errors so large no longer add, and a fit can do harm
+_CLEAR = 2.0  # times the noise's square that a gain's must be, once births have multiplied the noise as much
 _MODES = 16  # independent ones in the band, over which a measured distance is averaged
 
 
 def levelled(bias: np.ndarray) -> np.ndarray:
-    """Errors cease to add up as they come near W's own norm."""
-    return np.sqrt(-np.expm1(-np.square(bias)))
+    """Errors cease to add up as they come near the `CEILING`."""
+    return CEILING * np.sqrt(-np.expm1(-np.square(bias / CEILING)))
 
 
 class Offer(NamedTuple):
@@ -53,6 +60,11 @@ class Offer(NamedTuple):
     def bias(self) -> np.ndarray:
         return levelled(self.summed)
 
+    def until(self, failing: np.ndarray) -> "Offer":
+        """Without the first record that is marked, and those after it."""
+        end = min([len(failing), *np.flatnonzero(failing)])
+        return self._replace(growth=self.growth[:end], summed=self.summed[:end])
+
 
 class Budget:
     def __init__(self, network: Network) -> None:
@@ -60,7 +72,9 @@ class Budget:
         self._samples = problem.method.samples * problem.method.replicas
         areas = network.frame.width.reshape(-1, 2).prod(axis=1)[problem.observed]
         variances = 2 * np.pi / (self._samples * areas)
-        self.survey = survey = Survey(network, float(np.clip(variances.max() ** 0.5, *_STEP_ERRORS)))
+        self.survey = survey = Survey(
+            network, float(np.clip(_STEP_SHARE * variances.max() ** 0.5, *_STEP_ERRORS))
+        )
         self.noise = np.sqrt((variances[: len(survey.purities), None] / survey.purities).max(axis=0))
         """Of the classical kernel, at each record."""
         self._bundles = [network.channels[group.bundle].only(group.lines) for group in survey.groups]
@@ -81,7 +95,7 @@ class Budget:
         The bath wears an error down. So do the other coordinates, as they take the purity.
         """
         problem, survey = self.network.problem, self.survey
-        lines = self.network.kicks(self._bundles, 0, survey.step, survey.steps)
+        lines = self.network.kicks(self._bundles, survey.step, survey.steps)
         decay, times = problem.dynamics.damping + problem.dynamics.friction, problem.record_times[:, None]
         starts, ends = (
             np.minimum(edges * survey.step, times) for edges in (survey.edges[:-1], survey.edges[1:])
@@ -95,6 +109,7 @@ class Budget:
         for g, bundle in enumerate(self._bundles):
             rate = _FORGETTING * decay[bundle.support.sites].mean() + 1e-9 / problem.time.end
             self._left[g] = mixed * np.exp(-rate * (times - ends)) * -np.expm1(-rate * self._before) / rate
+            self._left[g] /= math.sqrt(bundle.support.sites.shape[1])  # one coordinate shows only its part
             if (curve := lines.curve[g]) >= 0:
                 sizes = np.abs(lines.strengths.reshape(-1, lines.times)[curve])
                 self._strengths[g] = np.add.reduceat(sizes, survey.edges[:-1]) / np.diff(survey.edges)
@@ -111,21 +126,22 @@ class Budget:
         return np.sqrt(np.einsum("gt,go->to", squares, self._shown).max(axis=1))
 
     def _share_the_bath(self) -> None:
-        """A steady channel on one coordinate may use that coordinate's diffusion. Several share it equally."""
+        """A steady channel on one coordinate may use that coordinate's diffusion. Several share it."""
         network, bundles = self.network, [self._bundles[g] for g in self._fitted]
         whole, users = network.diffusion(), np.zeros(network.problem.coordinates)
         paid = [bundle.support.sites.shape[1] == 1 and not bundle.part.modulation for bundle in bundles]
         for bundle in (bundle for bundle, pays in zip(bundles, paid, strict=True) if pays):
             users[bundle.support.sites[:, 0]] += 1
-        self._unused, self._designs = whole.copy(), []
+        unused, self._designs = whole.copy(), []
         for g, bundle, pays in zip(self._fitted, bundles, paid, strict=True):
             sites, factor = bundle.support.sites[:, 0], bundle.support.factors[0, 0]
             used = float((whole[sites] / users[sites]).min()) if pays else 0.0
-            self._unused[sites] -= used
+            unused[sites] -= used
             design = functools.partial(
                 jumps.Design, bundle, diffusion=used / factor**2, hbar=network.problem.hbar
             )
             self._designs.append(list(map(design, self.survey.coherences[g])))
+        self._steps = network.steps(self.survey.step, self.survey.steps, unused.clip(0))
 
     def _prices(self) -> np.ndarray:
         """``[group, period]``, if G were 1: the noise that a birth adds, over the bias that an error does."""
@@ -135,29 +151,25 @@ class Budget:
         return (noise + 1e-300) / (bias * (self._shown.mean(axis=1) / lines)[:, None] + 1e-200)
 
     def _offer(self, factor: float) -> Offer | None:
-        """It ends before the first record at which it is not clearly closer; None if it outgrows the first."""
-        from threadpoolctl import threadpool_limits
-
+        """None if its families outgrow their bounds before the first record."""
         network, survey, periods = self.network, self.survey, np.arange(len(self.survey.edges) - 1)
         prices, most = self._prices()[self._fitted] * factor, self._most[self._fitted] * survey.step
-        with threadpool_limits(1):  # the bits must not depend on a rank's threads
-            fits = [
-                [d.solve(prices[g, p], 1 / most[g]) for p, d in enumerate(row)]
-                for g, row in enumerate(self._designs)
-            ]
+        fits = [
+            [d.solve(prices[g, p], 1 / most[g]) for p, d in enumerate(row)]
+            for g, row in enumerate(self._designs)
+        ]
         bundles, errors = [self._bundles[g] for g in self._fitted], self._errors.copy()
         errors[self._fitted] = [[fit.error for fit in row] for row in fits]
-        lines = network.kicks(bundles, 0, survey.step, survey.steps)
+        lines = network.kicks(bundles, survey.step, survey.steps)
         table, flat = lines.shape * len(periods) + periods[:, None], [fit for row in fits for fit in row]
         fitted = jumps.tabulate(lines, periods.repeat(np.diff(survey.edges)), table, flat, survey.step)
-        tables = Tables(*network.steps(0, survey.step, survey.steps, self._unused.clip(0)), fitted)
+        tables = Tables(*self._steps, fitted)
         acting = [b for b, row in zip(bundles, fits, strict=True) if any(fit.rates.any() for fit in row)]
         quantum = sorted({site for bundle in acting for site in bundle.support.sites.ravel().tolist()})
         growth = self._trial(tables) if fitted.births.any() else self.classical.growth
-        summed = self._summed(errors)
-        worse = np.flatnonzero(summed > _CLOSER * self.classical.summed)
-        end = min([len(growth), *worse])
-        return Offer(tables, growth[:end], summed[:end], quantum) if len(growth) > 1 else None
+        return (
+            Offer(tables, growth, self._summed(errors)[: len(growth)], quantum) if len(growth) > 1 else None
+        )
 
     def _trial(self, tables: Tables) -> np.ndarray:
         state, growth = InitialState.of(self.network.problem), []
@@ -172,9 +184,30 @@ class Budget:
 
     def ladder(self) -> Iterator[Offer]:
         """Fits with ever more births, from none, for as long as they reach a record."""
-        for factor in (np.inf, *_FACTORS) if self._designs else ():
-            if (offer := self._at(factor)) is None:
+        (first, last, highest), growth = _RUNGS, 1.0
+
+        def reached(power: float) -> float:
+            offer = self._at(_RUNG**power)
+            return offer.growth[-1] if offer else np.inf
+
+        if not self._designs:
+            return
+        yield from self._if_closer(np.inf)
+        while first < highest and reached(first) > _LEAP:
+            first += 1
+        for power in range(first, last - 1, -1):
+            if reached(power) > _LEAP * growth:
+                yield from self._if_closer(power + 0.5)
+            if (growth := reached(power)) == np.inf:
                 return
+            yield from self._if_closer(power)
+
+    def _if_closer(self, power: float) -> Iterator[Offer]:
+        """The fit, for as many records as it is clearly closer than the classical kernel."""
+        if offer := self._at(_RUNG**power):
+            offer = offer.until(
+                offer.bias > np.minimum(_CLOSER * self.classical.bias[: len(offer.bias)], _SMALL)
+            )
             if len(offer.growth) > 1:
                 yield offer
 
@@ -188,24 +221,43 @@ class Budget:
         bias[:end] -= trust * gain
         return noise, bias
 
-    def choose(self, kernel: str | None, tolerance: float | None) -> Offer:
-        """With a ``tolerance``, the fewest births whose bias is within it. Else about the least error."""
-        best, least, stale = self.classical, np.inf, 0
-        for offer in self.ladder() if kernel != "classical" else ():
-            noise, bias = self.errors(offer)
-            if tolerance and len(offer.growth) == len(bias) and offer.bias.max() <= tolerance:
-                return offer
-            # Each record counts by its gain, or the late ones that no fit can help would hide the early.
-            error = float(np.exp(np.log(np.hypot(noise, bias)[1:]).mean()))
-            if error < _WORTH * least:
-                best, least, stale = offer, error, 0
-            elif not tolerance and (stale := stale + (offer.growth[-1] > 2 * best.growth[-1])) == 2:
+    def within(self, tolerance: float) -> Offer:
+        """The fewest births whose bias is within this; else the closest of the fits that reach furthest."""
+        best = self.classical
+        for offer in self.ladder():
+            if best is not self.classical and len(offer.growth) < len(best.growth):
                 break
-        whole = np.exp(np.log(np.hypot(*self.errors(self.classical))[1:]).mean())
-        return best if kernel == "fitted" or least < _WORTH * whole else self.classical
+            best = offer
+            if len(offer.growth) == len(self.noise) and offer.bias.max() <= tolerance:
+                break
+        return best
+
+    def best(self, fitted: bool) -> Offer:
+        """The fewest births that give about the least error. Classical competes, unless ``fitted``."""
+        best, stale, floor = self.classical, 0, self._overall(self.noise, 0 * self.noise)
+        least = np.inf if fitted else self._overall(*self.errors(best))
+        offers = self.ladder()
+        while stale < 2 and floor < _WORTH * least and (offer := next(offers, None)):
+            offer = offer if fitted else self._while_clear(offer)
+            if len(offer.growth) > 1 and (error := self._overall(*self.errors(offer))) < _WORTH * least:
+                best, least, stale = offer, error, 0
+            elif offer.growth[-1] > 2 * best.growth[-1]:
+                stale += 1
+        return best
+
+    def _while_clear(self, offer: Offer) -> Offer:
+        """Up to the first record at which noise would hide its gain, and might be taken for it."""
+        gain = self.classical.bias[: len(offer.growth)] - offer.bias
+        hidden = (gain**2 < _CLEAR * _BAND * offer.growth / self._samples) & (offer.growth > _CLEAR)
+        return offer.until(hidden)
+
+    @staticmethod
+    def _overall(noise: np.ndarray, bias: np.ndarray) -> float:
+        """The records' geometric mean, or the late ones that no fit can help would hide the early."""
+        return float(np.exp(np.log(np.hypot(noise, bias)[1:]).mean()))
 
     def control(self, offer: Offer, particles: float) -> Offer | None:
-        """The closer fit that best measures this one's bias, if it may walk so many particles past a record."""
+        """The closer fit that best measures this one's bias, if it may bring so many particles to records."""
         best, least = None, 1.0
         for other in (other for other in self.ladder() if other.growth[-1] >= offer.growth[-1]):
             end = min(len(offer.growth), len(other.growth))
@@ -214,6 +266,6 @@ class Budget:
             doubts = np.hypot(scatter / _MODES**0.5 / (np.maximum(bias - left, 0) ** 2 + 1e-60), left / bias)
             if (doubt := np.append(np.minimum(doubts, 1), np.ones(len(offer.growth) - end)).mean()) < least:
                 best, least = other, doubt
-            elif best is not None and other.growth[-1] > 2 * best.growth[-1]:
+            if best is not None and (least < _SURE or other.growth[-1] > 2 * best.growth[-1]):
                 break
         return best

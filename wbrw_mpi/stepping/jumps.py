@@ -6,9 +6,9 @@ d = [V(r + y/2) − V(r − y/2)] / ħ. The classical force gives −i V′y / �
     −D′ y² + Σ_q a_q (exp(iqy) − 1 − iqy),    D′ ≥ 0.
 
 The last term is a force that takes back the jumps' mean, so the mean force is exact. So is the energy, by the
-constraint D′ + Σ a_q q²/2 = D. A positive rate a is a jump of the particle itself, and bears nothing: lopsided
-ones supply both the diffusion and the third cumulant, which is the leading quantum term. A negative rate is a
-birth, and has a price. At each node of r the least of
+constraint D′ + Σ a_q q²/2 = D. A positive rate a is a jump of the particle itself, and bears nothing:
+lopsided ones supply both the diffusion and the third cumulant, which is the leading quantum term. A negative
+rate is a birth, and has a price. At each node of r the least of
 
     Σ_y |ρ(r, y)|² |residual|²  +  price · n(r) · Σ_{a < 0} |a|
 
@@ -25,10 +25,11 @@ from wbrw_mpi.stepping.routines import SIZES, Fits, Lines
 
 NODES = 33
 _ROWS, _BANDS = 40, 96  # values of y: in a fit, and in the search for the coherence length
+_K_BINS = 512  # over 12 deviations: about a radian each, at the longest y
 _MAGNITUDES = 13  # of the jumps
 _FAINT = 1.5e-3  # of the weight at y = 0: the pilot's noise is about a third of that
 _TAIL = 3e-4  # of the pilot, beyond each end of the nodes
-_ROAMING = 0.1  # children spread beyond the state, and breed there: their share of the price of a birth
+_ROAMING = 0.4  # children spread beyond the state, and breed there: their share of the price of a birth
 _HEAVY = 1e2  # the constraint's weight, beside the whole of the fit's
 _BUSY = 1e-5  # the price of a free jump in every step: of equal fits, that with fewest is taken
 
@@ -53,15 +54,21 @@ class Coherence(NamedTuple):
         node = np.nan_to_num(np.rint((r - low) / (nodes[1] - low)), nan=-1).astype(int)
         inside = (node >= 0) & (node < NODES)
         cells = (node + NODES * np.arange(len(r))[:, None])[inside]
-        order = np.argsort(cells, kind="stable")
-        filled, firsts, counts = np.unique(cells[order], return_index=True, return_counts=True)
-        k, signs = k[inside][order].astype(np.float32), np.broadcast_to(signs, r.shape)[inside][order]
+        k, counts = k[inside], np.bincount(cells, minlength=len(r) * NODES)
+        offsets = (
+            k - (np.bincount(cells, k, len(counts)) / np.maximum(counts, 1))[cells]
+        )  # which |ρ| does not feel
+        spacing = 12 * spread / _K_BINS
+        bins = np.clip(offsets / spacing + _K_BINS / 2, 0, _K_BINS - 1).astype(int)
+        weights = np.bincount(
+            cells * _K_BINS + bins, np.broadcast_to(signs, r.shape)[inside], len(counts) * _K_BINS
+        )
+        histogram = weights.reshape(-1, _K_BINS)
 
         def squares(y: np.ndarray) -> np.ndarray:
-            phases, found = np.outer(y.astype(np.float32), k), np.zeros((len(y), len(r) * NODES))
-            sums = (np.add.reduceat(wave(phases) * signs, firsts, axis=1) for wave in (np.cos, np.sin))
-            found[:, filled] = sum(np.square(one, dtype=float) for one in sums) - counts
-            return found.reshape(len(y), -1, NODES).sum(axis=1).T * np.exp(-((y / seen) ** 2) / 2)
+            phases = np.outer(np.arange(_K_BINS) * spacing, y)
+            found = (histogram @ np.cos(phases)) ** 2 + (histogram @ np.sin(phases)) ** 2 - counts[:, None]
+            return found.reshape(-1, NODES, len(y)).sum(axis=0) * np.exp(-((y / seen) ** 2) / 2)
 
         longest = min(high - low, 4 * seen, 0.5 * _BANDS / spread)
         profile = squares(bands := np.arange(_BANDS) * longest / _BANDS).sum(axis=0)
@@ -101,32 +108,37 @@ class Design:
         return Fit(self._coherence.nodes, self._sizes, rates, self._diffusion, float(error))
 
     def solve(self, price: float, most_rate: float) -> Fit:
-        """``price`` is in squares of the error's rate, for each unit of the births' rate; it may be infinite.
+        """``price`` is in squares of the error's rate, for each unit of the births' rate. It may be infinite.
 
         Events come at ``most_rate`` at most.
         """
         from scipy.optimize import nnls
 
         coherence, q, scale = self._coherence, self._sizes, self.classical.error
-        rates, signs = np.zeros_like(self.classical.rates), np.repeat([1, -1][: 1 + (price < np.inf)], len(q))
         if not scale or (price == np.inf and not self._diffusion):
             return self.classical
-        columns = np.tile(self._basis, len(signs) // len(q)) * signs
-        energy = (
-            np.append(np.resize(q**2 / 2, len(signs)) * signs, 1) * coherence.y[-1] ** 2
-        )  # the last is D′
-        for node in np.flatnonzero(coherence.weights.sum(axis=1)):
-            whole = coherence.weights[node].sum()
-            roots = np.tile(np.sqrt(coherence.weights[node] / whole), 2)
-            cost = min(price, 1e300) * (coherence.density[node] + _ROAMING / NODES) / whole
-            # A price that is linear in the rates is the square of a far target, but for a constant.
-            far = _HEAVY * scale
-            prices = np.append(np.where(signs < 0, cost, _BUSY * scale**2 / most_rate), 0) / (2 * far)
-            matrix = np.vstack([np.pad(columns * roots[:, None], ((0, 0), (0, 1))), _HEAVY * energy, prices])
-            target = np.append(
-                np.pad(self._quantum[node], (_ROWS, 0)) * roots,
-                [_HEAVY * self._diffusion * coherence.y[-1] ** 2, -far],
-            )
+        signs = np.repeat([1] if price == np.inf else [1, -1], len(q))
+        columns, rates = (
+            np.tile(self._basis, len(signs) // len(q)) * signs,
+            np.zeros_like(self.classical.rates),
+        )
+        # The last column is D′, and the last two rows are the constraint and the price. That is linear in the
+        # rates, which is the square of the distance from a far target, but for a constant.
+        matrix, target, far = (
+            np.zeros((2 * _ROWS + 2, len(signs) + 1)),
+            np.zeros(2 * _ROWS + 2),
+            _HEAVY * scale,
+        )
+        heavy = _HEAVY * coherence.y[-1] ** 2
+        matrix[-2], target[-2:] = (
+            heavy * np.append(np.resize(q**2 / 2, len(signs)) * signs, 1),
+            (heavy * self._diffusion, -far),
+        )
+        for node in np.flatnonzero(wholes := coherence.weights.sum(axis=1)):
+            roots = np.tile(np.sqrt(coherence.weights[node] / wholes[node]), 2)
+            cost = min(price * (coherence.density[node] + _ROAMING / NODES) / wholes[node], 1e100)
+            matrix[:-2, :-1], target[_ROWS:-2] = columns * roots[:, None], self._quantum[node] * roots[:_ROWS]
+            matrix[-1, :-1] = np.where(signs < 0, cost, _BUSY * scale**2 / most_rate) / (2 * far)
             found = nnls(matrix, target, maxiter=40 * len(signs))[0][:-1] * signs
             rates[node] = found.reshape(-1, len(q)).sum(axis=0)
         events = np.maximum(rates.clip(0).sum(axis=1), -rates.clip(None, 0).sum(axis=1))

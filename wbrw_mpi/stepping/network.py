@@ -87,11 +87,11 @@ class Network:
         strengths = [b.part.modulation(t=times) + 0 * times for b in self.bundles if b.part.modulation]
         return _lines(self.bundles, [b.polynomial or b.value(_nodes(b)) for b in self.bundles], strengths)
 
-    def kicks(self, bundles: Sequence[Bundle], start: float, step: float, steps: int) -> Lines:
+    def kicks(self, bundles: Sequence[Bundle], step: float, steps: int) -> Lines:
         """The change of k in each of these steps."""
         hbar, edges, strengths = self.problem.hbar, np.arange(steps + 1) / steps, []
         for formula in (bundle.part.modulation for bundle in bundles if bundle.part.modulation):
-            (means,) = modulation.tabulate([formula], start, step * steps)
+            (means,) = modulation.tabulate([formula], 0.0, step * steps)
             integral = np.interp(edges, np.linspace(0, 1, len(means) + 1), np.append(0, np.cumsum(means)))
             strengths.append(np.diff(integral) * steps / len(means))
         slopes = [b.polynomial.deriv() / hbar if b.polynomial else b.slope(_nodes(b), hbar) for b in bundles]
@@ -102,7 +102,7 @@ class Network:
         dynamics = self.problem.dynamics
         return dynamics.diffusion + dynamics.damping * dynamics.variances[1] / 2
 
-    def steps(self, start: float, step: float, steps: int, noise: np.ndarray) -> tuple[Cubics, Lines]:
+    def steps(self, step: float, steps: int, noise: np.ndarray) -> tuple[Cubics, Lines]:
         """All that is classical. ``noise`` is D along each k, less what the fits supply; NaN for no noise."""
         n, others = self.problem.coordinates, []
         own, rows, pulls = np.zeros((n, 5)), [np.zeros((0, 2), int)], [np.zeros((0, 9))]
@@ -131,7 +131,7 @@ class Network:
         cubics = Cubics(
             n, own.astype(np.float32), flat, len(bonds), bonds, np.concatenate(pulls, dtype=np.float32)
         )
-        return cubics, self.kicks(others, start, step, steps)
+        return cubics, self.kicks(others, step, steps)
 
     def _flight(self, time: float, kicked: float, noise: np.ndarray) -> np.ndarray:
         """The noise of a kick that lasts so long, and then the exact flight with its noise in x."""

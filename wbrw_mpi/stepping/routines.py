@@ -36,7 +36,7 @@ SIZES = 2 * LANES
 """The room for a fit's sizes of jump."""
 
 DICE_MEAN, DICE_DEVIATION = 255.0, ((256**2 - 1) / 6) ** 0.5
-"""Noise is the sum of two random bytes, at a tenth of a normal number's cost. Its fourth cumulant is wrong, which
+"""Noise is the sum of two random bytes, which is far cheaper than a normal number. Its wrong fourth cumulant
 adds 0.1 D² Δt y⁴ to the generator: a thousandth of the diffusion, at the steps in use."""
 
 _CERTAIN = 1 << 21  # a chance of 1, as a whole number
@@ -44,7 +44,7 @@ _TILE = 128  # particles that go through all the forces together, within the cac
 
 
 class Lines(NamedTuple):
-    """Functions of r = Σ factor · x − centre. Each has a *shape*: a polynomial, or a table of values and rises."""
+    """Functions of r = Σ factor · x − centre. Each has a *shape*, which is a polynomial or a table."""
 
     number: int
     first: np.ndarray  # of each line's slots, and their end
@@ -54,7 +54,7 @@ class Lines(NamedTuple):
     shape: np.ndarray  # [line]
     ends: np.ndarray  # [shape, 3]: r is held within the first two; the last is nodes a length, or 0
     start: np.ndarray  # of each shape's values, and their end
-    values: np.ndarray  # a polynomial's highest power comes first
+    values: np.ndarray  # a polynomial's from its highest power down; a table's each with its rise
     curve: np.ndarray  # [shape]: which modulation, or −1
     times: int
     strengths: np.ndarray  # [curve, time]
@@ -128,8 +128,8 @@ def _family(live: Queue, at: int) -> Key:
 
 
 @routine
-def found_families(live: Queue, first: int) -> None:
-    for at in range(first, live.size[0], LANES):
+def found_families(live: Queue) -> None:
+    for at in range(0, live.size[0], LANES):
         key = heir(get_key(live, at), ROOT)
         put(live, LIFE, at, key[0])
         put(live, NOTE, at, key[1])
@@ -191,7 +191,7 @@ def _fly(cubics: Cubics, flight: int, purpose: int, live: Queue, first: int, las
 
 
 @routine
-def _list_events(fits: Fits, line: int, step: int, live: Queue, first: int, events: np.ndarray) -> int:
+def _list_events(fits: Fits, line: int, step: int, live: Queue, events: np.ndarray) -> int:
     """Add a channel's fitted force and diffusion, and list the events.
 
     Each has its particle, node, random bits, and the chance of no other in the rest of the step. If the whole
@@ -199,7 +199,7 @@ def _list_events(fits: Fits, line: int, step: int, live: Queue, first: int, even
     """
     table, found = fits.table[fits.period[step] * fits.lines.number + line], 0
     strength, purpose = _strength(fits.lines, line, step), 2 * (step * fits.lines.number + line)
-    for at in range(first, live.size[0], LANES):
+    for at in range(0, live.size[0], LANES):
         place = (_separation(fits.lines, line, live, at) - fits.places[2 * table]) * fits.places[
             2 * table + 1
         ]
@@ -247,7 +247,7 @@ def _mixed(word: int) -> int:
 
 @routine
 def _again(events: np.ndarray, room: int, event: int, found: int, particle: int, bits: int) -> int:
-    """List one more event of a particle that has just had one, or was born in it, if the step holds another."""
+    """List a next event for a particle that has just had one, or was born in it, if the step holds one."""
     quiet, u = events[3 * room + event], (bits >> 32 & (_CERTAIN - 1)) + 1
     if u <= quiet:
         return found
@@ -259,7 +259,7 @@ def _again(events: np.ndarray, room: int, event: int, found: int, particle: int,
 @routine
 def _act(fits: Fits, line: int, step: int, live: Queue, words: np.ndarray, fields: int, events: np.ndarray,
          found: int) -> bool:  # fmt: skip
-    """An event is a jump, or a birth: two children jump, one with each sign. Returns whether there was room."""
+    """An event is a jump, or the birth of two that jump with either sign. Returns whether there was room."""
     event, room = 0, live.room
     while event < found:
         parent, node, child = events[event], events[room + event], live.size[0]
@@ -286,19 +286,18 @@ def _act(fits: Fits, line: int, step: int, live: Queue, words: np.ndarray, field
 @routine
 def advance(live: Queue, words: np.ndarray, events: np.ndarray, cubics: Cubics, others: Lines, fits: Fits,
             steps: np.ndarray) -> None:  # fmt: skip
-    """Move the particles from ``steps[2]`` on, from step ``steps[0]`` to ``steps[1]``, and count the first up.
+    """Move the particles from step ``steps[0]`` to ``steps[1]``, and count the first of those up.
 
     It falls short if the queue has no room for the births. ``words`` are the queue's rows as integers.
     """
-    first = steps[2]
-    for tile in range(first, live.size[0], _TILE):
+    for tile in range(0, live.size[0], _TILE):
         _fly(cubics, 0, 2 * steps[0], live, tile, min(tile + _TILE, live.size[0]))
     for step in range(steps[0], steps[1]):
         for line in range(fits.lines.number):
-            found = _list_events(fits, line, step, live, first, events)
+            found = _list_events(fits, line, step, live, events)
             if not _act(fits, line, step, live, words, AXES + 2 * cubics.sites, events, found):
                 return
-        for tile in range(first, live.size[0], _TILE):
+        for tile in range(0, live.size[0], _TILE):
             last = min(tile + _TILE, live.size[0])
             for line in range(others.number):
                 for at in range(tile, last, LANES):
@@ -348,7 +347,7 @@ def sum_motion(live: Queue, sites: int, potential: Lines, record: np.ndarray, we
 @routine
 def bin_pairs(live: Queue, pairs: int, axes: np.ndarray, places: np.ndarray, weights: np.ndarray,
               scratch: np.ndarray, counts: np.ndarray) -> None:  # fmt: skip
-    """Histograms, end to end, over ``axes[pair, 2]``. ``places[axis]`` are the lower end, 1/width and bins."""
+    """Histograms, end to end, over ``axes[pair, 2]``. ``places[axis]`` is (lower end, 1/width, bins)."""
     start = 0
     for pair in range(pairs):
         for at in range(0, live.size[0], LANES):

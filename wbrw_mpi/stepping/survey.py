@@ -38,8 +38,8 @@ class Group(NamedTuple):
 
 
 def classical(network: Network, step: float, steps: int, noisy: bool = True) -> Tables:
-    none = tabulate(network.kicks([], 0, step, steps), np.zeros(steps), np.zeros(0), [], step)
-    return Tables(*network.steps(0, step, steps, network.diffusion() + (0 if noisy else np.nan)), none)
+    none = tabulate(network.kicks([], step, steps), np.zeros(steps), np.zeros(0), [], step)
+    return Tables(*network.steps(step, steps, network.diffusion() + (0 if noisy else np.nan)), none)
 
 
 class Survey:
@@ -104,7 +104,7 @@ class Survey:
         return (round(self.steps * (i + (i + 1) * _GOLDEN % 1) / count) for i in range(count))
 
     def _quantum_terms(self, x: np.ndarray, shift: np.ndarray) -> tuple[float, float]:
-        """For displacements along ``shift``: the square of the channels' sum, and the sum of their squares."""
+        """Along ``shift``: the square of the channels' sum, and the sum of their squares."""
         y, terms = shift / (np.linalg.norm(shift / self._deviations[::2, None], axis=0) + 1e-30), [0 * x[:1]]
         for bundle in self.network.channels:
             r, along = bundle.along(x) - bundle.centres[:, None], bundle.along(y)
@@ -141,7 +141,7 @@ class Survey:
                 found.append(np.array([r.mean(axis=1) - bundle.centres, r.std(axis=1), moved]))
 
         self.uncancelled = min(math.sqrt(together / apart), 1.0)
-        """The share of the channels' quantum terms that is left in their sum. A split polynomial's partly cancel."""
+        """The share of the channels' quantum terms that their sum keeps: a split polynomial's cancel."""
 
         candidates = []
         groups: list[Group] = []
@@ -218,7 +218,7 @@ class Survey:
 
 
 def bounds(network: Network) -> np.ndarray:
-    """``[axis, 2]``: where a particle counts. That is the grid for observed coordinates, and far beyond for others."""
+    """``[axis, 2]``: where a particle counts: on the grid if observed, and far beyond it if not."""
     frame, problem = network.frame, network.problem
     middle, half = (frame.lower + frame.upper) / 2, (frame.upper - frame.lower) / 2
     half = half * np.where(np.isin(np.arange(frame.axes) // 2, problem.observed), 1, REACH)
@@ -228,7 +228,7 @@ def bounds(network: Network) -> np.ndarray:
 def _change(places: np.ndarray, shifts: np.ndarray) -> float:
     """About the greatest relative change of a reduced W, if its particles are shifted.
 
-    W changes by its own size over about its own width. Shifts that scatter count for less, so the mean is of sizes.
+    W changes by its own size over about its own width. A few wild shifts count for little.
     """
     squares = (
         np.square(shifts / places.std(axis=1, keepdims=True)).reshape(-1, 2, places.shape[1]).sum(axis=1)

@@ -42,10 +42,10 @@ class Swarm:
     def __init__(self, tables: Tables, room: int) -> None:
         live = new_queue(2 * tables.cubics.sites, room)
         self.live = live._replace(room=int(live.room))  # not compiled in
-        self.scratch, self._steps = aligned(4 * self.live.room, np.int32), aligned(3, np.int64)
+        self.scratch, self._steps = aligned(4 * self.live.room, np.int32), aligned(2, np.int64)
         words = self.live.rows.view(np.int32)
         self._advance = Bound(advance, self.live, words, self.scratch, *map(Packed, tables), self._steps)
-        self._found = Bound(found_families, self.live, 0)
+        self._found = Bound(found_families, self.live)
 
     def start(self, roots: Roots) -> "Swarm":
         rows = self.live.rows[:, : len(roots.signs)]

@@ -22,7 +22,7 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage.lock import confirm
 from wbrw_mpi.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 OLDEST_HDF5 = ("earliest", "v110")  # a cluster's HDF5 is often years older than a laptop's
 
 
