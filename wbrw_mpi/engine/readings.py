@@ -13,6 +13,7 @@ from wbrw_mpi.health.measured import Gauge, left_by
 from wbrw_mpi.storage.results import HEALTH
 
 _WEIGHTS = ("mass", "lost_x", "lost_k")  # numbers that are the fit's own, and get no error
+_SHOWN = 0.25  # of W's bias, times a number's spread: most of it is in fringes, which a mean averages away
 _LEAST_SIGNAL = 0.1  # of W's squares: noise beyond three times the signal is not measured
 
 
@@ -36,8 +37,8 @@ class Readings:
                 if i < len(shares[name].offer.growth) and layout.samples(self._sums[name], i).all()
             ]
             reached = ["classical", *(name for name in reached if name != "classical")]
-            numbers, errors = self._numbers(i, reached)
             densities, health = self._densities(i, reached)
+            numbers, errors = self._numbers(i, reached, health["fit"])
             particles = self._layout.particles(self._sums["fit" if "fit" in reached else "classical"], i)
             frozen += particles if i else 0
             replicas = [
@@ -57,8 +58,11 @@ class Readings:
                 merged(replicas) | counts | errors | {HEALTH + name: value for name, value in health.items()}
             )
 
-    def _numbers(self, i: int, reached: list[str]) -> tuple[dict[str, np.ndarray], Record]:
-        """Each number's value in each group, and its error: the noise, the steps', and any clear bias."""
+    def _numbers(self, i: int, reached: list[str], of_w: float) -> tuple[dict[str, np.ndarray], Record]:
+        """Each number's value in each group, and its error: the noise, the steps', and the bias.
+
+        A bias that the closer fit cannot resolve is judged by that ``of_w``.
+        """
         found = {name: self._layout.numbers(self._sums[name], i) for name in reached}
         names, shares = list(found["classical"]), self._model.shares
         values = {name: np.array(list(numbers.values())).T for name, numbers in found.items()}
@@ -66,18 +70,19 @@ class Readings:
         if "fit" in reached:
             own, bias = blended_numbers(own, values["fit"])
             own[:, : len(_WEIGHTS)] = values["fit"][:, : len(_WEIGHTS)]
+        samples = self._layout.samples(self._sums["classical"], i).mean()
+        spread = values["classical"].var(axis=0, ddof=1) * samples  # the variance among particles
+        hidden = np.where(np.array(names) == "energy", 0, spread * (_SHOWN * of_w) ** 2)
         if "closer" in reached:
+            hidden = np.minimum(hidden, values["closer"].var(axis=0, ddof=1) / len(own))
             left = left_by(
                 shares["closer"].offer, shares["fit" if "fit" in reached else "classical"].offer, i
             )
             further = blended_numbers(own, values["closer"])[0].mean(axis=0) - own.mean(axis=0)
             bias = np.hypot(bias, further / max(1 - left, 0.5))
         # The steps move each particle by a share of the state's width, and so of a number's spread.
-        spread = (
-            values["classical"].var(axis=0, ddof=1) * self._layout.samples(self._sums["classical"], i).mean()
-        )
         steps = spread * self._model.budget.survey.step_error**2 * i / self._problem.records
-        errors = np.sqrt(own.var(axis=0, ddof=1) / len(own) + bias**2 + steps)
+        errors = np.sqrt(own.var(axis=0, ddof=1) / len(own) + bias**2 + hidden + steps)
         stated = {
             f"{name}_error": error for name, error in zip(names, errors, strict=True) if name not in _WEIGHTS
         }
