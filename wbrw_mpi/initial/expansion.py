@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from wbrw_mpi.initial.lobe import Lobe, interference
 from wbrw_mpi.initial.wavefunction import Overlap, Wavefunction
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.ensemble import Entangled, Member, Packets, Thermal, canonical
+from wbrw_mpi.problem.ensemble import Entangled, Member, Packets, Thermal, Unsolved, canonical
 
 Factor = Lobe | Wavefunction
 Product = tuple[Factor, ...]
@@ -42,10 +43,17 @@ def _terms(problem: Problem, member: Member) -> Iterator[tuple[complex, Product]
     elif isinstance(member, Thermal):
         k = canonical(problem, member.x, 0.0)
         yield 1, tuple(map(Lobe, member.x, k, member.sigma_x, member.sigma_k))
-    elif isinstance(member, Entangled):
+    elif isinstance(member, Unsolved):
+        raise problem.refusal(
+            "initial",
+            f"the walk takes an eigenstate of one or two coordinates, not {problem.coordinates}",
+            "Start from a product of one-dimensional levels, with kind: levels; or use `wbrw reference`.",
+        )
+    elif isinstance(member, Entangled) and len(member.modes) > 1:
         yield from _overlaps(member, fastest)
     else:
-        yield 1, (Wavefunction(member.x, member.psi, fastest[0]),)
+        factor = cache(lambda mode, k: Wavefunction(mode.x, mode.psi, k))  # equal sites share a table
+        yield 1, tuple(map(factor, member.modes[0] if isinstance(member, Entangled) else [member], fastest))
 
 
 def _overlaps(state: Entangled, fastest: list[float]) -> Iterator[tuple[complex, Product]]:

@@ -18,6 +18,11 @@ from wbrw_mpi.problem.ensemble import canonical
 BATCH = 1 << 13
 """Points at which W is evaluated at once: few enough for the factors' values to stay in cache."""
 
+FACTORS_AT_ONCE = 32
+"""So few factors, of about 0.1 each where there is weight, cannot underflow."""
+
+NO_EXPONENT = np.int32(-(1 << 30))
+
 
 class InitialState:
     """The Wigner function at t = 0. Threads may share one, and its tables are built when first needed."""
@@ -70,7 +75,7 @@ class InitialState:
             return self._sheared(points, -1), np.ones(proposals, np.int8)
         ratio = np.empty(proposals)
         for start in range(0, proposals, BATCH):
-            wigner, envelope = self._sums(points[start : start + BATCH])
+            wigner, envelope, _ = self._sums(points[start : start + BATCH])
             ratio[start : start + BATCH] = np.divide(wigner, envelope, out=envelope, where=envelope > 0)
         kept = rng.random(proposals) < np.abs(ratio)
         return self._sheared(points[kept], -1), np.sign(ratio[kept]).astype(np.int8)
@@ -96,7 +101,8 @@ class InitialState:
 
     def wigner(self, points: np.ndarray) -> np.ndarray:
         """W at points (x1, k1, x2, ...)."""
-        return self._sums(self._sheared(points, 1))[0]
+        wigner, _, exponent = self._sums(self._sheared(points, 1))
+        return np.ldexp(wigner, exponent)
 
     def _sheared(self, points: np.ndarray, sign: int) -> np.ndarray:
         """The points with the grid's k made canonical, or with ``sign`` −1, the other way round."""
@@ -109,14 +115,23 @@ class InitialState:
     def _norms(self) -> np.ndarray:
         return np.array([abs(c) * math.prod(f.norm for f in product) for product, c in self._terms.items()])
 
-    def _sums(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """W and the envelope."""
+    def _sums(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """W and the envelope, in units of 2 to the power of the third array.
+
+        A product over hundreds of coordinates would underflow, and a power of 2 changes no other bit.
+        """
         axes = np.ascontiguousarray(points.T)
         evaluate = cache(lambda d, factor: factor.evaluate(axes[2 * d], axes[2 * d + 1]))
         wigner, envelope = np.zeros((2, len(points)))
+        unit = np.full(len(points), NO_EXPONENT)
         for product, coefficient in self._terms.items():
             moduli, phases = zip(*(evaluate(*factor) for factor in enumerate(product)), strict=True)
-            modulus = math.prod(moduli, start=abs(coefficient))
-            envelope += modulus
-            wigner += modulus * np.cos(sum(phases, cmath.phase(coefficient)))
-        return wigner, envelope
+            modulus, exponent = np.array(abs(coefficient)), 0
+            for first in range(0, len(moduli), FACTORS_AT_ONCE):
+                modulus, power = np.frexp(math.prod(moduli[first : first + FACTORS_AT_ONCE], start=modulus))
+                exponent = exponent + power
+            former, unit = unit, np.where(modulus > 0, np.maximum(unit, exponent), unit)
+            modulus = np.ldexp(modulus, exponent - unit)
+            envelope = np.ldexp(envelope, former - unit) + modulus
+            wigner = np.ldexp(wigner, former - unit) + modulus * np.cos(sum(phases, cmath.phase(coefficient)))
+        return wigner, envelope, unit

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 from itertools import combinations, permutations
+from typing import cast
 
 import numpy as np
 
 from wbrw_mpi.problem.description import Description
-from wbrw_mpi.problem.levels import Level, find_level
+from wbrw_mpi.problem.levels import HIGHEST_LEVEL, PARITIES, Level, find_level, levels_of_cuts
 from wbrw_mpi.problem.sections.states import (
     Eigenstate,
     GaussianState,
+    Levels,
     Superposition,
     ThermalState,
     Unmixed,
@@ -60,10 +62,25 @@ class Sampled:
 
 @dataclass(frozen=True, eq=False)
 class Entangled:
-    """ψ = Σ_n amplitudes[n] · modes[n][0](x1) · modes[n][1](x2), with orthonormal modes: Schmidt's form."""
+    """ψ = Σ_n amplitudes[n] Π_d modes[n][d](x_d), with orthonormal modes.
+
+    In two coordinates this is Schmidt's form. A product of levels has one term, in any number of them.
+    """
 
     amplitudes: np.ndarray
-    modes: list[tuple[Sampled, Sampled]]
+    modes: list[tuple[Sampled, ...]]
+
+
+@dataclass(frozen=True, eq=False)
+class Unsolved(Entangled):
+    """An eigenstate in three coordinates or more, which the contracted reference finds in its own basis.
+
+    The one product that it holds only shows roughly where the state lies.
+    """
+
+    level: int
+    parity: int
+    """Under the exchange of two bodies: 1, −1, or 0 for any."""
 
 
 Member = Packets | Thermal | Sampled | Entangled
@@ -80,6 +97,11 @@ def member(problem: Description, state: Unmixed, key: str) -> Member:
         return _thermal(problem, state)
     if isinstance(state, Wavefunction):
         return _sampled(state, key)
+    if isinstance(state, Levels):
+        return Entangled(np.ones(1), [_factors(levels_of_cuts(problem, state.levels, state.center))])
+    if isinstance(state, Eigenstate) and problem.coordinates not in HIGHEST_LEVEL:
+        guess = _factors(levels_of_cuts(problem, [0], problem.middle.tolist()))
+        return Unsolved(np.ones(1), [guess], state.level, PARITIES[state.symmetry])
     if isinstance(state, Eigenstate):
         return _of_level(find_level(problem, state.level, state.symmetry))
     return _packets(problem, state, key)
@@ -127,6 +149,13 @@ def spread(part: Member) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return moments[:, 0, 0], moments[:, 0, 1], (moments[:, 1] ** 2).sum(axis=1)
 
 
+def _factors(levels: tuple[Level, ...]) -> tuple[Sampled, ...]:
+    """One-dimensional levels as samples. Those that are one object stay so."""
+    distinct = {id(level): level for level in levels}
+    sampled = {key: cast(Sampled, _of_level(level)) for key, level in distinct.items()}
+    return tuple(sampled[id(level)] for level in levels)
+
+
 def _of_level(level: Level) -> Sampled | Entangled:
     """The level without its empty ends."""
     density, kept = np.abs(level.psi) ** 2, []
@@ -142,7 +171,7 @@ def _of_level(level: Level) -> Sampled | Entangled:
         return sampled(0, level.psi)
     first, amplitudes, second = level.modes
     amplitudes = amplitudes[amplitudes > _LEAST_AMPLITUDE]
-    modes = [(sampled(0, first[:, n]), sampled(1, second[n])) for n in range(len(amplitudes))]
+    modes: list[tuple[Sampled, ...]] = [(sampled(0, first[:, n]), sampled(1, second[n])) for n in range(len(amplitudes))]
     return Entangled(amplitudes / np.sqrt((amplitudes**2).sum()), modes)
 
 

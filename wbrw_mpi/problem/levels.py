@@ -1,4 +1,4 @@
-"""A level of the potential at t = 0, for one or two coordinates between hard walls at the grid's ends.
+"""A level of the potential at t = 0, in one or two coordinates between hard walls at the grid's ends.
 
 ψ is a sum of the walls' own standing waves, and more are taken until the shortest hold no weight. The
 potential's matrix is integrated on a far finer lattice, so that jumps and cusps stand where they should.
@@ -7,11 +7,16 @@ potential's matrix is integrated on a far finer lattice, so that jumps and cusps
 import functools
 import math
 import warnings
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from wbrw_mpi.problem.description import Description
+from wbrw_mpi.problem.parts import Part
+
+HIGHEST_BEYOND_TWO = 10
+"""The highest level in three coordinates or more, where the reference finds it with all those below."""
 
 HIGHEST_LEVEL = {1: 500, 2: 30}
 """For each number of coordinates, as are the next."""
@@ -19,8 +24,9 @@ _FEWEST_WAVES, _MOST_WAVES = {1: 128, 2: 32}, {1: 2048, 2: 256}
 _SAMPLES = {1: 1 << 18, 2: 1024}
 _GRIDS = {1: 8, 2: 3}  # waves are not taken beyond this many times the grid's largest |k|
 _TAIL = {1: 1e-12, 2: 1e-8}  # the probability that may lie in the shortest quarter of the waves
+_CUT_SAMPLES = 1 << 15  # fewer, as there may be hundreds of cuts through hundreds of terms
 _SPARE = 3  # levels found beyond the one wanted, which show whether it is degenerate
-_PARITIES = {"none": 0, "symmetric": 1, "antisymmetric": -1}
+PARITIES = {"none": 0, "symmetric": 1, "antisymmetric": -1}
 
 
 class Level(NamedTuple):
@@ -36,35 +42,75 @@ class Level(NamedTuple):
     """Roughly, the probability that is misplaced because the limits ended the search."""
 
 
-_found: dict[tuple, Level] = {}
+_found: dict[Hashable, tuple[Level, ...]] = {}
 
 
 def find_level(problem: Description, level: int, symmetry: str) -> Level:
-    """Level 0 is the lowest of its symmetry. The last few are kept, as many callers ask for them."""
+    """A level in all the coordinates. Level 0 is the lowest of its symmetry."""
+
+    def search() -> tuple[Level]:
+        x = [_middles(axis.min, axis.max, _SAMPLES[problem.coordinates]) for axis in problem.x_axes]
+        potential = problem.potential_at(list(np.ix_(*x)), 0.0)
+        return (_search(problem, range(len(x)), potential, level, PARITIES[symmetry]),)
+
+    return _kept(problem, (level, symmetry), search)[0]
+
+
+def levels_of_cuts(
+    problem: Description, levels: Sequence[int], centre: Sequence[float]
+) -> tuple[Level, ...]:
+    """For each coordinate, a level of the potential along it, with the others held at ``centre``.
+
+    Coordinates that are alike, such as the sites of a chain, share one object.
+    """
+    count, speeds = problem.coordinates, problem.dynamics.speeds
+    levels, centre = np.resize(levels, count).tolist(), np.resize(centre, count).tolist()
+
+    def search() -> tuple[Level, ...]:
+        touching: list[list[Part]] = [[] for _ in range(count)]
+        for channel in (channel for part in problem.parts for channel in part.channels()):
+            for d in channel.support.sites[0]:
+                touching[d].append(channel)
+        distinct: dict[Hashable, Level] = {}
+        found = []
+        for d, (x, k) in enumerate(zip(problem.x_axes, problem.k_axes, strict=True)):
+            place = [*np.array(centre[:d]), _middles(x.min, x.max, _CUT_SAMPLES), *np.array(centre[d + 1 :])]
+            cut = sum((c.energy(place, 0.0) for c in touching[d]), 0 * place[d])
+            key = x, k, speeds[d], levels[d], hash((cut - cut.min()).astype(np.float32).tobytes())
+            if key not in distinct:
+                distinct[key] = _search(problem, [d], cut, levels[d], parity=0)
+            found.append(distinct[key])
+        return tuple(found)
+
+    return _kept(problem, (*levels, *centre), search)
+
+
+def _kept(problem: Description, wanted: tuple, search: Callable[[], tuple[Level, ...]]) -> tuple[Level, ...]:
+    """The last few searches are kept, as many callers ask for them."""
     from threadpoolctl import threadpool_limits
 
-    key = problem.units, problem.bodies, problem.potential, problem.magnetic, problem.grid, level, symmetry
+    key = problem.units, problem.bodies, problem.potential, problem.magnetic, problem.grid, wanted
     if key not in _found:
         import scipy.sparse.linalg  # noqa: F401 - its BLAS must be loaded before it can be limited
 
         if len(_found) > 64:
             _found.clear()
         with threadpool_limits(1):  # the bits must not depend on a rank's threads
-            _found[key] = _search(problem, level, _PARITIES[symmetry])
+            _found[key] = search()
     return _found[key]
 
 
-def _search(problem: Description, level: int, parity: int) -> Level:
-    n, axes = problem.coordinates, problem.x_axes
-    x = [_middles(axis.min, axis.max, _SAMPLES[n]) for axis in axes]
-    potential = problem.potential_at(list(np.ix_(*x)), 0.0)
+def _search(
+    problem: Description, coordinates: Sequence[int], potential: np.ndarray, level: int, parity: int
+) -> Level:
+    n, axes = len(coordinates), [problem.x_axes[d] for d in coordinates]
     needed = max(
         _GRIDS[n] * np.abs(k.edges).max() * (axis.max - axis.min) / np.pi
-        for axis, k in zip(axes, problem.k_axes, strict=True)
+        for axis, k in zip(axes, (problem.k_axes[d] for d in coordinates), strict=True)
     )
     waves, vectors = max(_FEWEST_WAVES[n], 2 * level * (n == 1)), None
     while True:
-        hamiltonian = _Hamiltonian(problem, potential, waves, parity)
+        hamiltonian = _Hamiltonian(problem, coordinates, potential, waves, parity)
         energies, vectors, residual = hamiltonian.lowest(level + 1 + _SPARE, level, vectors)
         weights = np.abs(vectors[level]) ** 2
         tail = weights.sum() - weights[(slice(3 * waves // 4),) * n].sum()
@@ -94,13 +140,15 @@ def _middles(low: float, high: float, cells: int) -> np.ndarray:
 class _Hamiltonian:
     """H on the amplitudes [vector, wave, ...] of sin(nπu), n = 1 … ``waves``. Each u runs from 0 to 1."""
 
-    def __init__(self, problem: Description, potential: np.ndarray, waves: int, parity: int) -> None:
+    def __init__(
+        self, problem: Description, coordinates: Sequence[int], potential: np.ndarray, waves: int, parity: int
+    ) -> None:
         from scipy import fft
 
         self._problem, self._waves, self._parity = problem, waves, parity
-        self._axes = tuple(range(1, problem.coordinates + 1))
-        self._lengths = np.array([axis.max - axis.min for axis in problem.x_axes])
-        self._inertia, self._gauge = problem.dynamics.kinetic(1), problem.dynamics.gauge[0, -1]
+        self._axes = tuple(range(1, len(coordinates) + 1))
+        self._lengths = np.array([axis.max - axis.min for axis in problem.x_axes])[list(coordinates)]
+        self._inertia, self._gauge = problem.dynamics.kinetic(1)[list(coordinates)], problem.dynamics.gauge[0, -1]
         squares = np.outer(self._inertia * (np.pi / self._lengths) ** 2, np.arange(1, waves + 1) ** 2)
         self._kinetic = functools.reduce(np.add.outer, squares)
         self._floor = float(potential.min())

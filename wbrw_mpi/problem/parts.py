@@ -5,7 +5,7 @@ lie along the same map in k, so they are at right angles to that direction of ph
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -78,6 +78,11 @@ class Part:
     @property
     def dimension(self) -> int:
         return len(self.support.factors)
+
+    def channels(self) -> list["Part"]:
+        """A part for each channel alone."""
+        pairs = zip(self.support.sites[:, None], self.centres[:, None], strict=True)
+        return [replace(self, support=self.support._replace(sites=s), centres=c) for s, c in pairs]
 
     def separations(self, x: list[np.ndarray]) -> list[np.ndarray]:
         """Each channel's ``r[..., component]``, from arrays of the coordinates that broadcast together."""

@@ -87,11 +87,23 @@ class ThermalState(Section):
 
 
 class Eigenstate(Section):
-    """A level of the problem's own potential at t = 0, for one or two coordinates."""
+    """A level of the problem's own potential at t = 0. Beyond two coordinates, only a reference takes it."""
 
     kind: Literal["eigenstate"]
     level: Annotated[int, whole(0, 10**6)] = Field(0, description="0 is the lowest level of its symmetry.")
     symmetry: Symmetry = "none"
+
+
+class Levels(Section):
+    """A product of one-dimensional levels, each of the potential at t = 0 along its own coordinate."""
+
+    kind: Literal["levels"]
+    levels: Each[Annotated[int, whole(0, 10**6)]] = Field(
+        (0,), description="One for all coordinates, or one for each. 0 is the lowest."
+    )
+    center: Each[Length] = Field(
+        ORIGIN, description="Where the other coordinates are held: one value, or one for each coordinate."
+    )
 
 
 class Share(Section):
@@ -108,7 +120,7 @@ class Mixture(Section):
     components: Items[Share] = Field(description="A list of {weight, state}.")
 
 
-Unmixed = GaussianState | Superposition | Wavefunction | ThermalState | Eigenstate
+Unmixed = GaussianState | Superposition | Wavefunction | ThermalState | Eigenstate | Levels
 State = Annotated[Unmixed | Mixture, Field(discriminator="kind")]
 
 

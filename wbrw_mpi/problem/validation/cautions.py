@@ -7,7 +7,7 @@ import numpy as np
 
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import Packets, Thermal, members, spread
-from wbrw_mpi.problem.sections.states import Eigenstate, ThermalState, Wavefunction, unmixed
+from wbrw_mpi.problem.sections.states import Eigenstate, Levels, ThermalState, Wavefunction, unmixed
 from wbrw_mpi.problem.sections.terms import Expression, Harmonic, Linear, Profile
 from wbrw_mpi.problem.validation import doubts
 from wbrw_mpi.problem.validation.checks import exchangeable
@@ -21,7 +21,7 @@ def cautions(problem: Description) -> Iterator[str]:
     for key, _, state in unmixed(problem.initial):
         if isinstance(state, Wavefunction):
             yield from (f"{key}: {doubt}" for doubt in doubts.about_wavefunction(problem, state, key))
-        elif isinstance(state, Eigenstate):
+        elif isinstance(state, Eigenstate | Levels):
             yield from (f"{key}: {doubt}" for doubt in doubts.about_level(problem, state))
         elif isinstance(state, ThermalState) and problem.magnetic and problem.dynamics.gauge.any():
             yield (

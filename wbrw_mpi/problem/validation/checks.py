@@ -9,11 +9,12 @@ from wbrw_mpi.formula import algebra
 from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import member
-from wbrw_mpi.problem.levels import HIGHEST_LEVEL
+from wbrw_mpi.problem.levels import HIGHEST_BEYOND_TWO, HIGHEST_LEVEL
 from wbrw_mpi.problem.sections.fields import ORIGIN
 from wbrw_mpi.problem.sections.observables import STANDARD, Average, Joint, Region, Survival
 from wbrw_mpi.problem.sections.states import (
     Eigenstate,
+    Levels,
     ThermalState,
     Unmixed,
     Wavefunction,
@@ -150,6 +151,9 @@ def _state(problem: Description, state: Unmixed, key: str) -> int:
             remedy = "Build the state from Gaussian packets, with the kind superposition."
             raise Flaw("a wavefunction is for one body in one dimension", remedy, f"{key}.kind")
         return 1
+    if isinstance(state, Levels):
+        _levels(problem, state, key)
+        return 1
     if state.symmetry != "none" and np.ptp(problem.dynamics.speeds):
         remedy = "Give the bodies one mass, or remove the symmetry."
         raise Flaw("bodies of unequal mass have no exchange symmetry", remedy, f"{key}.symmetry")
@@ -173,22 +177,32 @@ def _state(problem: Description, state: Unmixed, key: str) -> int:
     return len(parts) * (1 if state.symmetry == "none" else math.factorial(min(bodies.count, 20)))
 
 
+def _levels(problem: Description, state: Levels, key: str) -> None:
+    _one_or_each(state.levels, problem.coordinates, "coordinate", f"{key}.levels")
+    _one_or_each(state.center, problem.coordinates, "coordinate", f"{key}.center")
+    if max(state.levels) > (highest := HIGHEST_LEVEL[1]):
+        raise Flaw(f"{max(state.levels)} is too high", f"Give levels from 0 to {highest}.", f"{key}.levels")
+    if problem.magnetic:
+        remedy = "Use the kind eigenstate, or Gaussian packets."
+        raise Flaw("in a magnetic field no coordinate has levels of its own", remedy, f"{key}.kind")
+
+
 def _level(problem: Description, state: Eigenstate, key: str) -> None:
-    if problem.coordinates not in HIGHEST_LEVEL:
+    if problem.magnetic and problem.coordinates not in HIGHEST_LEVEL:
         remedy = "Build the state from Gaussian packets, with the kind superposition."
-        raise Flaw(
-            f"an eigenstate takes one or two coordinates, not {problem.coordinates}", remedy, f"{key}.kind"
-        )
-    if state.level > (highest := HIGHEST_LEVEL[problem.coordinates]):
+        message = f"in a magnetic field an eigenstate takes two coordinates, not {problem.coordinates}"
+        raise Flaw(message, remedy, f"{key}.kind")
+    if state.level > (highest := HIGHEST_LEVEL.get(problem.coordinates, HIGHEST_BEYOND_TWO)):
         raise Flaw(f"{state.level} is too high", f"Give a level from 0 to {highest}.", f"{key}.level")
     if state.symmetry == "none":
         return
     if problem.bodies.count == 1:
         remedy = "Remove it: it is the symmetry under exchange of two bodies, and not a parity."
         raise Flaw("one body has no symmetry", remedy, f"{key}.symmetry")
-    if len({(axis.min, axis.max) for axis in problem.x_axes}) > 1 or not exchangeable(problem):
-        remedy = "Give both the same range of x and the same potential, or remove the symmetry."
-        raise Flaw("the grid or the potential tells the two bodies apart", remedy, f"{key}.symmetry")
+    ranges = [(axis.min, axis.max) for axis in problem.x_axes]
+    if ranges != ranges[: problem.bodies.dimension] * problem.bodies.count or not exchangeable(problem):
+        remedy = "Give them the same range of x and the same potential, or remove the symmetry."
+        raise Flaw("the grid or the potential tells two bodies apart", remedy, f"{key}.symmetry")
 
 
 def exchangeable(problem: Description) -> bool:

@@ -6,9 +6,9 @@ import numpy as np
 
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import Sampled, member, members, spread
-from wbrw_mpi.problem.levels import find_level
+from wbrw_mpi.problem.levels import HIGHEST_LEVEL, Level, find_level, levels_of_cuts
 from wbrw_mpi.problem.sections.interpolation import axes, interpolant
-from wbrw_mpi.problem.sections.states import Eigenstate, Wavefunction
+from wbrw_mpi.problem.sections.states import Eigenstate, Levels, Wavefunction
 from wbrw_mpi.problem.sections.terms import Profile
 from wbrw_mpi.problem.splitting import split
 
@@ -28,11 +28,21 @@ def about_wavefunction(problem: Description, state: Wavefunction, key: str) -> I
         )
 
 
-def about_level(problem: Description, state: Eigenstate) -> Iterator[str]:
-    level = find_level(problem, state.level, state.symmetry)
+def about_level(problem: Description, state: Eigenstate | Levels) -> Iterator[str]:
+    if isinstance(state, Levels):
+        levels, seen = levels_of_cuts(problem, state.levels, state.center), set()
+        for d, level in enumerate(levels):
+            if id(level) not in seen:
+                seen.add(id(level))
+                yield from _about(problem, level, f"level {state.levels[d % len(state.levels)]} of x{d + 1}")
+    elif problem.coordinates in HIGHEST_LEVEL:
+        yield from _about(problem, find_level(problem, state.level, state.symmetry), f"level {state.level}")
+
+
+def _about(problem: Description, level: Level, name: str) -> Iterator[str]:
     density = np.abs(level.psi) ** 2
     edge = max(len(density) // 32, 1)
-    name = f"level {state.level}, at {level.energy:.6g} {problem.unit_names.energy},"
+    name = f"{name}, at {level.energy:.6g} {problem.unit_names.energy},"
     if 1 - density[(slice(edge, -edge),) * density.ndim].sum() > 2e-5:
         yield (
             f"{name} reaches the ends of grid.x, where it is found between hard walls, so it will not be "
