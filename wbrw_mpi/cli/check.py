@@ -13,10 +13,11 @@ from wbrw_mpi.kinds.base import Cores
 from wbrw_mpi.parallel import World, default_threads
 from wbrw_mpi.phrases import counted, duration, number, size
 from wbrw_mpi.problem import Problem, load
-from wbrw_mpi.reference import estimated_seconds
+from wbrw_mpi.reference import Forecast, forecast
 from wbrw_mpi.reporting import described
 
 _FAR_SOONER, _BRIEF = 3, 15  # a factor, and the seconds of a run that is not worth a word
+_START_UP = 1.0  # the seconds in which `wbrw reference` imports its libraries and reads the input
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,18 +35,29 @@ def main(args: argparse.Namespace) -> int:
         if world.is_root:
             print(f"{args.input} is valid.")
             for label, text in _rows(plan.model, Cores(world.size, threads, world.ranks_on_node)):
-                print(f"  {label:<12}{text}")
+                print(f"  {label:<12}{text}", flush=True)
+            if reference := _reference(problem):
+                how = f"on 1 core, by the {reference.solver} solver"
+                print(f"  {'reference':<12}about {duration(reference.seconds)} {how}")
             for text in plan.cautions:
                 print(f"warning: {text}")
-            for text in (*plan.hints(), *_sooner(problem, plan.model.seconds(world.size * threads))):
+            for text in (*plan.hints(), *_sooner(reference, plan.model.seconds(world.size * threads))):
                 print(f"advice: {text}")
     return 0
 
 
-def _sooner(problem: Problem, walk: float) -> Iterator[str]:
-    seconds = estimated_seconds(problem)
-    if seconds and walk > max(_FAR_SOONER * seconds, _BRIEF):
-        yield f"`wbrw reference` solves this input with no noise or blur, in about {duration(seconds)}."
+def _reference(problem: Problem) -> Forecast | None:
+    try:
+        found = forecast(problem)
+    except InputError:  # no solver takes it
+        return None
+    return found._replace(seconds=_START_UP + found.seconds)
+
+
+def _sooner(reference: Forecast | None, walk: float) -> Iterator[str]:
+    if reference and walk > max(_FAR_SOONER * reference.seconds, _BRIEF):
+        seconds = duration(reference.seconds)
+        yield f"`wbrw reference` solves this input with no noise or blur, in about {seconds}."
 
 
 def _foreseen(model: Model) -> Iterator[tuple[str, str]]:

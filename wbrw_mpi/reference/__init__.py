@@ -1,10 +1,9 @@
 """Deterministic solutions to judge the random walk by.
 
-They share no formula with it: of a problem they read only the values of the potential's parts, the
-modulations, the constants of the field and the environment, and the initial ensemble.
+They share with it the problem as `wbrw_mpi.problem` gives it, the split potential included, and `densities`.
+They share no kernel, flight or sampling.
 """
 
-from wbrw_mpi.reference.forecast import estimated_seconds
-from wbrw_mpi.reference.solution import SOLVERS, solve
+from wbrw_mpi.reference.solution import SOLVERS, Forecast, forecast, solve
 
-__all__ = ["SOLVERS", "estimated_seconds", "solve"]
+__all__ = ["SOLVERS", "Forecast", "forecast", "solve"]

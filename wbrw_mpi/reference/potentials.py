@@ -148,7 +148,10 @@ class Field:
     def __init__(self, problem: Problem, array: Callable[[Part, float], np.ndarray]) -> None:
         self._array, self.varying = array, varying(problem)
         steady = [part for part in problem.parts if part not in self.varying]
-        self.static = sum((array(part, 0.0) for part in steady), np.zeros(()))
+        alike: dict[tuple[int, ...], np.ndarray] = {}  # hundreds of parts may each hold a few coordinates
+        for values in (array(part, 0.0) for part in steady):
+            alike[values.shape] = alike.get(values.shape, 0) + values
+        self.static = sum(alike.values(), np.zeros(()))
         self._fixed = {part: array(part, 0.0) for part in self.varying if not part.motion}
 
     def change(self, instant: Instant) -> np.ndarray:

@@ -8,19 +8,15 @@ import numpy as np
 from scipy import fft
 
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.reference import potentials, states
+from wbrw_mpi.problem.ensemble import Unsolved
+from wbrw_mpi.reference import potentials, states, window
 from wbrw_mpi.reference.mesh import TIME_STEP, Knob, Lattice, Mesh
-from wbrw_mpi.reference.solver import Solver
+from wbrw_mpi.reference.solver import BATCH_POINTS, KEPT_POINTS, MeshSolver
 from wbrw_mpi.reference.timeline import Instant
-from wbrw_mpi.reference.window import Window, rectangle
-
-BATCH_POINTS = 2**16
-"""The members of a mixture are evolved together until they fill this many points."""
-
-KEPT_POINTS = 2**24
+from wbrw_mpi.reference.window import Window
 
 
-class Schrodinger(Solver):
+class Schrodinger(MeshSolver):
     """iħ ∂ψ/∂t = (Σ ħ²k²/2m + V) ψ in a periodic box. A state is an array [member, x1, x2, ...].
 
     Nothing is absorbed at the ends of the box: two parts of ψ that have left the grid on opposite sides
@@ -43,14 +39,17 @@ class Schrodinger(Solver):
             raise problem.refusal(
                 "environment",
                 "the Schrödinger solver cannot describe an environment",
-                "Use the spectral solver, or remove the environment.",
+                "Use the spectral or the contracted solver, or remove the environment.",
             )
         if problem.coordinates > 3:
             raise problem.refusal(
                 "bodies",
-                f"a reference can have at most 3 coordinates (count × dimension), not {problem.coordinates}",
-                "Check the method on fewer bodies or dimensions, or on a problem that separates.",
+                f"the Schrödinger solver takes at most 3 coordinates, not {problem.coordinates}",
+                "Use the contracted solver.",
             )
+        if any(isinstance(member, Unsolved) for _, member in problem.ensemble()):
+            message = "the Schrödinger solver takes an eigenstate of one or two coordinates"
+            raise problem.refusal("initial", message, "Use the contracted solver.")
         if states.too_hot(problem):
             raise problem.refusal(
                 "initial",
@@ -66,27 +65,19 @@ class Schrodinger(Solver):
         every = tuple(range(problem.coordinates))
         return [Knob("box", "wider", every), Knob("spacing", "finer", every), TIME_STEP]
 
-    @staticmethod
-    def tolerance(problem: Problem) -> float:
-        return 3e-4 if problem.coordinates == 1 else 1e-3
-
     def output(self) -> dict[str, Lattice]:
-        lattices = {}
-        for d, x in enumerate(self.mesh.lattices, 1):
-            lattices[f"x{d}"] = Lattice(x.start, x.spacing / 2, 2 * x.size)
-            lattices[f"k{d}"] = Lattice(-x.nyquist, np.pi / x.length, 2 * x.size)
-        return lattices
+        return window.doubled(self.mesh.lattices)
 
-    def work(self, steps: int, records: int) -> float:
+    def seconds(self, steps: int, records: int) -> float:
         members = states.count_wavefunctions(self.problem)
         planes = sum(len(self.windows[f"x{d}"].indices) * x.size for d, x in enumerate(self.mesh.lattices, 1))
         points = self.mesh.points * members
         products = sum(x.size for x in self.mesh.lattices) / 100 if len(self.mesh.lattices) > 1 else 0
         step = (points + 1000) * (1 + 2 * self._turning) + self._moving * (3 * self.mesh.points + 20_000)
-        return steps * step + records * (planes * (1 + members / 20) + (5 + products) * points)
+        return 0.02 + 3.5e-8 * (steps * step + records * (planes * (1 + members / 20) + (5 + products) * points))
 
     def largest_array(self) -> int:
-        sizes = [len(window.indices) for window in self.windows.values()]
+        sizes = [len(each.indices) for each in self.windows.values()]
         return max(self.mesh.points, *(x * k // 2 for x, k in zip(sizes[::2], sizes[1::2], strict=True)))
 
     def initial(self) -> Iterator[np.ndarray]:
@@ -163,25 +154,9 @@ class Schrodinger(Solver):
     def density(self, state: np.ndarray, first: str, second: str) -> np.ndarray:
         if first[1:] != second[1:]:
             return self._joint(state, first, second)
-        plane = self._wigner(state, int(first[1:]))
+        d = int(first[1:])
+        plane = window.wigner(*self._reduced(state, d), self.windows[f"x{d}"], self.windows[f"k{d}"])
         return plane if first[0] == "x" else plane.T
-
-    def _wigner(self, state: np.ndarray, d: int) -> np.ndarray:
-        """W(x, k) = ∫ ρ(x + y/2, x − y/2) exp(−iky) dy / 2π, with ρ traced over the other coordinates."""
-        lattice, rows, columns = self.mesh.lattices[d - 1], self.windows[f"x{d}"], self.windows[f"k{d}"]
-        modes, signs = self._reduced(state, d)
-        psi = states.upsampled(modes, axis=0)
-        signed = psi * signs
-        plane = np.empty((len(rows.indices), len(columns.indices)))
-        for first in range(0, len(plane), 64):
-            block = rows.indices[first : first + 64]
-            rho = np.zeros((len(block), lattice.size + 1), complex)
-            for row, j in zip(rho, block, strict=True):
-                lags = min(j + 1, len(psi) - j)
-                row[:lags] = np.vecdot(psi[j::-1][:lags], signed[j : j + lags])
-            rho[:, 1::2] *= -1  # k starts from minus the Nyquist wavevector
-            plane[first : first + 64] = fft.hfft(rho)[:, columns.part]
-        return plane * (lattice.spacing / (2 * np.pi))
 
     def _reduced(self, state: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray]:
         """Columns F and signs s such that F s F† is coordinate ``d``'s density matrix."""
@@ -192,9 +167,7 @@ class Schrodinger(Solver):
         if state.ndim == 2 and len(state) < state.shape[1]:
             return columns(state), np.ones(len(state))
         rho = columns(self._on_grid(state, d)) @ columns(state).conj().T * self._volume_without(d)
-        weights, modes = np.linalg.eigh((rho + rho.conj().T) / 2)
-        kept = np.abs(weights) >= 1e-9 * np.abs(weights).max()
-        return modes[:, kept] * np.sqrt(np.abs(weights[kept])), np.sign(weights[kept])
+        return window.factored(rho)
 
     def _on_grid(self, state: np.ndarray, *spared: int) -> np.ndarray:
         """ψ under the operator of the grid's rectangle in the phase plane of each coordinate not spared."""
@@ -209,7 +182,7 @@ class Schrodinger(Solver):
     @functools.cached_property
     def _rectangles(self) -> list[np.ndarray]:
         numbers = range(1, len(self.mesh.lattices) + 1)
-        return [rectangle(self.windows[f"x{d}"], self.windows[f"k{d}"]) for d in numbers]
+        return [window.weyl(self.windows[f"x{d}"].shares, self.windows[f"k{d}"].shares) for d in numbers]
 
     def _within(self, state: np.ndarray, name: str) -> np.ndarray:
         """ψ projected on the grid's range of one axis."""
@@ -234,15 +207,15 @@ class Schrodinger(Solver):
         points = [x.points for x in self.mesh.lattices]
         for name in sorted(names, reverse=True):
             d = int(name[1:])
-            x, window = self.mesh.lattices[d - 1], self.windows[name]
+            x, shown = self.mesh.lattices[d - 1], self.windows[name]
             state = state * self._gauge(d, points)
             if name[0] == "x":
-                points[d - 1] = window.points
-                state = states.upsampled(state, d).take(window.indices, axis=d) / self._gauge(d, points)
+                points[d - 1] = shown.points
+                state = states.upsampled(state, d).take(shown.indices, axis=d) / self._gauge(d, points)
             else:
                 points[d - 1] = self.problem.middle[d - 1 : d]
                 state = fft.fftshift(fft.fft(state, 2 * x.size, axis=d), d) * (x.spacing / np.sqrt(2 * np.pi))
-                state = state.take(window.indices, axis=d)
+                state = state.take(shown.indices, axis=d)
         return state
 
     def _volume_without(self, *kept: int) -> float:
@@ -257,8 +230,8 @@ class Schrodinger(Solver):
 
     def potential_energy(self, state: np.ndarray, instant: Instant) -> float:
         energy = self._density_within_k(state) * self._potential.at(instant)
-        for window in map(Window, self.mesh.lattices, self.problem.x_axes):
-            energy = np.tensordot(window.whole, energy[window.part], axes=1)
+        for shown in map(Window, self.mesh.lattices, self.problem.x_axes):
+            energy = np.tensordot(shown.whole, energy[shown.part], axes=1)
         return float(energy)
 
     @functools.cached_property

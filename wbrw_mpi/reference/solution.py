@@ -1,57 +1,132 @@
-"""Choose a solver, refine its mesh, and run it."""
+"""Choose the solver that is predicted to be soonest, let it find its discretisation, and make the result."""
 
+import functools
+import math
 import warnings
 from collections.abc import Callable
+from typing import NamedTuple
 
 from wbrw_mpi.errors import InputError
+from wbrw_mpi.phrases import duration
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.reference import tally
-from wbrw_mpi.reference.refinement import refine
+from wbrw_mpi.reference.contracted.search import LevelSearch
+from wbrw_mpi.reference.refinement import MeshSearch
 from wbrw_mpi.reference.schrodinger import Schrodinger
-from wbrw_mpi.reference.solver import Solver
+from wbrw_mpi.reference.search import Outcome, Report, Search
 from wbrw_mpi.reference.spectral import Spectral
-from wbrw_mpi.reference.timeline import Timeline
 from wbrw_mpi.storage import Result
 
-SOLVERS: dict[str, type[Solver]] = {Schrodinger.name: Schrodinger, Spectral.name: Spectral}
+SOLVERS: dict[str, Callable[[Problem, float | None], Search]] = {
+    Schrodinger.name: functools.partial(MeshSearch, Schrodinger),
+    Spectral.name: functools.partial(MeshSearch, Spectral),
+    LevelSearch.name: LevelSearch,
+}
+
+PILOT, PILOT_SHARE, LONGEST_PILOT = 1.0, 0.1, 5.0
+"""A search runs for this much work before its cost is predicted; or for this share of that cost, within a
+limit. None of it is wasted on the solver that is chosen, which goes on from there."""
+
+FAR_SOONER = 2.0
+"""The contracted solver must promise to be this much sooner than one on a mesh, which sharp features suit."""
+
+
+class Forecast(NamedTuple):
+    """What `solve` would do."""
+
+    solver: str
+    seconds: float
+    """Of one core. They are counted from the work, and so are the same on every machine."""
+
+
+def forecast(problem: Problem, solver: str | None = None, *, tolerance: float | None = None) -> Forecast:
+    """From the first second or few of each solver's search. Raises InputError as `solve` would."""
+    search = _ranked(problem, solver, tolerance, _silent)[0]
+    return Forecast(search.name, search.spent + search.remaining())
 
 
 def solve(
-    problem: Problem, solver: str | None = None, *, report: Callable[[str], None] | None = None
+    problem: Problem,
+    solver: str | None = None,
+    *,
+    tolerance: float | None = None,
+    report: Report | None = None,
 ) -> Result:
-    """Solve ``problem`` deterministically, on a mesh that is refined until the result stops changing.
+    """Solve ``problem`` deterministically, ever more finely until the result stops changing.
 
-    ``solver`` is "schrodinger" (up to three coordinates) or "spectral" (one coordinate), which is the
-    default when there is an environment. ``report`` is given a line for each mesh tried.
+    ``solver`` is "schrodinger", "spectral" or "contracted"; by default, the one predicted to be soonest.
+    ``tolerance`` is the relative L2 error of the Wigner functions to aim for. ``report`` is given lines
+    that tell of the progress.
 
-    The result's attribute ``estimated_error`` bounds the relative L2 error of its Wigner functions. If
-    that could not be brought within the tolerance, or anything is left out, a RuntimeWarning says so, and
-    so does the attribute ``notes``.
+    The result's attribute ``estimated_error`` is that error as measured. If it could not be brought within
+    the tolerance, or anything is left out, a RuntimeWarning says so, and so does the attribute ``notes``.
     """
-    solver = solver or default_solver(problem)
-    if solver not in SOLVERS:
-        raise InputError(f"there is no solver {solver!r}", remedy=f"Choose {' or '.join(SOLVERS)}.")
-    kind, timeline = SOLVERS[solver], Timeline(problem)
-    mesh, error, worst = refine(problem, kind, timeline, report or (lambda line: None))
-    data = tally.datasets(kind(problem, mesh), timeline)
-
-    notes = [f"observables.{name} is left out: {why}." for name, why in tally.left_out(problem).items()]
-    if not error <= kind.tolerance(problem):
+    search, outcome = _best(_ranked(problem, solver, tolerance, report or _silent), report or _silent)
+    notes = [f"observables.{name} is left out: {why}." for name, why in outcome.left_out.items()]
+    if not search.converged:
         notes.append(
             "The reference has not converged within its limits on time and memory: its error may be"
-            f" {error:.1e}, not {kind.tolerance(problem):.0e}, mostly from the {worst.name}."
+            f" {outcome.error:.1e}, not {search.tolerance:.0e}, mostly from the {outcome.worst}."
             " Shorten time.end, or smooth the potential."
         )
     for note in notes:
         warnings.warn(note, RuntimeWarning, stacklevel=2)
     attributes = {
-        "solver": solver,
-        "estimated_error": error,
-        "mesh": f"{mesh}, {timeline.count(mesh.steps)} steps",
+        "solver": search.name,
+        "estimated_error": float(outcome.error),
+        "mesh": outcome.mesh,
         "notes": "\n".join(notes),
     }
-    return Result(problem, data, attributes=attributes)
+    return Result(problem, outcome.data, attributes=attributes)
 
 
-def default_solver(problem: Problem) -> str:
-    return Spectral.name if problem.dynamics.is_open else Schrodinger.name
+def _ranked(problem: Problem, solver: str | None, tolerance: float | None, report: Report) -> list[Search]:
+    """The searches that take the problem, each past its pilot, with the soonest first."""
+    if solver is not None and solver not in SOLVERS:
+        raise InputError(f"there is no solver {solver!r}", remedy=f"Choose one of {', '.join(SOLVERS)}.")
+    if tolerance is not None and not 0 < tolerance < 1:
+        remedy = "Give a relative error between 0 and 1, such as 0.05."
+        raise InputError(f"{tolerance:g} is out of range", key="tolerance", remedy=remedy)
+    on_a_mesh = Spectral.name if problem.dynamics.is_open else Schrodinger.name
+    prices: dict[Search, float] = {}
+    refusals = []
+    for name in [solver] if solver else [on_a_mesh, LevelSearch.name]:
+        if min(prices.values(), default=math.inf) <= FAR_SOONER * PILOT:
+            break
+        try:
+            search = SOLVERS[name](problem, tolerance)
+            price = _piloted(search, lambda line, name=name: report(f"{name}: {line}"))
+            prices[search] = price * (FAR_SOONER if name == LevelSearch.name else 1)
+        except InputError as refusal:
+            refusals.append(refusal)
+    if not prices:
+        raise refusals[0] if problem.coordinates == 1 else refusals[-1]
+    return sorted(prices, key=prices.__getitem__)
+
+
+def _piloted(search: Search, report: Report) -> float:
+    """Run the first of a search, and give the work that is then predicted to remain."""
+    search.advance(report, PILOT)
+    search.advance(report, min(PILOT_SHARE * (search.spent + search.remaining()), LONGEST_PILOT))
+    return search.remaining()
+
+
+def _best(searches: list[Search], report: Report) -> tuple[Search, Outcome]:
+    """The first that converges, or else the one that comes nearest."""
+    ended = []
+    for search in searches:
+        try:
+            if not search.converged:
+                report(f"The {search.name} solver goes on, for about {duration(search.remaining())}.")
+            search.advance(report)
+        except InputError:
+            if search is searches[-1] and not ended:
+                raise
+            continue
+        ended.append((search, search.outcome()))
+        if search.converged:
+            break
+    return min(ended, key=lambda pair: pair[1].error)
+
+
+def _silent(line: str) -> None:
+    pass

@@ -10,7 +10,7 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.parts import Part
 from wbrw_mpi.reference import potentials, states
 from wbrw_mpi.reference.mesh import TIME_STEP, Knob, Lattice, Mesh
-from wbrw_mpi.reference.solver import Solver
+from wbrw_mpi.reference.solver import MeshSolver
 from wbrw_mpi.reference.timeline import Instant
 
 CUTOFF = 0.75
@@ -19,7 +19,7 @@ CUTOFF = 0.75
 BOX_IN_K = Knob("box in k", "wider", (1,))
 
 
-class Spectral(Solver):
+class Spectral(MeshSolver):
     """∂f/∂t + (ħk/m) ∂f/∂x = Θ[V] f + η ∂(k f)/∂k + D ∂²f/∂k². A state is the real array f[x, k].
 
     The drift shifts each column in x, by a phase in Fourier space. The kick acts on
@@ -47,9 +47,8 @@ class Spectral(Solver):
         if problem.coordinates > 1:
             raise problem.refusal(
                 "bodies",
-                "the spectral solver, which alone can describe an environment, takes one coordinate"
-                f" (count × dimension), not {problem.coordinates}",
-                "Use one body on a line, or the Schrödinger solver without an environment.",
+                f"the spectral solver takes one coordinate (count × dimension), not {problem.coordinates}",
+                "Use the contracted solver.",
             )
         low, high, wavevector, coherence = (float(value[0]) for value in states.first_extent(problem))
         x = Lattice.covering(low, high, CUTOFF * np.pi / wavevector)
@@ -73,16 +72,12 @@ class Spectral(Solver):
         x, k = mesh.lattices
         return mesh if k.length > 1.15 * CUTOFF * x.nyquist else mesh.refined(BOX_IN_K)
 
-    @staticmethod
-    def tolerance(problem: Problem) -> float:
-        return 1e-3
-
     def output(self) -> dict[str, Lattice]:
         return {"x1": self._x, "k1": self._k}
 
-    def work(self, steps: int, records: int) -> float:
+    def seconds(self, steps: int, records: int) -> float:
         per_point = 0.5 + sum(self._contracted) / 800 + 2 * self._moving
-        return (steps + records) * (per_point * self.mesh.points + 2000 + 30_000 * self._moving)
+        return 0.02 + 3.5e-8 * (steps + records) * (per_point * self.mesh.points + 2000 + 30_000 * self._moving)
 
     def largest_array(self) -> int:
         return max(self.mesh.points, max(self._contracted) ** 2 // 2)

@@ -3,13 +3,13 @@
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.ensemble import Entangled, Member, Packets, Sampled, Thermal, canonical, distributions
+from wbrw_mpi.problem.ensemble import Member, Packets, Sampled, Thermal, canonical, distributions
+from wbrw_mpi.storage.density_matrix import oscillator_levels
 
 DEVIATIONS = 5.0
 """How far a Gaussian is taken to reach, in standard deviations."""
@@ -83,23 +83,35 @@ def count_wavefunctions(problem: Problem) -> int:
 def wavefunctions(problem: Problem, points: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
     """Each pure state on the product of ``points``, times the square root of its probability."""
     for probability, member in problem.ensemble():
-        if isinstance(member, Packets):
-            member = replace(member, k=canonical(problem, member.x, member.k))
-        if not isinstance(member, Thermal):
-            yield math.sqrt(probability) * _wavefunction(member, np.ix_(*points))
-            continue
-        levels, ratio = _levels(member), _level_ratio(member)
-        lengths = np.sqrt(member.sigma_x / member.sigma_k)
-        k = canonical(problem, member.x, 0.0)
-        tables = [
-            _oscillator(x - member.x[d], lengths[d], levels) * np.exp(1j * k[d] * x)
-            for d, x in enumerate(points)
-        ]
-        kept = [n for n in np.ndindex(*[levels] * len(points)) if sum(n) < levels]
-        weights = np.array([math.prod(ratio ** np.array(n)) for n in kept])
-        for n, weight in zip(kept, probability * weights / weights.sum(), strict=True):
-            factors = [table[level] for table, level in zip(tables, n, strict=True)]
-            yield math.sqrt(weight) * functools.reduce(np.multiply.outer, factors)
+        for amplitudes, factors in products(problem, member, points):
+            yield summed(math.sqrt(probability) * amplitudes, factors)
+
+
+def products(
+    problem: Problem, member: Member, points: Sequence[np.ndarray]
+) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
+    """Each pure state of a member as Σ_a amplitudes[a] Π_d factors[d][a], times the root of its probability."""
+    if isinstance(member, Thermal):
+        yield from _thermal_levels(problem, member, points)
+    elif isinstance(member, Packets):
+        k = canonical(problem, member.x, member.k)
+        packets = zip(points, member.x.T, k.T, member.width.T, strict=True)
+        yield member.amplitudes, [np.array([_packet(r, *one) for one in zip(*each, strict=True)]) for r, *each in packets]
+    else:
+        amplitudes, modes = (np.ones(1), [(member,)]) if isinstance(member, Sampled) else (member.amplitudes, member.modes)
+        yield amplitudes, [np.array([_interpolated(mode[d], r) for mode in modes]) for d, r in enumerate(points)]
+
+
+def summed(amplitudes: np.ndarray, factors: Sequence[np.ndarray]) -> np.ndarray:
+    """One of the `products` as an array [x1, x2, ...]."""
+    terms = zip(amplitudes, *factors, strict=True)
+    return sum((functools.reduce(np.multiply.outer, term) for term in terms), np.zeros((), complex))
+
+
+def thermal(member: Thermal, d: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """ρ(x + y/2, x − y/2) of coordinate ``d``."""
+    exponent = ((x - member.x[d]) / member.sigma_x[d]) ** 2 + (y * member.sigma_k[d]) ** 2
+    return np.exp(-exponent / 2) / (math.sqrt(2 * np.pi) * member.sigma_x[d])
 
 
 def density_matrix(problem: Problem, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -107,28 +119,30 @@ def density_matrix(problem: Problem, x: np.ndarray, y: np.ndarray) -> np.ndarray
     rho = np.zeros(np.broadcast_shapes(x.shape, y.shape), complex)
     for probability, member in problem.ensemble():
         if isinstance(member, Thermal):
-            exponent = ((x - member.x) / member.sigma_x) ** 2 + (y * member.sigma_k) ** 2
-            rho += probability * np.exp(-exponent / 2) / (math.sqrt(2 * np.pi) * member.sigma_x)
+            rho += probability * thermal(member, 0, x, y)
         else:
-            right, left = _wavefunction(member, [np.stack([x + y / 2, x - y / 2])])
+            right, left = summed(*next(products(problem, member, [np.stack([x + y / 2, x - y / 2])])))
             rho += probability * right * left.conj()
     return rho
 
 
-def _wavefunction(member: Packets | Sampled | Entangled, r: Sequence[np.ndarray]) -> np.ndarray:
-    if isinstance(member, Sampled):
-        return _interpolated(member, r[0])
-    psi = np.zeros(np.broadcast_shapes(*(along.shape for along in r)), complex)
-    if isinstance(member, Entangled):
-        for amplitude, (first, second) in zip(member.amplitudes, member.modes, strict=True):
-            psi += amplitude * _interpolated(first, r[0]) * _interpolated(second, r[1])
-        return psi
-    for amplitude, *packet in zip(member.amplitudes, member.x, member.k, member.width, strict=True):
-        psi += amplitude * math.prod(
-            (2 * np.pi * width**2) ** -0.25 * np.exp(-(((along - x) / (2 * width)) ** 2) + 1j * k * along)
-            for along, x, k, width in zip(r, *packet, strict=True)
-        )
-    return psi
+def _packet(r: np.ndarray, x: float, k: float, width: float) -> np.ndarray:
+    return (2 * np.pi * width**2) ** -0.25 * np.exp(-(((r - x) / (2 * width)) ** 2) + 1j * k * r)
+
+
+def _thermal_levels(
+    problem: Problem, member: Thermal, points: Sequence[np.ndarray]
+) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
+    levels, ratio = _levels(member), _level_ratio(member)
+    lengths = np.sqrt(member.sigma_x / member.sigma_k)
+    k = canonical(problem, member.x, 0.0)
+    tables = [
+        oscillator_levels(x - member.x[d], lengths[d], levels) * np.exp(1j * k[d] * x) for d, x in enumerate(points)
+    ]
+    kept = [n for n in np.ndindex(*[levels] * len(points)) if sum(n) < levels]
+    weights = np.array([math.prod(ratio ** np.array(n)) for n in kept])
+    for n, weight in zip(kept, weights / weights.sum(), strict=True):
+        yield np.sqrt([weight]), [table[level, None] for table, level in zip(tables, n, strict=True)]
 
 
 def _interpolated(member: Sampled, x: np.ndarray) -> np.ndarray:
@@ -177,13 +191,3 @@ def _levels(member: Thermal) -> int:
 def too_hot(problem: Problem) -> bool:
     """Whether a thermal state fills more levels than ``wavefunctions`` can give."""
     return any(isinstance(m, Thermal) and _levels(m) > HIGHEST_LEVEL for _, m in problem.ensemble())
-
-
-def _oscillator(x: np.ndarray, length: float, levels: int) -> np.ndarray:
-    """The lowest eigenfunctions of an oscillator whose ground state is exp(−x² / (2 length²))."""
-    u = x / length
-    table = np.zeros((levels, x.size))
-    table[0] = np.exp(-(u**2) / 2) / math.sqrt(math.sqrt(np.pi) * length)
-    for n in range(1, levels):
-        table[n] = math.sqrt(2 / n) * u * table[n - 1] - math.sqrt((n - 1) / n) * table[n - 2]
-    return table

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wbrw_mpi import densities
+from wbrw_mpi.formula import algebra
 from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.reference.solver import Solver
@@ -38,6 +39,7 @@ def datasets(solver: Solver, timeline: Timeline) -> dict[str, np.ndarray]:
     """Everything that a result holds, at every record."""
     problem = solver.problem
     measures = _standard_measures(solver) | _users_measures(solver)
+    polynomials = _polynomials(problem, type(solver))
     sums: list[dict[str, Any]] = [defaultdict(float) for _ in problem.record_times]
     for record, state in solver.evolve(timeline):
         for name, value in _measured(solver, state, measures).items():
@@ -48,6 +50,8 @@ def datasets(solver: Solver, timeline: Timeline) -> dict[str, np.ndarray]:
         for name, wanted in problem.observables.items():
             if wanted.kind == "survival":
                 sums[record][name] += solver.survival(state)
+        for name, terms in polynomials.items():
+            sums[record][name] += sum(factor * solver.moment(state, axes) for axes, factor in terms.items())
         sums[record]["within k"] += solver.weight_within_k(state)
     rows = [_completed(problem, row) for row in sums]
     data = {name: np.array([row[name] for row in rows]) for name in rows[0]}
@@ -57,9 +61,9 @@ def datasets(solver: Solver, timeline: Timeline) -> dict[str, np.ndarray]:
     return {"time": problem.record_times} | data
 
 
-def left_out(problem: Problem) -> dict[str, str]:
-    """The observables that a reference cannot give, each with the reason."""
-    reasons = {}
+def left_out(problem: Problem, kind: type[Solver]) -> dict[str, str]:
+    """The observables that a solver cannot give, each with the reason."""
+    reasons, polynomials = {}, _polynomials(problem, kind)
     for name, wanted in problem.observables.items():
         axes = (
             wanted.formula.names
@@ -69,11 +73,22 @@ def left_out(problem: Problem) -> dict[str, str]:
             else ()
         )
         turning = [int(axis[1:]) - 1 for axis in axes if axis[0] == "k"]
-        if len(axes) > 2:
-            reasons[name] = "a reference takes formulas in at most two variables"
+        if len(axes) > 2 and name not in polynomials:
+            reasons[name] = "in more than two variables, only the contracted solver takes a formula, and only a polynomial"
         elif len(turning) == 2 and problem.dynamics.gauge[turning[0], turning[1]]:
             reasons[name] = "in a magnetic field, a reference has no joint density of these two wavevectors"
     return reasons
+
+
+def _polynomials(problem: Problem, kind: type[Solver]) -> dict[str, algebra.Polynomial]:
+    """The formulas that the solver takes as sums of moments."""
+    found = {}
+    for name, wanted in problem.observables.items():
+        if wanted.kind == "formula" and kind.takes_polynomials and len(wanted.formula.names) > 2:
+            terms = algebra.polynomial(wanted.formula.tree, dict.fromkeys(wanted.formula.names, 0.0))
+            if terms is not None:
+                found[name] = {axes: factor for axes, factor in terms.items() if factor}
+    return found
 
 
 def _measured(solver: Solver, state: np.ndarray, measures: dict[str, Measure]) -> dict[str, Any]:
@@ -109,13 +124,13 @@ def _standard_measures(solver: Solver) -> dict[str, Measure]:
 def _users_measures(solver: Solver) -> dict[str, Measure]:
     measures = {name: _averages(solver, axes) for name, axes in solver.problem.joints.items()}
     for name, wanted in solver.problem.observables.items():
-        if name in left_out(solver.problem):
+        if name in left_out(solver.problem, type(solver)):
             measures.pop(name, None)
         elif wanted.kind == "region":
             axes = _plane(wanted.coordinate)
             x, k = (solver.windows[axis] for axis in axes)
             measures[name] = _product(axes, x.over(wanted.x), k.over(wanted.k))
-        elif wanted.kind == "formula":
+        elif wanted.kind == "formula" and len(wanted.formula.names) <= 2:
             measures[name] = _formula(solver, wanted.formula)
     return measures
 

@@ -37,11 +37,22 @@ class Timeline:
             *dict.fromkeys(self._modulations),
             *(part.motion for part in parts if part.motion),
         ]
-        self._split, self._steps = lru_cache(4)(self._halved), lru_cache(1)(self._tabulate)
+        self._split, self._steps = lru_cache(32)(self._halved), lru_cache(1)(self._tabulate)
         self._cells = self._split(4096)[0]
 
     def instant(self, time: float) -> Instant:
         return Instant(time, np.array([float(modulation(t=time)) for modulation in self._modulations]))
+
+    def about(self, mean: Instant, offset: float) -> tuple[Instant, Instant]:
+        """The instants ``offset`` before and after a step's middle, shifted so that they keep its mean."""
+        early, late = self.instant(mean.time - offset), self.instant(mean.time + offset)
+        rise = (late.strengths - early.strengths) / 2
+        return Instant(early.time, mean.strengths - rise), Instant(late.time, mean.strengths + rise)
+
+    def durations(self, steps: int) -> int:
+        """How many different durations the steps have."""
+        even = steps * self._records
+        return np.unique(self._split(even)[1]).size if self._modulations and even < MOST_STEPS else 1
 
     def count(self, steps: int) -> int:
         """The steps of the whole run, if there are ``steps`` to a record before any is split."""

@@ -1,5 +1,6 @@
 """A solution's records, in memory and as ``result.h5``."""
 
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -8,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from wbrw_mpi.errors import InputError
-from wbrw_mpi.problem import Problem
-from wbrw_mpi.storage import files
+from wbrw_mpi.errors import InputError, WbrwError
+from wbrw_mpi.problem import Axis, Problem
+from wbrw_mpi.storage import density_matrix, files
 from wbrw_mpi.storage.quantities import HEALTH_NAMES, STREAMED_HEALTH, describe
 
 if TYPE_CHECKING:
+    import qutip
     import xarray
 
 RESULT_NAME = "result.h5"
@@ -117,6 +119,43 @@ class Result:
 
         variables = {name: (self.dims(name), self[name], self._labels(name)) for name in self.names}
         return xarray.Dataset(variables, attrs={"input": self.problem.to_yaml(), **self.attributes})
+
+    def density_matrix(self, coordinate: int = 1, record: int = -1) -> np.ndarray:
+        """A coordinate's reduced ρ(x, x′) at its bin centres. Its diagonal is the density in x.
+
+        It follows from the Wigner function, so it is as good as the bins resolve that.
+        """
+        return density_matrix.in_position(*self._plane(coordinate, record))
+
+    def to_qutip(
+        self, coordinate: int = 1, record: int = -1, *, levels: int | None = None, length: float = 1.0
+    ) -> "qutip.Qobj":
+        """A coordinate's reduced density matrix, in the Fock basis of a = (x / length + i length k) / √2.
+
+        An oscillator's own basis has length = √(ħ/mω). By default there are as many ``levels`` as hold the
+        weight. The trace is the weight on the grid, and a RuntimeWarning says if the levels miss some of it.
+        """
+        try:
+            import qutip
+        except ImportError as error:
+            raise WbrwError("to_qutip needs QuTiP: pip install 'wbrw_mpi[qutip]'") from error
+        if not (length > 0 and (levels is None or 1 < levels <= density_matrix.MOST_LEVELS)):
+            remedy = f"Give a positive length, and from 2 to {density_matrix.MOST_LEVELS} levels."
+            raise InputError(f"there is no basis of {levels} levels with the length {length:g}", remedy=remedy)
+        plane, x, k = self._plane(coordinate, record)
+        rho = density_matrix.in_fock_basis(plane, x, k, length, levels)
+        if abs(missing := plane.sum() * x.width * k.width - rho.trace().real) > 0.01:
+            warnings.warn(
+                f"these {len(rho)} levels miss a weight of {missing:.2g}: give more levels, or a length"
+                f" nearer to {np.sqrt((x.max - x.min) / (k.max - k.min)):.2g}, or solve on finer bins",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return qutip.Qobj((rho + rho.conj().T) / 2)
+
+    def _plane(self, coordinate: int, record: int) -> tuple[np.ndarray, Axis, Axis]:
+        plane = self[f"wigner{coordinate}"][record]
+        return plane, self.problem.axis(f"x{coordinate}"), self.problem.axis(f"k{coordinate}")
 
     def _labels(self, name: str) -> dict[str, str]:
         quantity = describe(self.problem, name)
