@@ -6,7 +6,7 @@ from closed_forms import binned, distance, grid, linear_flow, normal, packets, p
 from scipy.stats import multivariate_normal, norm
 
 import wbrw_mpi
-from wbrw_mpi.reference import estimated_seconds, solve
+from wbrw_mpi.reference import solve
 
 
 def in_rectangle(mean, covariance, x, k):
@@ -54,10 +54,3 @@ def test_a_run_loses_the_same_weight_from_an_entangled_pair():
     assert run["energy"][-1] == pytest.approx(reference["energy"][-1], abs=0.02)
     for name in ("lost_x", "lost_k"):
         assert run[name][-1] == pytest.approx(reference[name][-1], abs=0.005)
-
-
-def test_the_time_is_estimated_only_where_a_solver_takes_the_problem():
-    two = problem(bodies={"count": 2}, initial=packets((-1, 0, 1), (1, 0, 1)))
-    assert 0 < estimated_seconds(problem()) < estimated_seconds(two.updated({"time.end": 20}))
-    assert estimated_seconds(two.updated({"environment.diffusion": 0.1})) is None
-    assert estimated_seconds(problem(time={"end": 1e8, "record": 1e8}, resampling={"kind": "none"})) is None

@@ -16,8 +16,14 @@ from closed_forms import (
 from scipy.integrate import quad
 from scipy.special import erf, ndtr
 
+from wbrw_mpi import solve_reference
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.reference import refinement, solve
+from wbrw_mpi.reference import refinement
+
+
+def solve(problem, solver="schrodinger"):
+    return solve_reference(problem, solver)
+
 
 FREE = [[0, 1], [0, 0]]
 RIGHT = {"right": {"kind": "region", "x": {"min": 0}}}
@@ -105,7 +111,7 @@ def test_a_laser_field_drives_the_mean():
     assert result["energy"] == pytest.approx((k**2 + 0.25) / 2 - 2 * np.cos(5 * t) * x, abs=1e-3)
 
 
-@pytest.mark.parametrize("solver", ["schrodinger", "spectral"])
+@pytest.mark.parametrize("solver", ["schrodinger", "spectral", "contracted"])
 def test_a_mixture_of_a_sampled_and_a_thermal_state(solver, tmp_path):
     x = np.linspace(-9, 5, 57)
     psi = np.exp(-((x + 2) ** 2) / 4 + 1j * x)
@@ -193,7 +199,7 @@ def test_the_energy_in_a_cusp():
 
 
 def test_running_out_of_work_is_reported_with_an_honest_error(monkeypatch):
-    monkeypatch.setattr(refinement, "WORK_LIMIT", 6e5)
+    monkeypatch.setattr(refinement, "WORK_LIMIT", 0.07)
     with pytest.warns(RuntimeWarning, match="has not converged.*time step"):
         result = solve(problem(potential=[{"kind": "harmonic", "stiffness": 1.5}], grid=grid(8, 8)))
     error = plane_error(result, normal(*linear_flow([[0, 1], [-1.5, 0]], [-2, 1], [1, 0.25], 2)))
@@ -203,10 +209,14 @@ def test_running_out_of_work_is_reported_with_an_honest_error(monkeypatch):
 @pytest.mark.parametrize(
     ("sections", "solver", "words"),
     [
-        ({"bodies": {"count": 4}, "initial": packets(*[(0, 0, 1)] * 4)}, None, "at most 3 coordinates"),
+        (
+            {"bodies": {"count": 4}, "initial": packets(*[(0, 0, 1)] * 4)},
+            "schrodinger",
+            "at most 3 coordinates",
+        ),
         ({"bodies": {"count": 2}, "initial": packets(*[(0, 0, 1)] * 2)}, "spectral", "takes one coordinate"),
         ({"environment": {"diffusion": 0.1}}, "schrodinger", "cannot describe an environment"),
-        ({"time": {"end": 1e8, "record": 1e8}, "resampling": {"kind": "none"}}, None, "too large"),
+        ({"time": {"end": 1e8, "record": 1e8}, "resampling": {"kind": "none"}}, "schrodinger", "too large"),
         ({}, "magic", "no solver 'magic'"),
     ],
 )

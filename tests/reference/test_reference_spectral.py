@@ -15,7 +15,8 @@ def test_a_damped_oscillator(friction, diffusion):
             potential=[{"kind": "harmonic", "stiffness": 1}],
             environment={"friction": friction, "diffusion": diffusion},
             grid=grid(7, 10),
-        )
+        ),
+        "spectral",
     )
     mean, covariance = linear_flow([[0, 0.5], [-1, -friction]], [-2, 1], [1, 0.25], 2, [0, 2 * diffusion])
     assert result.attributes["solver"] == "spectral"

@@ -38,6 +38,7 @@ def main(args: argparse.Namespace) -> int:
                 print(f"  {label:<12}{text}", flush=True)
             if reference := _reference(problem):
                 how = f"on 1 core, by the {reference.solver} solver"
+                how += "" if reference.converges else f", to an error of no better than {reference.error:.1g}"
                 print(f"  {'reference':<12}about {duration(reference.seconds)} {how}")
             for text in plan.cautions:
                 print(f"warning: {text}")
@@ -55,7 +56,7 @@ def _reference(problem: Problem) -> Forecast | None:
 
 
 def _sooner(reference: Forecast | None, walk: float) -> Iterator[str]:
-    if reference and walk > max(_FAR_SOONER * reference.seconds, _BRIEF):
+    if reference and reference.converges and walk > max(_FAR_SOONER * reference.seconds, _BRIEF):
         seconds = duration(reference.seconds)
         yield f"`wbrw reference` solves this input with no noise or blur, in about {seconds}."
 

@@ -21,7 +21,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="default: the one that is predicted to be soonest",
     )
     parser.add_argument(
-        "--tolerance", type=float, metavar="ERROR", help="the err_wf to aim for, such as 0.05 (default: 3e-4 to 0.05)"
+        "--tolerance",
+        type=float,
+        metavar="ERROR",
+        help="the err_wf to aim for, such as 0.05 (default: 3e-4 to 0.05)",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace the result in DIR")
 
@@ -32,7 +35,9 @@ def main(args: argparse.Namespace) -> int:
     problem = load(args.input, args.overrides)
     with claimed(args.output, args.overwrite) as path, warnings.catch_warnings(record=True) as cautions:
         warnings.simplefilter("default", RuntimeWarning)
-        result = solve(problem, args.solver, tolerance=args.tolerance, report=lambda line: print(line, flush=True))
+        result = solve(
+            problem, args.solver, tolerance=args.tolerance, report=lambda line: print(line, flush=True)
+        )
         result.save(path)
     for caution in cautions:
         print(f"warning: {caution.message}", file=sys.stderr)

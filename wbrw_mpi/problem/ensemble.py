@@ -171,7 +171,9 @@ def _of_level(level: Level) -> Sampled | Entangled:
         return sampled(0, level.psi)
     first, amplitudes, second = level.modes
     amplitudes = amplitudes[amplitudes > _LEAST_AMPLITUDE]
-    modes: list[tuple[Sampled, ...]] = [(sampled(0, first[:, n]), sampled(1, second[n])) for n in range(len(amplitudes))]
+    modes: list[tuple[Sampled, ...]] = [
+        (sampled(0, first[:, n]), sampled(1, second[n])) for n in range(len(amplitudes))
+    ]
     return Entangled(amplitudes / np.sqrt((amplitudes**2).sum()), modes)
 
 

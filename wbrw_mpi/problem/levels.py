@@ -56,9 +56,7 @@ def find_level(problem: Description, level: int, symmetry: str) -> Level:
     return _kept(problem, (level, symmetry), search)[0]
 
 
-def levels_of_cuts(
-    problem: Description, levels: Sequence[int], centre: Sequence[float]
-) -> tuple[Level, ...]:
+def levels_of_cuts(problem: Description, levels: Sequence[int], centre: Sequence[float]) -> tuple[Level, ...]:
     """For each coordinate, a level of the potential along it, with the others held at ``centre``.
 
     Coordinates that are alike, such as the sites of a chain, share one object.
@@ -148,7 +146,10 @@ class _Hamiltonian:
         self._problem, self._waves, self._parity = problem, waves, parity
         self._axes = tuple(range(1, len(coordinates) + 1))
         self._lengths = np.array([axis.max - axis.min for axis in problem.x_axes])[list(coordinates)]
-        self._inertia, self._gauge = problem.dynamics.kinetic(1)[list(coordinates)], problem.dynamics.gauge[0, -1]
+        self._inertia, self._gauge = (
+            problem.dynamics.kinetic(1)[list(coordinates)],
+            problem.dynamics.gauge[0, -1],
+        )
         squares = np.outer(self._inertia * (np.pi / self._lengths) ** 2, np.arange(1, waves + 1) ** 2)
         self._kinetic = functools.reduce(np.add.outer, squares)
         self._floor = float(potential.min())

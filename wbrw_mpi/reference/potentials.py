@@ -53,6 +53,18 @@ def on_points(
     return total
 
 
+def samples(problem: Problem, part: Part, sizes: np.ndarray) -> float:
+    """About how many values of a part `on_points` takes, on lattices of these sizes."""
+    if part.linear:
+        return 0
+    touched = sizes[part.support.sites] + 2.0 * FILTER_REACH
+    if part.dimension == 1:
+        return 128 * touched.sum()
+    if part.shape == "radial" and problem.potential[part.index].kind != "expression":
+        return 1e6 * len(touched)  # the Hankel transforms
+    return np.minimum((16 * touched).prod(axis=1), MOST_SAMPLES).sum()
+
+
 def _response(p: np.ndarray, cutoff: float) -> np.ndarray:
     """The filter: 1 up to about 0.7 of the cut-off, 0 from about 1.3."""
     return special.ndtr(10 * (1 - p / cutoff))

@@ -11,11 +11,11 @@ from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.reference import tally
 from wbrw_mpi.reference.mesh import Knob, Mesh
-from wbrw_mpi.reference.search import Outcome, Report, Search, change, default_tolerance
+from wbrw_mpi.reference.search import Outcome, Prospect, Report, Search, change, default_tolerance
 from wbrw_mpi.reference.solver import MeshSolver
 from wbrw_mpi.reference.timeline import Timeline
 
-WORK_LIMIT = 400.0
+WORK_LIMIT = 480.0
 """For all runs together."""
 
 ARRAY_LIMIT = 12_000_000
@@ -28,11 +28,12 @@ SAFETY = 2.0
 """Error ÷ change on refining. It is 4/3 for the time step, 1.4 to 2 for the spacing at a jump or a pole,
 and 1 for all that converges exponentially."""
 
-FALL = {"wider": 0.12, "finer": 0.17}
-"""By how much an error usually falls when its lattices gain half of their points. Only forecasts use it."""
+FALLS = 0.07, 0.15, 0.25
+"""By how much an error may fall when its lattices gain half of their points. A forecast is the geometric mean
+over these, since one round more or less changes the work fourfold."""
 
 SATURATED = 0.3
-"""An error above this is of a state that is simply not held yet, and falls no more than by half."""
+"""An error above this is of a state that is simply not held yet, and falls half as fast."""
 
 
 class _Verdict(NamedTuple):
@@ -77,7 +78,9 @@ class MeshSearch(Search):
         return self._verdict is not None and self._verdict.error <= self.tolerance
 
     def advance(self, report: Report, budget: float = math.inf) -> None:
-        while not self.converged and self._affordable(self._mesh, trials := self._round(self._mesh), self.spent):
+        while not self.converged and self._affordable(
+            self._mesh, trials := self._round(self._mesh), self.spent
+        ):
             if self.spent + self._trying(trials) > budget:
                 return
             ours, *others = map(self._run, trials)
@@ -86,16 +89,21 @@ class MeshSearch(Search):
             report(f"{self._described(verdict.mesh)}: error {verdict.error:.1e} ({verdict.worst.name})")
             self._mesh = self._following(verdict)
 
-    def remaining(self) -> float:
+    def prospect(self) -> Prospect:
+        seconds, errors = zip(*map(self._prospect, FALLS), strict=True)
+        return Prospect(math.prod(seconds) ** (1 / len(FALLS)), min(errors))
+
+    def _prospect(self, fall: float) -> Prospect:
         verdict, mesh, spent, tried = self._verdict, self._mesh, self.spent, set(self._planes)
         while verdict is None or verdict.error > self.tolerance:
             if not self._affordable(mesh, trials := set(self._round(mesh)) - tried, spent):
                 break
             spent, tried = spent + self._trying(trials), tried | trials
-            verdict = _Verdict(mesh, dict(self._predicted(verdict, mesh)))
+            verdict = _Verdict(mesh, dict(self._predicted(verdict, mesh, fall)))
             mesh = self._following(verdict)
         assert verdict is not None
-        return spent - self.spent + self._seconds(self._last(verdict, spent), self._problem.records + 1)
+        spent += self._seconds(self._last(verdict, spent), self._problem.records + 1)
+        return Prospect(spent - self.spent, verdict.error)
 
     def outcome(self) -> Outcome:
         assert self._verdict is not None
@@ -108,7 +116,9 @@ class MeshSearch(Search):
 
     def _following(self, verdict: _Verdict) -> Mesh:
         least = max(self.tolerance / len(self._knobs), verdict.errors[verdict.worst] / 8)
-        turned = [knob for knob in self._knobs if verdict.errors[knob] > least and verdict.error > self.tolerance]
+        turned = [
+            knob for knob in self._knobs if verdict.errors[knob] > least and verdict.error > self.tolerance
+        ]
         return functools.reduce(self._kind.refined, turned, verdict.mesh)
 
     def _last(self, verdict: _Verdict, spent: float) -> Mesh:
@@ -116,7 +126,7 @@ class MeshSearch(Search):
         affordable = (mesh for mesh in choices if self._affordable(mesh, (), spent))
         return verdict.mesh if verdict.error <= self.tolerance else next(affordable, verdict.mesh)
 
-    def _predicted(self, verdict: _Verdict | None, mesh: Mesh) -> Iterator[tuple[Knob, float]]:
+    def _predicted(self, verdict: _Verdict | None, mesh: Mesh, fall: float) -> Iterator[tuple[Knob, float]]:
         """Each knob's error on ``mesh``. Before any is known, that of a usual first mesh is taken."""
         for knob in self._knobs:
             if verdict is None:
@@ -126,8 +136,8 @@ class MeshSearch(Search):
             else:
                 old, new = (each.lattices[knob.lattices[0]] for each in (verdict.mesh, mesh))
                 gain = new.length / old.length if knob.action == "wider" else old.spacing / new.spacing
-                fall = 0.5 if verdict.errors[knob] > SATURATED else FALL[knob.action]
-                yield knob, verdict.errors[knob] * fall ** math.log(gain, 1.5)
+                error = verdict.errors[knob]
+                yield knob, error * (2 * fall if error > SATURATED else fall) ** math.log(gain, 1.5)
 
     def _affordable(self, mesh: Mesh, trials: Collection[Mesh], spent: float) -> bool:
         """Whether the limits allow the final run on ``mesh``, after the ``trials``."""

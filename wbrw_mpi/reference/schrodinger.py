@@ -15,6 +15,10 @@ from wbrw_mpi.reference.solver import BATCH_POINTS, KEPT_POINTS, MeshSolver
 from wbrw_mpi.reference.timeline import Instant
 from wbrw_mpi.reference.window import Window
 
+STEP, POINT, ROW, PLANE, PRODUCT, SAMPLE, OPERATOR = 3.5e-5, 2e-8, 6e-6, 1.3e-8, 1e-9, 8e-8, 7e-7
+"""The measured seconds of: a step, and a point in it; a row of a Wigner function, and a point in it; a term of
+a reduced density matrix; a sample of the potential; and an element of the grid's operator."""
+
 
 class Schrodinger(MeshSolver):
     """iħ ∂ψ/∂t = (Σ ħ²k²/2m + V) ψ in a periodic box. A state is an array [member, x1, x2, ...].
@@ -69,12 +73,20 @@ class Schrodinger(MeshSolver):
         return window.doubled(self.mesh.lattices)
 
     def seconds(self, steps: int, records: int) -> float:
-        members = states.count_wavefunctions(self.problem)
-        planes = sum(len(self.windows[f"x{d}"].indices) * x.size for d, x in enumerate(self.mesh.lattices, 1))
-        points = self.mesh.points * members
-        products = sum(x.size for x in self.mesh.lattices) / 100 if len(self.mesh.lattices) > 1 else 0
-        step = (points + 1000) * (1 + 2 * self._turning) + self._moving * (3 * self.mesh.points + 20_000)
-        return 0.02 + 3.5e-8 * (steps * step + records * (planes * (1 + members / 20) + (5 + products) * points))
+        sizes, members = (
+            np.array([x.size for x in self.mesh.lattices]),
+            states.count_wavefunctions(self.problem),
+        )
+        points, several = float(self.mesh.points) * members, len(sizes) > 1
+        passes = (3 if self._turning else 1) + (0 if self.problem.is_static else 0.9)
+        step = passes * (STEP + POINT * points) + self._moving * POINT * (3 * self.mesh.points + 20_000)
+        rows = np.array([len(self.windows[f"x{d + 1}"].indices) for d in range(len(sizes))])
+        record = rows @ (ROW + PLANE * sizes * (1 + members / 20)) + (
+            PRODUCT * points * sizes.sum() if several else 0
+        )
+        filtering = SAMPLE * sum(potentials.samples(self.problem, part, sizes) for part in self.problem.parts)
+        operators = OPERATOR * (sizes**2.0).sum() if several else 0
+        return float(steps * step + records * record + filtering + operators + self._binning())
 
     def largest_array(self) -> int:
         sizes = [len(each.indices) for each in self.windows.values()]

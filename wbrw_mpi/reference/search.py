@@ -27,6 +27,13 @@ class Outcome(NamedTuple):
     left_out: dict[str, str]
 
 
+class Prospect(NamedTuple):
+    """The predicted work that is left in a search, and the error at its end."""
+
+    seconds: float
+    error: float
+
+
 class Search(ABC):
     """Making one does next to no work, and raises InputError if the problem is beyond the solver."""
 
@@ -39,8 +46,8 @@ class Search(ABC):
         """Go on until the error is within the tolerance, or until more would bring `spent` past a limit."""
 
     @abstractmethod
-    def remaining(self) -> float:
-        """The predicted work from here to the `outcome`. InputError if it has become clear that it is too much."""
+    def prospect(self) -> Prospect:
+        """From here to the `outcome`. Raises InputError if it has become clear that the problem cannot fit."""
 
     @property
     @abstractmethod
@@ -54,9 +61,11 @@ class Search(ABC):
 
 def default_tolerance(problem: Problem) -> float:
     """Looser where each digit costs more."""
+    if problem.coordinates > 3:
+        return 0.05
     if problem.dynamics.is_open:
         return 1e-3 if problem.coordinates < 3 else 5e-3
-    return 3e-4 if problem.coordinates == 1 else 1e-3 if problem.coordinates < 4 else 0.05
+    return 3e-4 if problem.coordinates == 1 else 1e-3
 
 
 def change(ours: np.ndarray, theirs: np.ndarray) -> float:

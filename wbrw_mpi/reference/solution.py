@@ -12,7 +12,7 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.reference.contracted.search import LevelSearch
 from wbrw_mpi.reference.refinement import MeshSearch
 from wbrw_mpi.reference.schrodinger import Schrodinger
-from wbrw_mpi.reference.search import Outcome, Report, Search
+from wbrw_mpi.reference.search import Outcome, Prospect, Report, Search
 from wbrw_mpi.reference.spectral import Spectral
 from wbrw_mpi.storage import Result
 
@@ -29,6 +29,9 @@ limit. None of it is wasted on the solver that is chosen, which goes on from the
 FAR_SOONER = 2.0
 """The contracted solver must promise to be this much sooner than one on a mesh, which sharp features suit."""
 
+FALLING_SHORT = 1e4
+"""The work that is charged to a solver that is not expected to reach the tolerance: more than any can do."""
+
 
 class Forecast(NamedTuple):
     """What `solve` would do."""
@@ -36,12 +39,17 @@ class Forecast(NamedTuple):
     solver: str
     seconds: float
     """Of one core. They are counted from the work, and so are the same on every machine."""
+    error: float
+    converges: bool
+    """Whether that error is within the tolerance."""
 
 
 def forecast(problem: Problem, solver: str | None = None, *, tolerance: float | None = None) -> Forecast:
     """From the first second or few of each solver's search. Raises InputError as `solve` would."""
-    search = _ranked(problem, solver, tolerance, _silent)[0]
-    return Forecast(search.name, search.spent + search.remaining())
+    searches = _ranked(problem, solver, tolerance, _silent)
+    first, pilots = searches[0], sum(search.spent for search in searches)
+    seconds, error = first.prospect()
+    return Forecast(first.name, pilots + seconds, error, error <= first.tolerance)
 
 
 def solve(
@@ -94,8 +102,9 @@ def _ranked(problem: Problem, solver: str | None, tolerance: float | None, repor
             break
         try:
             search = SOLVERS[name](problem, tolerance)
-            price = _piloted(search, lambda line, name=name: report(f"{name}: {line}"))
-            prices[search] = price * (FAR_SOONER if name == LevelSearch.name else 1)
+            seconds, error = _piloted(search, report)
+            prices[search] = seconds * (FAR_SOONER if name == LevelSearch.name else 1)
+            prices[search] += 0 if error <= search.tolerance else FALLING_SHORT
         except InputError as refusal:
             refusals.append(refusal)
     if not prices:
@@ -103,11 +112,15 @@ def _ranked(problem: Problem, solver: str | None, tolerance: float | None, repor
     return sorted(prices, key=prices.__getitem__)
 
 
-def _piloted(search: Search, report: Report) -> float:
-    """Run the first of a search, and give the work that is then predicted to remain."""
-    search.advance(report, PILOT)
-    search.advance(report, min(PILOT_SHARE * (search.spent + search.remaining()), LONGEST_PILOT))
-    return search.remaining()
+def _piloted(search: Search, report: Report) -> Prospect:
+    """Run the first of a search, and give what is then predicted."""
+
+    def named(line: str) -> None:
+        report(f"{search.name}: {line}")
+
+    search.advance(named, PILOT)
+    search.advance(named, min(PILOT_SHARE * (search.spent + search.prospect().seconds), LONGEST_PILOT))
+    return search.prospect()
 
 
 def _best(searches: list[Search], report: Report) -> tuple[Search, Outcome]:
@@ -116,13 +129,12 @@ def _best(searches: list[Search], report: Report) -> tuple[Search, Outcome]:
     for search in searches:
         try:
             if not search.converged:
-                report(f"The {search.name} solver goes on, for about {duration(search.remaining())}.")
+                report(f"The {search.name} solver goes on, for about {duration(search.prospect().seconds)}.")
             search.advance(report)
+            ended.append((search, search.outcome()))
         except InputError:
             if search is searches[-1] and not ended:
                 raise
-            continue
-        ended.append((search, search.outcome()))
         if search.converged:
             break
     return min(ended, key=lambda pair: pair[1].error)

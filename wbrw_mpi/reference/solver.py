@@ -19,6 +19,9 @@ BATCH_POINTS = 2**16
 KEPT_POINTS = 2**24
 """A larger initial mixture is made again whenever it is needed."""
 
+SINE_INTEGRAL = 1e-7
+"""The measured seconds of one."""
+
 
 class Solver(ABC):
     """One problem in one discretisation."""
@@ -125,3 +128,7 @@ class MeshSolver(Solver):
                     previous = duration
                 state = self.drift(state, previous / 2)
                 yield record, state
+
+    def _binning(self) -> float:
+        """The work of making the windows' integrals."""
+        return SINE_INTEGRAL * sum(each.axis.bins * len(each.indices) for each in self.windows.values())

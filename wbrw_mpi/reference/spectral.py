@@ -16,6 +16,9 @@ from wbrw_mpi.reference.timeline import Instant
 CUTOFF = 0.75
 """The potential's cut-off as a part of the Nyquist wavevector: W also holds the potential's waves."""
 
+STEP, POINT, PRODUCT, SAMPLE = 6e-5, 1e-8, 6e-11, 1.4e-7
+"""The measured seconds of: a step, and a point in it; a term of a contraction; a sample of V or of the state."""
+
 BOX_IN_K = Knob("box in k", "wider", (1,))
 
 
@@ -76,8 +79,11 @@ class Spectral(MeshSolver):
         return {"x1": self._x, "k1": self._k}
 
     def seconds(self, steps: int, records: int) -> float:
-        per_point = 0.5 + sum(self._contracted) / 800 + 2 * self._moving
-        return 0.02 + 3.5e-8 * (steps + records) * (per_point * self.mesh.points + 2000 + 30_000 * self._moving)
+        per_point = POINT + PRODUCT * sum(self._contracted) + self._moving * SAMPLE / 2
+        per_point += 0 if self.problem.is_static else POINT / 2
+        step = STEP * (1 + 15 * self._moving) + per_point * self.mesh.points
+        setting_up = SAMPLE * self.mesh.points * (1 + len(self.problem.parts))
+        return (steps + records) * step + setting_up + self._binning()
 
     def largest_array(self) -> int:
         return max(self.mesh.points, max(self._contracted) ** 2 // 2)

@@ -96,10 +96,18 @@ def products(
     elif isinstance(member, Packets):
         k = canonical(problem, member.x, member.k)
         packets = zip(points, member.x.T, k.T, member.width.T, strict=True)
-        yield member.amplitudes, [np.array([_packet(r, *one) for one in zip(*each, strict=True)]) for r, *each in packets]
+        yield (
+            member.amplitudes,
+            [np.array([_packet(r, *one) for one in zip(*each, strict=True)]) for r, *each in packets],
+        )
     else:
-        amplitudes, modes = (np.ones(1), [(member,)]) if isinstance(member, Sampled) else (member.amplitudes, member.modes)
-        yield amplitudes, [np.array([_interpolated(mode[d], r) for mode in modes]) for d, r in enumerate(points)]
+        amplitudes, modes = (
+            (np.ones(1), [(member,)]) if isinstance(member, Sampled) else (member.amplitudes, member.modes)
+        )
+        yield (
+            amplitudes,
+            [np.array([_interpolated(mode[d], r) for mode in modes]) for d, r in enumerate(points)],
+        )
 
 
 def summed(amplitudes: np.ndarray, factors: Sequence[np.ndarray]) -> np.ndarray:
@@ -137,7 +145,8 @@ def _thermal_levels(
     lengths = np.sqrt(member.sigma_x / member.sigma_k)
     k = canonical(problem, member.x, 0.0)
     tables = [
-        oscillator_levels(x - member.x[d], lengths[d], levels) * np.exp(1j * k[d] * x) for d, x in enumerate(points)
+        oscillator_levels(x - member.x[d], lengths[d], levels) * np.exp(1j * k[d] * x)
+        for d, x in enumerate(points)
     ]
     kept = [n for n in np.ndindex(*[levels] * len(points)) if sum(n) < levels]
     weights = np.array([math.prod(ratio ** np.array(n)) for n in kept])

@@ -141,7 +141,9 @@ class Result:
             raise WbrwError("to_qutip needs QuTiP: pip install 'wbrw_mpi[qutip]'") from error
         if not (length > 0 and (levels is None or 1 < levels <= density_matrix.MOST_LEVELS)):
             remedy = f"Give a positive length, and from 2 to {density_matrix.MOST_LEVELS} levels."
-            raise InputError(f"there is no basis of {levels} levels with the length {length:g}", remedy=remedy)
+            raise InputError(
+                f"there is no basis of {levels} levels with the length {length:g}", remedy=remedy
+            )
         plane, x, k = self._plane(coordinate, record)
         rho = density_matrix.in_fock_basis(plane, x, k, length, levels)
         if abs(missing := plane.sum() * x.width * k.width - rho.trace().real) > 0.01:

@@ -17,7 +17,12 @@ from wbrw_mpi.analysis.plots.potential import potential_along
 from wbrw_mpi.analysis.plots.records import at, axis_label, drawn, occupied, time_text
 from wbrw_mpi.storage import Result
 
-SOLVERS = {"wbrw": "random walk", "schrodinger": "Schrödinger", "spectral": "spectral", "contracted": "contracted"}
+SOLVERS = {
+    "wbrw": "random walk",
+    "schrodinger": "Schrödinger",
+    "spectral": "spectral",
+    "contracted": "contracted",
+}
 STRIP = 0.3
 """The height of the potential's panel, as a share of a map's."""
 

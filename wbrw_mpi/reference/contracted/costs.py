@@ -68,7 +68,8 @@ class Costs:
         numbers = self.numbers(choice.levels) * self._members * width
         lattices = np.maximum(POINTS_A_LEVEL * sizes, 64)
 
-        drift = (numbers * (MULTIPLY_ADD * sizes ** (2 if self._mixed else 1) + PASS) + CALL).sum()
+        rows = sizes ** (2 if self._mixed else 1)
+        drift = (numbers * (MULTIPLY_ADD * rows + PASS) + rows**2 * PASS + CALL).sum()
         kick = (numbers * PASS + CALL) * (3 if self._mixed else 1)
         if not problem.is_static:
             kick += EXPONENTIAL * sizes.prod() + 10 * CALL
@@ -76,13 +77,14 @@ class Costs:
 
         look = len(sizes) * 2 * numbers * PASS if self._mixed else 2 * drift
         planes = (2 * lattices * (ROW + 3e-8 * lattices + 1e-9 * lattices * sizes)).sum()
-        joints = len(problem.joints) * lattices.max() * numbers * (0 if self._mixed else 2 * PASS)
+        along = 2 * PASS + 2 * MULTIPLY_ADD * sizes.max() / sizes.min()
+        joints = len(problem.joints) * lattices.max() * (numbers * (0 if self._mixed else along) + ROW)
         record = look * (4 if self._mixed else 2 + len(sizes) / 2) + planes + joints
         measuring = records * record + min(LOOKS, count) * look * coupled
 
         exponentials = 3 * self._timeline.durations(choice.steps) if coupled else 1
         squarings = np.log2(2 + sizes * self._frequencies * problem.record_interval / choice.steps)
-        products = (8 + squarings) * REAL_MULTIPLY_ADD * (sizes**6 if self._mixed else sizes**3)
+        products = (8 + squarings) * REAL_MULTIPLY_ADD * rows**3 * (1 if self._mixed else 4)
         matrices = products + (1.5e-7 * sizes**4 if self._mixed else 0)
         bases = BASIS + 1.5e-6 * lattices**2 + 3e-10 * lattices**3
         potential = CHANNEL * len(self._split.channels) * len(sizes) + 2 * EXPONENTIAL * sizes.prod()

@@ -119,7 +119,9 @@ class Split:
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         places[-1] = self._start.centre + REACHED * self._start.x * directions
         *far, near = self.typical(self.channels, list(np.moveaxis(places, -1, 0)))
-        leaky = np.min(far, axis=1) < near.max() + REACHED * self.problem.dynamics.speeds * self._start.k**2 / 2
+        leaky = (
+            np.min(far, axis=1) < near.max() + REACHED * self.problem.dynamics.speeds * self._start.k**2 / 2
+        )
         return self.tied(leaky)
 
     def tied(self, values: np.ndarray) -> np.ndarray:

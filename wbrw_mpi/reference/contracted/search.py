@@ -23,7 +23,7 @@ from wbrw_mpi.reference.contracted.costs import STATE_LIMIT, Costs, largest_basi
 from wbrw_mpi.reference.contracted.line import Line, Split
 from wbrw_mpi.reference.contracted.solver import Choice, Contracted
 from wbrw_mpi.reference.contracted.tails import FEWEST_LEVELS, Tails
-from wbrw_mpi.reference.search import Outcome, Report, Search, change, default_tolerance
+from wbrw_mpi.reference.search import Outcome, Prospect, Report, Search, change, default_tolerance
 
 WORK_LIMIT = 300.0
 """For all runs together."""
@@ -110,7 +110,7 @@ class LevelSearch(Search):
         self._first_tails = Tails(borders)
         self._stage: _Stage | None = None
         self._data: dict[str, np.ndarray] = {}
-        self.remaining()
+        self.prospect()
 
     @property
     def _costs(self) -> Costs:
@@ -124,8 +124,8 @@ class LevelSearch(Search):
         while choice := self._next(self._stage, self.spent):
             if self.spent + self._costs.seconds(choice) > budget:
                 return
-            if not self.converged:
-                self.remaining()  # it refuses a hopeless problem
+            if self._stage is not None and math.isinf(self._stage.error):
+                self.prospect()  # it refuses a hopeless problem, as long as there is no answer to lose
             data, solver = self._run(choice, report)
             tails = Tails(solver.borders())
             measured = _difference(self._problem, data, self._data) if self._data else None
@@ -136,18 +136,20 @@ class LevelSearch(Search):
                 if self._is_rough(self._stage) and (self._split.coupled or self._split.leaky.any()):
                     self._split, self._bases = Split(self._problem, solver.spread()), {}
 
-    def remaining(self) -> float:
+    def prospect(self) -> Prospect:
         stage, spent = self._stage, self.spent
         while choice := self._next(stage, spent):
             spent += self._costs.seconds(choice)
             stage = self._predicted(stage, choice)
         if stage is None or math.isinf(stage.of_levels):
             raise self._too_large(f"its initial state alone needs {self._described(self._first)}")
-        if math.isinf(stage.error) or self._is_rough(stage):
+        answered = self._stage is not None and math.isfinite(self._stage.error)
+        if not answered and (math.isinf(stage.error) or self._is_rough(stage)):
             raise self._too_large(f"it needs far more than the {self._described(stage.choice)} that fit")
-        return spent - self.spent
+        return Prospect(spent - self.spent, stage.error)
 
     def outcome(self) -> Outcome:
+        self.prospect()
         assert self._stage is not None
         mesh, left_out = self._described(self._stage.choice), tally.left_out(self._problem, Contracted)
         return Outcome(self._data, self._stage.error, self._worst(), mesh, left_out)
@@ -171,7 +173,9 @@ class LevelSearch(Search):
         allowed, tail = STEP_SHARE * tolerance, stage.tails.total(levels)
         if self._split.coupled and not self._is_rough(stage):
             if allowed < stage.of_step < math.inf:
-                yield Choice(levels, math.ceil(steps * np.clip(math.sqrt(stage.of_step / allowed) / AIM, 1.3, 2)))
+                yield Choice(
+                    levels, math.ceil(steps * np.clip(math.sqrt(stage.of_step / allowed) / AIM, 1.3, 2))
+                )
             elif stage.tried_at > max(stage.likely, ROUGH / 5):
                 yield Choice(levels, 2 * steps // 3 or 2)
         elif self._split.coupled and math.isinf(stage.of_step):
@@ -179,7 +183,9 @@ class LevelSearch(Search):
         wanted = AIM * (1 - STEP_SHARE) * tolerance / (SAFETY * stage.likely)
         ratio = min(wanted if wanted > LEAST_RATIO else AIM * wanted / LEAST_RATIO, USEFUL_RATIO)
         while ratio < 1:
-            yield Choice(tuple(self._split.tied(np.array(stage.tails.grown(levels, ratio * tail))).tolist()), steps)
+            yield Choice(
+                tuple(self._split.tied(np.array(stage.tails.grown(levels, ratio * tail))).tolist()), steps
+            )
             ratio *= 1.2
 
     def _is_rough(self, stage: _Stage) -> bool:
@@ -210,7 +216,9 @@ class LevelSearch(Search):
             return self._after(None, choice, self._first_tails, None)
         if choice.levels == stage.choice.levels:
             of_step = self.tolerance / 2 if math.isinf(stage.of_step) else stage.of_step
-            return self._after(stage, choice, stage.tails, of_step * abs(1 - (stage.choice.steps / choice.steps) ** 2))
+            return self._after(
+                stage, choice, stage.tails, of_step * abs(1 - (stage.choice.steps / choice.steps) ** 2)
+            )
         fall = stage.likely - stage.scale * stage.tails.total(choice.levels)
         return self._after(stage, choice, stage.tails, max(fall, 1e-12))._replace(scale=stage.scale)
 
@@ -221,7 +229,9 @@ class LevelSearch(Search):
         bases = [self._basis(d, levels) for d, levels in enumerate(choice.levels)]
         self._frequencies = tuple(basis.frequency for basis in bases)
         self._bases = dict(zip(enumerate(choice.levels), bases, strict=True))
-        solver = Contracted(self._split, bases, choice.steps, self._costs.dtype(choice), _ticker(seconds, report))
+        solver = Contracted(
+            self._split, bases, choice.steps, self._costs.dtype(choice), _ticker(seconds, report)
+        )
         data = tally.datasets(solver, self._timeline)
         self.spent += seconds
         return data, solver
@@ -240,7 +250,9 @@ class LevelSearch(Search):
                 enough = max(enough, FEWEST_LEVELS + start.vectors_sought(problem) // 3)
                 return basis.borders(rho)[:enough] / np.linalg.norm(rho), basis.frequency
             if 2 * levels > largest_basis(problem):
-                raise self._too_large(f"its initial state fills more than {levels} levels of x{line.index + 1}")
+                raise self._too_large(
+                    f"its initial state fills more than {levels} levels of x{line.index + 1}"
+                )
             levels *= 2
 
     def _summary(self) -> str:

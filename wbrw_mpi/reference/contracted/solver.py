@@ -66,7 +66,9 @@ class Contracted(Solver):
         for d, basis in enumerate(self._bases):
             matrices = [look[d] for look in self._filling.values()]
             norms = np.linalg.norm(matrices, axis=(1, 2))
-            shares = np.array([basis.borders(rho) for rho in matrices]) / np.maximum(norms, norms[0] / 10)[:, None]
+            shares = (
+                np.array([basis.borders(rho) for rho in matrices]) / np.maximum(norms, norms[0] / 10)[:, None]
+            )
             found.append(shares.max(axis=0))
         return found
 
@@ -187,7 +189,9 @@ class Contracted(Solver):
 
     @functools.cached_property
     def _within(self) -> dict[str, list[np.ndarray | None]]:
-        return {axes: [self._restriction(d, axes) for d in range(len(self._bases))] for axes in ("x", "k", "xk")}
+        return {
+            axes: [self._restriction(d, axes) for d in range(len(self._bases))] for axes in ("x", "k", "xk")
+        }
 
     def _on_grid(self, state: np.ndarray, d: int) -> np.ndarray:
         """Coordinate ``d``'s ρ, of the weight whose other coordinates are on the grid. It is kept until a look."""
@@ -226,7 +230,9 @@ class Contracted(Solver):
         for d in {int(name[1:]) - 1 for name in monomial}:
             x, k = (self.windows[name] for name in (f"x{d + 1}", f"k{d + 1}"))
             x_power, k_power = monomial.count(f"x{d + 1}"), monomial.count(f"k{d + 1}")
-            weights[d] = self._operator(d, x.shares * x.lattice.points**x_power, k.shares * k.lattice.points**k_power)
+            weights[d] = self._operator(
+                d, x.shares * x.lattice.points**x_power, k.shares * k.lattice.points**k_power
+            )
         return float(self._tensors.diagonal(state, weights).sum(dtype=float))
 
     def weight_within_k(self, state: np.ndarray) -> float:

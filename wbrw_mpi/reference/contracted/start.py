@@ -32,7 +32,9 @@ def wavefunctions(
         yield states.summed(amplitudes, list(map(Basis.project, bases, factors)))
 
 
-def density_matrix(problem: Problem, member: Member, bases: Sequence[Basis], coupling: np.ndarray) -> np.ndarray:
+def density_matrix(
+    problem: Problem, member: Member, bases: Sequence[Basis], coupling: np.ndarray
+) -> np.ndarray:
     """A member as a state of `DensityMatrix`."""
     if isinstance(member, Thermal):
         return functools.reduce(np.multiply.outer, [alone(problem, member, basis).ravel() for basis in bases])
@@ -55,12 +57,16 @@ def vectors_sought(problem: Problem) -> int:
     return sum(one.level + 1 + SPARE_LEVELS for _, one in problem.ensemble() if isinstance(one, Unsolved))
 
 
-def _eigenstate(problem: Problem, wanted: Unsolved, bases: Sequence[Basis], coupling: np.ndarray) -> np.ndarray:
+def _eigenstate(
+    problem: Problem, wanted: Unsolved, bases: Sequence[Basis], coupling: np.ndarray
+) -> np.ndarray:
     """By LOBPCG among the products of the coordinates' own levels, where H is nearly diagonal."""
     from scipy.sparse.linalg import lobpcg
 
     energies, modes = zip(*(np.linalg.eigh(basis.hamiltonian) for basis in bases), strict=True)
-    modes = tuple(columns * np.sign(columns[np.abs(columns).argmax(axis=0), range(len(columns))]) for columns in modes)
+    modes = tuple(
+        columns * np.sign(columns[np.abs(columns).argmax(axis=0), range(len(columns))]) for columns in modes
+    )
     spacing = min(basis.frequency for basis in bases)
     uncoupled = functools.reduce(np.add.outer, [own - own[0] for own in energies]) / spacing
     shape, count = uncoupled.shape, wanted.level + 1 + SPARE_LEVELS
@@ -69,7 +75,9 @@ def _eigenstate(problem: Problem, wanted: Unsolved, bases: Sequence[Basis], coup
         return DensityMatrix.carried(np.array(psi, order="C").reshape(*shape, -1), matrices)
 
     def allowed(block: np.ndarray) -> np.ndarray:
-        return _symmetrised(block.reshape(*shape, -1), problem.bodies.count, wanted.parity).reshape(block.shape)
+        return _symmetrised(block.reshape(*shape, -1), problem.bodies.count, wanted.parity).reshape(
+            block.shape
+        )
 
     def coupled(block: np.ndarray) -> np.ndarray:
         pushed = turned(block, modes) * (coupling / spacing)[..., None]

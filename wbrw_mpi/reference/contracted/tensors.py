@@ -72,7 +72,9 @@ class Wavefunctions(Tensors):
         )
         rows = zip(bras.astype(state.dtype), kets.astype(state.dtype), strict=True)
         shape = self.sizes[e], -1
-        return np.array([(bra @ counted).reshape(shape) @ (ket @ plain).reshape(shape).conj().T for bra, ket in rows])
+        return np.array(
+            [(bra @ counted).reshape(shape) @ (ket @ plain).reshape(shape).conj().T for bra, ket in rows]
+        )
 
     def diagonal(self, state: np.ndarray, weights: Weights) -> np.ndarray:
         return (self._weighted(state, weights) * state.conj()).real.sum(axis=-1)
