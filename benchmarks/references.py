@@ -1,4 +1,4 @@
-"""The deterministic solvers against known answers, and their times against the forecast: docs/reference.md."""
+"""The references against known answers, and their times against the forecast: docs/reference.md."""
 
 import itertools
 import re

@@ -18,7 +18,7 @@ def chain(count, **initial):
                 {"kind": "harmonic", "stiffness": 1},
                 {"kind": "harmonic", "stiffness": 1, "between": "neighbours"},
             ],
-            grid={"x": {"min": -5, "max": 5, "bins": 20}, "k": {"min": -7, "max": 7, "bins": 20}},
+            grid={"x": {"min": -5, "max": 5, "bins": 64}, "k": {"min": -7, "max": 7, "bins": 64}},
             time={"end": 0.5},
             resampling={"kind": "none"},
             observables={"xx": {"kind": "formula", "value": "x2^2"}},
@@ -33,7 +33,7 @@ def test_each_coordinate_has_its_own_level_about_its_own_centre():
 
 
 def test_the_walk_follows_the_reference():
-    excited = chain(3, levels=[0, 1, 0]).updated({"method.replicas": 8})
+    excited = chain(4, levels=[0, 1, 0, 0]).updated({"method.replicas": 8})
     walk, reference = wbrw_mpi.run(excited), wbrw_mpi.solve_reference(excited, tolerance=0.003)
     for name in ("xx", "wigner2"):
         assert np.linalg.norm(walk[name][-1] - reference[name][-1]) < 4 * np.linalg.norm(

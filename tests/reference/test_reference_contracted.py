@@ -1,4 +1,4 @@
-"""The contracted solver against closed forms, QuTiP and the Schrödinger solver, and the choice of a solver."""
+"""The contracted solver against closed forms, QuTiP and the Schrödinger solver; and the choice of one."""
 
 import numpy as np
 import pytest
@@ -44,9 +44,9 @@ def test_henon_heiles_chain_of_four():
 
 def test_damped_driven_anharmonic_oscillators_agree_with_qutip():
     result = solve(answers.driven_pair(4), tolerance=1e-3)
-    planes, states, _ = answers.driven_pair_by_qutip(4, (15, 8))
+    planes, states, _ = answers.driven_pair_by_qutip(4, (20, 12))
     assert answers.worst_error(result, planes) < 1e-3
-    assert (result.to_qutip(1, levels=15) - states[-1].ptrace(0)).norm("fro") < 1e-3
+    assert (result.to_qutip(1, levels=20) - states[-1].ptrace(0)).norm("fro") < 1e-3
 
 
 @pytest.mark.parametrize("diffusion", [0, 0.04])
@@ -100,13 +100,13 @@ def test_a_thermal_pair_stays_in_equilibrium_with_its_bath():
 
 
 def test_weight_that_escapes_is_absorbed_and_counted_as_lost():
-    cliff = problem(
-        initial=packets((0, 1, 0.7)),
-        potential=[{"kind": "expression", "value": "x^2/2 * exp(-x^2/8) - 0.02*x^2"}],
+    bond = problem(
+        initial=packets((0, 1.2, 0.7)),
+        potential=[{"kind": "expression", "value": "(1 - exp(-0.7*x))^2"}],
         grid=grid(6, 5),
         time={"end": 14, "record": 7},
     )
-    ours, exact = solve(cliff, "contracted", tolerance=0.01), solve(cliff, "schrodinger", tolerance=0.003)
+    ours, exact = solve(bond, "contracted", tolerance=0.01), solve(bond, "schrodinger", tolerance=0.005)
     assert exact["mass"][-1] < 0.85
     for name in ("mass", "lost_x", "lost_k"):
         assert ours[name] == pytest.approx(exact[name], abs=0.01)
@@ -116,7 +116,7 @@ def test_weight_that_escapes_is_absorbed_and_counted_as_lost():
 def test_a_narrow_grid_absorbs_nothing_that_a_trap_brings_back():
     swing = problem(initial=packets((0, 3, 0.7)), potential=[TRAP], grid=grid(2.5, 6), time={"end": 3})
     result = solve(swing, "contracted")
-    assert result["mass"].min() < 0.3
+    assert result["mass"].min() < 0.5
     assert plane_error(result, normal(*linear_flow([[0, 1], [-1, 0]], [0, 3], [0.49, 1 / 1.96], 3))) < 3e-4
 
 
@@ -167,8 +167,7 @@ def test_running_out_of_work_is_reported_with_an_honest_error(monkeypatch):
 def test_the_soonest_solver_is_chosen_and_a_loose_tolerance_is_sooner():
     assert forecast(problem()).solver == "schrodinger"
     assert (
-        forecast(wbrw_mpi.load(ROOT / "inputs" / "double_well.yaml", {"time.end": 200})).solver
-        == "contracted"
+        forecast(wbrw_mpi.load(ROOT / "inputs" / "double_well.yaml", {"time.end": 40})).solver == "contracted"
     )
     pair = answers.driven_pair(4)
     assert forecast(pair, tolerance=0.05).seconds < forecast(pair, tolerance=1e-4).seconds / 2

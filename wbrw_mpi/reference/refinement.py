@@ -28,7 +28,7 @@ SAFETY = 2.0
 """Error ÷ change on refining. It is 4/3 for the time step, 1.4 to 2 for the spacing at a jump or a pole,
 and 1 for all that converges exponentially."""
 
-FALLS = 0.07, 0.15, 0.25
+FALLS = 0.08, 0.18, 0.25
 """By how much an error may fall when its lattices gain half of their points. A forecast is the geometric mean
 over these, since one round more or less changes the work fourfold."""
 
@@ -70,7 +70,7 @@ class MeshSearch(Search):
             raise InputError(
                 f"too large for a reference: its coarsest mesh has {self._described(self._mesh)},"
                 " and checking it would take more than several minutes or a few GiB",
-                remedy="Shorten time.end, record less often, narrow the grid, or start from fewer pure states.",
+                remedy="Shorten time.end, record less often, narrow the grid, or mix fewer pure states.",
             )
 
     @property

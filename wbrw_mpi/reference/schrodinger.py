@@ -16,8 +16,8 @@ from wbrw_mpi.reference.timeline import Instant
 from wbrw_mpi.reference.window import Window
 
 STEP, POINT, ROW, PLANE, PRODUCT, SAMPLE, OPERATOR = 3.5e-5, 2e-8, 6e-6, 1.3e-8, 1e-9, 8e-8, 7e-7
-"""The measured seconds of: a step, and a point in it; a row of a Wigner function, and a point in it; a term of
-a reduced density matrix; a sample of the potential; and an element of the grid's operator."""
+"""The measured seconds of: a step, and a point in it; a row of a Wigner function, and a point in it; a
+term of a reduced density matrix; a sample of the potential; and an element of the grid's operator."""
 
 
 class Schrodinger(MeshSolver):

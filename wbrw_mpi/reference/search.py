@@ -47,7 +47,7 @@ class Search(ABC):
 
     @abstractmethod
     def prospect(self) -> Prospect:
-        """From here to the `outcome`. Raises InputError if it has become clear that the problem cannot fit."""
+        """From here to the `outcome`. Raises InputError if the problem clearly cannot fit."""
 
     @property
     @abstractmethod

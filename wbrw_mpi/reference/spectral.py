@@ -17,7 +17,7 @@ CUTOFF = 0.75
 """The potential's cut-off as a part of the Nyquist wavevector: W also holds the potential's waves."""
 
 STEP, POINT, PRODUCT, SAMPLE = 6e-5, 1e-8, 6e-11, 1.4e-7
-"""The measured seconds of: a step, and a point in it; a term of a contraction; a sample of V or of the state."""
+"""The measured seconds of: a step, and a point in it; a term of a contraction; a sample of V or of W."""
 
 BOX_IN_K = Knob("box in k", "wider", (1,))
 

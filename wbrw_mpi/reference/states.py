@@ -90,7 +90,7 @@ def wavefunctions(problem: Problem, points: Sequence[np.ndarray]) -> Iterator[np
 def products(
     problem: Problem, member: Member, points: Sequence[np.ndarray]
 ) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
-    """Each pure state of a member as Σ_a amplitudes[a] Π_d factors[d][a], times the root of its probability."""
+    """Each pure state of a member, times the root of its probability: Σ_a amplitudes[a] Π_d factors[d][a]."""
     if isinstance(member, Thermal):
         yield from _thermal_levels(problem, member, points)
     elif isinstance(member, Packets):

@@ -75,7 +75,7 @@ def left_out(problem: Problem, kind: type[Solver]) -> dict[str, str]:
         turning = [int(axis[1:]) - 1 for axis in axes if axis[0] == "k"]
         if len(axes) > 2 and name not in polynomials:
             reasons[name] = (
-                "in more than two variables, only the contracted solver takes a formula, and only a polynomial"
+                "a formula in over two variables must be a polynomial, and needs the contracted solver"
             )
         elif len(turning) == 2 and problem.dynamics.gauge[turning[0], turning[1]]:
             reasons[name] = "in a magnetic field, a reference has no joint density of these two wavevectors"

@@ -23,10 +23,17 @@ ROUNDING = 3e-6
 MULTIPLY_ADD, PASS = 1.1e-10, 1e-9
 """In single precision: a complex multiply and add in the BLAS, and a number's way through memory."""
 
-REAL_MULTIPLY_ADD = 5e-11
-EXPONENTIAL, CALL = 3e-8, 6e-6
-BASIS, CHANNEL, ROW = 0.02, 1.2e-4, 1.2e-5
-"""The set-up of a coordinate, that of a channel of the potential, and a row of a Wigner function."""
+REAL_MULTIPLY_ADD, EXPONENTIAL, CALL = 5e-11, 3e-8, 6e-6
+"""In double precision: a real multiply and add, a complex exponential, and a call of NumPy."""
+
+BASIS, CHANNEL, OPERATOR, GENERATOR = 0.02, 1.2e-4, 5e-7, 1.5e-7
+"""The set-up of a coordinate, of a channel, of an element of a lattice's operators, and of a generator's."""
+
+ROW, PLANE = 1.2e-5, 1e-8
+"""A row of a Wigner function, and a point in it."""
+
+EIGEN_PRODUCTS = 120
+"""The products with the Hamiltonian that an eigenvector costs."""
 
 
 def largest_basis(problem: Problem) -> int:
@@ -76,7 +83,8 @@ class Costs:
         stepping = (2 * count + records) * drift + 2 * count * kick if coupled else count * drift
 
         look = len(sizes) * 2 * numbers * PASS if self._mixed else 2 * drift
-        planes = (2 * lattices * (ROW + 3e-8 * lattices + 1e-9 * lattices * sizes)).sum()
+        ranks = sizes if self._mixed or len(sizes) > 1 else self._members
+        planes = (2 * lattices * (ROW + lattices * (PLANE + 2 * MULTIPLY_ADD * ranks))).sum()
         along = 2 * PASS + 2 * MULTIPLY_ADD * sizes.max() / sizes.min()
         joints = len(problem.joints) * lattices.max() * (numbers * (0 if self._mixed else along) + ROW)
         record = look * (4 if self._mixed else 2 + len(sizes) / 2) + planes + joints
@@ -85,8 +93,8 @@ class Costs:
         exponentials = 3 * self._timeline.durations(choice.steps) if coupled else 1
         squarings = np.log2(2 + sizes * self._frequencies * problem.record_interval / choice.steps)
         products = (8 + squarings) * REAL_MULTIPLY_ADD * rows**3 * (1 if self._mixed else 4)
-        matrices = products + (1.5e-7 * sizes**4 if self._mixed else 0)
-        bases = BASIS + 1.5e-6 * lattices**2 + 3e-10 * lattices**3
+        matrices = products + (GENERATOR * sizes**4 if self._mixed else 0)
+        bases = BASIS + OPERATOR * lattices**2 + REAL_MULTIPLY_ADD * lattices**3
         potential = CHANNEL * len(self._split.channels) * len(sizes) + 2 * EXPONENTIAL * sizes.prod()
-        finding = start.vectors_sought(problem) * 120 * (drift + kick)
+        finding = start.vectors_sought(problem) * EIGEN_PRODUCTS * (drift + kick)
         return float(stepping + measuring + (exponentials * matrices + bases).sum() + potential + finding)

@@ -24,7 +24,7 @@ TRIAL_PLACES = 512
 """At which a way out is looked for, far along each coordinate."""
 
 REACHED = 3.0
-"""Standard deviations of the initial x and k that count towards the energy with which weight can escape."""
+"""The standard deviations of x and of k that a state is taken to reach."""
 
 
 class Bath(NamedTuple):

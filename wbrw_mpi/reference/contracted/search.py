@@ -2,8 +2,8 @@
 
 What a coordinate's two top levels add to its density matrix is its *tail*. The tails say where levels are
 missing, and how many. They do not say how large the error is: that is measured, as the change between two
-runs of which the second has more levels in every coordinate. The step's error is measured apart, between runs on
-the same levels, while those are still cheap.
+runs of which the second has more levels in every coordinate. The step's error is measured apart, between
+runs on the same levels, while those are still cheap.
 """
 
 import itertools
@@ -32,10 +32,10 @@ FIRST_TAIL = 0.1
 """The norm of the initial state that the first run may leave out, in each coordinate."""
 
 FIRST_PHASE, FEWEST_STEPS = 0.9, 8
-"""The radians by which the fastest coordinate turns in a step of the first runs, and the fewest steps of a run."""
+"""The radians by which the fastest coordinate turns in a step of the first runs, and their fewest steps."""
 
 STEP_SHARE = 0.2
-"""Of the tolerance. Halving the step's error costs at most 40% more, and halving that of the levels far more."""
+"""Of the tolerance. It is small, since halving the step's error costs at most 40% more."""
 
 SAFETY = 1.5
 LEAST_RATIO, GREATEST_RATIO = 0.25, 0.6
@@ -44,8 +44,8 @@ from the tails, trust it only within these limits, and state SAFETY times what r
 
 MARGIN, FINE = 5.0, 1e-3
 LEISURE, LEISURE_BEYOND_THREE = 3.0, 20.0
-"""Unless a tolerance is given, the error is brought MARGIN times below the default one, and to FINE, as far as
-the whole search then stays within this work."""
+"""Unless a tolerance is given, the error is brought MARGIN times below the default one, and to FINE, as
+far as the whole search then stays within this work."""
 
 USEFUL_RATIO = 0.4
 """A run is planned to cut the tails at least to this share."""
@@ -57,8 +57,8 @@ AIM = 0.85
 """A run aims at this share of the error that it may have, as a near miss costs a whole run more."""
 
 ROUGH = 0.15
-"""A run with a larger error only shows where the coordinates go, and the next has its levels there. A problem
-is refused if the best run that fits would be so rough, unless the tolerance allows it."""
+"""A run with a larger error only shows where the coordinates go, and the next has its levels there. A
+problem is refused if the best run that fits would be so rough, unless the tolerance allows it."""
 
 PROGRESS = 10.0
 """The work between two lines of progress."""
@@ -244,7 +244,7 @@ class LevelSearch(Search):
         problem, levels = self._problem, 16
         while True:
             basis = Basis(line, levels)
-            rho = sum(share * start.alone(problem, member, basis) for share, member in problem.ensemble())
+            rho = np.sum([share * start.alone(problem, one, basis) for share, one in problem.ensemble()], 0)
             filled = np.cumsum((basis.turn @ rho @ basis.turn.T).diagonal().real)[:levels]
             if (enough := int(np.searchsorted(filled, 1 - FIRST_TAIL**2)) + 2) <= levels:
                 enough = max(enough, FEWEST_LEVELS + start.vectors_sought(problem) // 3)
@@ -274,7 +274,7 @@ class LevelSearch(Search):
         return self._problem.refusal(
             "bodies",
             f"too large for a reference: {why}",
-            "About six coordinates fit, or three with an environment. Try fewer, a calmer start, or a shorter run.",
+            "About six coordinates fit, or three with an environment. Try fewer, or a calmer start.",
         )
 
 

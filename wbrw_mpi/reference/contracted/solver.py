@@ -12,7 +12,7 @@ from wbrw_mpi.problem.ensemble import mean_and_deviation
 from wbrw_mpi.reference import states, window
 from wbrw_mpi.reference.contracted import evolution, start
 from wbrw_mpi.reference.contracted.basis import Basis
-from wbrw_mpi.reference.contracted.line import Split, Spread
+from wbrw_mpi.reference.contracted.line import REACHED, Split, Spread
 from wbrw_mpi.reference.contracted.tensors import DensityMatrix, Wavefunctions
 from wbrw_mpi.reference.potentials import Field
 from wbrw_mpi.reference.solver import BATCH_POINTS, KEPT_POINTS, Solver
@@ -73,13 +73,14 @@ class Contracted(Solver):
         return found
 
     def spread(self) -> Spread:
-        """After a run: that over all of it."""
+        """After a run: that over all of it. Weight that has left must not draw the levels after it."""
         moments = []
         for d, basis in enumerate(self._bases):
-            rho = sum(look[d] for look in self._filling.values())
+            rho = np.sum([look[d] for look in self._filling.values()], axis=0)
             rho, k = rho / rho.trace(), basis.wavevector
             mean, deviation = mean_and_deviation(basis.points, np.abs(rho.diagonal()))
-            moments.append((mean, deviation, math.sqrt(abs(np.vdot(k @ k, rho)))))
+            (low, high), fastest = basis.line.box, math.sqrt(abs(np.vdot(k @ k, rho)))
+            moments.append((np.clip(mean, low, high), min(deviation, (high - low) / (2 * REACHED)), fastest))
         return Spread(*map(self._split.tied, np.array(moments).T))
 
     def initial(self) -> Iterator[np.ndarray]:
@@ -194,7 +195,7 @@ class Contracted(Solver):
         }
 
     def _on_grid(self, state: np.ndarray, d: int) -> np.ndarray:
-        """Coordinate ``d``'s ρ, of the weight whose other coordinates are on the grid. It is kept until a look."""
+        """Coordinate ``d``'s ρ, of the weight whose others are on the grid. The next look forgets it."""
         if d not in self._counted:
             self._counted[d] = self._tensors.reduced(state, d, self._within["xk"])
         return self._counted[d]

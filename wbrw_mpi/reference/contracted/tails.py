@@ -38,7 +38,7 @@ class Tails:
         return float(np.linalg.norm(self.each(levels)))
 
     def grown(self, levels: Sequence[int], total: float) -> list[int]:
-        """The cheapest levels with that total. Every coordinate gains, so that its error shows in the change."""
+        """The cheapest levels with that total. Each coordinate gains, so that its error can show."""
         grown = [count + 1 + count // 25 for count in levels]
         most = np.array([math.ceil(GREATEST_GROWTH * count) for count in levels])
         while self.total(grown) > total:
