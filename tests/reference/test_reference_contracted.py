@@ -32,7 +32,8 @@ def test_a_proton_leaks_for_a_long_time_without_time_steps():
 
 
 def test_two_baths():
-    result = solve(wbrw_mpi.load(CASES / "two_baths.yaml"))
+    result = solve(wbrw_mpi.load(CASES / "two_baths.yaml", {"observe": 2}))
+    assert "wigner2" in result and "wigner1" not in result
     assert result["n2"][-1] == pytest.approx(0.4900, abs=2e-4)
 
 

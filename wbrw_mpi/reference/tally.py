@@ -105,8 +105,10 @@ def _completed(problem: Problem, row: dict[str, Any]) -> dict[str, Any]:
     """Add what is not linear in the state, once all its parts are summed."""
     numbers = range(1, problem.coordinates + 1)
     row["energy"] += sum(row.pop(f"kinetic {d}") for d in numbers)
-    planes = [row[f"wigner{d}"] for d in numbers]
-    return densities.derive(problem, planes) | row | {"particles": 0, "frozen": 0}
+    planes = [row.pop(f"wigner{d}") for d in numbers]
+    return (
+        densities.derive(problem, [planes[d] for d in problem.observed]) | row | {"particles": 0, "frozen": 0}
+    )
 
 
 def _standard_measures(solver: Solver) -> dict[str, Measure]:

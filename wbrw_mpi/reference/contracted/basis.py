@@ -78,7 +78,7 @@ class Basis:
 def _lattice(line: Line, size: int) -> Lattice:
     """One that holds ``size`` levels, by Bohr's rule. If the well is open, its walls recede with the size."""
     middle, half = np.mean(line.box), np.ptp(line.box) / 2 * (1 + math.sqrt(size) / 4)
-    low, high = middle - half, middle + half
+    low, high = line.orbit(4 * size + 20) if line.leaky else (middle - half, middle + half)
     for _ in range(4):  # each pass closes in on levels that fill little of the box
         x, step = np.linspace(low, high, PROBE_POINTS, retstep=True)
         squares = 2 * line.well(x) / line.speed

@@ -152,11 +152,15 @@ class Line:
     def leaky(self) -> bool:
         return bool(self._split.leaky[self.index])
 
+    def orbit(self, levels: int) -> np.ndarray:
+        """The turning points of the top one of so many levels, if the well is the parabola."""
+        centre, x_spread, k_spread = (values[self.index] for values in self._split.spread)
+        return centre + math.sqrt(2 * levels * x_spread / k_spread) * np.array([-1, 1])
+
     def escapes(self, levels: int) -> bool:
         """Whether so many levels reach an end of the grid, beyond which weight may fly off."""
-        centre, x_spread, k_spread = (values[self.index] for values in self._split.spread)
-        axis, reach = self._split.problem.x_axes[self.index], math.sqrt(2 * levels * x_spread / k_spread)
-        return self.leaky and reach > min(centre - axis.min, axis.max - centre)
+        axis, (low, high) = self._split.problem.x_axes[self.index], self.orbit(levels)
+        return self.leaky and (low < axis.min or high > axis.max)
 
     def mean(self, x: np.ndarray) -> np.ndarray:
         """The mean of the parts that vary in time or hold other coordinates."""
@@ -178,13 +182,16 @@ class Line:
         """The potential whose levels are the basis, at ascending ``x``, given ``own`` there or sampling it.
 
         That is the own potential, kept from falling beyond the box. Where weight can escape, it is the
-        parabola whose orbits have the shape of the coordinate's spread.
+        parabola whose orbits have the shape of the coordinate's spread, joined smoothly to any far steeper
+        wall, such as that of a bond.
         """
-        if self.leaky:
-            centre, x_spread, k_spread = (values[self.index] for values in self._split.spread)
-            return self.speed / 2 * ((x - centre) * k_spread / x_spread) ** 2
         if own is None:
             own = self._split.typical(self._own, [x] * len(self._split.lines)) + self.mean(x)
+        if self.leaky:
+            centre, x_spread, k_spread = (values[self.index] for values in self._split.spread)
+            parabola = self.speed / 2 * ((x - centre) * k_spread / x_spread) ** 2
+            wall = np.maximum(own - np.interp(centre, x, own), 0) / 2
+            return (parabola**4 + wall**4) ** 0.25
         well = own.copy()
         first, last = np.searchsorted(x, self.box)
         well[: first + 1] = np.maximum.accumulate(well[: first + 1][::-1])[::-1]

@@ -44,14 +44,14 @@ from the tails, trust it only within these limits, and state SAFETY times what r
 
 MARGIN, FINE = 5.0, 1e-3
 LEISURE, LEISURE_BEYOND_THREE = 3.0, 20.0
-"""Unless a tolerance is given, the error is brought MARGIN times below the default one, and to FINE, as
-far as the whole search then stays within this work."""
+"""Unless a tolerance is given, the error is brought MARGIN times below the default one, and to FINE,
+as far as the whole search then stays within this work."""
 
 USEFUL_RATIO = 0.4
 """A run is planned to cut the tails at least to this share."""
 
 LEAST_SCALE = 0.6
-"""The levels that are left out add about this much of the tails, unless the tails are weight on its way out."""
+"""The levels that are left out add about this much of the tails, unless those are weight that escapes."""
 
 AIM = 0.85
 """A run aims at this share of the error that it may have, as a near miss costs a whole run more."""
@@ -281,7 +281,7 @@ class LevelSearch(Search):
 def _difference(problem: Problem, ours: dict[str, np.ndarray], theirs: dict[str, np.ndarray]) -> float:
     """The greatest change of a Wigner function, or of a probability: weight can spread too thinly to show."""
     chances = [name for name, wanted in problem.observables.items() if wanted.kind in ("region", "survival")]
-    planes = (f"wigner{d + 1}" for d in range(problem.coordinates))
+    planes = (f"wigner{d + 1}" for d in problem.observed)
     changes = [float(np.abs(ours[name] - theirs[name]).max()) for name in ("mass", *chances)]
     return max(*changes, *(change(theirs[name], ours[name]) for name in planes), 1e-12)
 

@@ -12,7 +12,7 @@ from wbrw_mpi.problem.ensemble import mean_and_deviation
 from wbrw_mpi.reference import states, window
 from wbrw_mpi.reference.contracted import evolution, start
 from wbrw_mpi.reference.contracted.basis import Basis
-from wbrw_mpi.reference.contracted.line import REACHED, Split, Spread
+from wbrw_mpi.reference.contracted.line import Split, Spread
 from wbrw_mpi.reference.contracted.tensors import DensityMatrix, Wavefunctions
 from wbrw_mpi.reference.potentials import Field
 from wbrw_mpi.reference.solver import BATCH_POINTS, KEPT_POINTS, Solver
@@ -78,9 +78,9 @@ class Contracted(Solver):
         for d, basis in enumerate(self._bases):
             rho = np.sum([look[d] for look in self._filling.values()], axis=0)
             rho, k = rho / rho.trace(), basis.wavevector
-            mean, deviation = mean_and_deviation(basis.points, np.abs(rho.diagonal()))
-            (low, high), fastest = basis.line.box, math.sqrt(abs(np.vdot(k @ k, rho)))
-            moments.append((np.clip(mean, low, high), min(deviation, (high - low) / (2 * REACHED)), fastest))
+            low, high = basis.line.box
+            within = np.abs(rho.diagonal()) * np.where((low < basis.points) & (basis.points < high), 1, 1e-6)
+            moments.append((*mean_and_deviation(basis.points, within), math.sqrt(abs(np.vdot(k @ k, rho)))))
         return Spread(*map(self._split.tied, np.array(moments).T))
 
     def initial(self) -> Iterator[np.ndarray]:
