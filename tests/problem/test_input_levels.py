@@ -57,7 +57,8 @@ def test_a_level_in_doubt_is_warned_of(potential, level, sections, words):
 @pytest.mark.parametrize(
     ("potential", "keys", "key"),
     [
-        ([TRAP], {"bodies": {"dimension": 3}}, "initial.kind"),
+        ([TRAP], {"bodies": {"dimension": 3}, "magnetic": {"field": [0, 0, 1]}}, "initial.kind"),
+        ([TRAP], {"bodies": {"dimension": 3}, "level": 11}, "initial.level"),
         ([TRAP], {"level": 501}, "initial.level"),
         ([TRAP], {"symmetry": "symmetric"}, "initial.symmetry"),
         ([TRAP, {"kind": "expression", "value": "x1"}], PAIR | {"symmetry": "symmetric"}, "initial.symmetry"),

@@ -22,7 +22,7 @@ SOLVERS: dict[str, Callable[[Problem, float | None], Search]] = {
     LevelSearch.name: LevelSearch,
 }
 
-PILOT, PILOT_SHARE, LONGEST_PILOT = 1.0, 0.1, 5.0
+PILOT, PILOT_SHARE, LONGEST_PILOT = 1.0, 0.35, 5.0
 """A search runs for this much work before its cost is predicted; or for this share of that cost, within a
 limit. None of it is wasted on the solver that is chosen, which goes on from there."""
 
@@ -102,7 +102,7 @@ def _ranked(problem: Problem, solver: str | None, tolerance: float | None, repor
             break
         try:
             search = SOLVERS[name](problem, tolerance)
-            seconds, error = _piloted(search, report)
+            seconds, error = _piloted(search, min(prices.values(), default=math.inf), report)
             prices[search] = seconds * (FAR_SOONER if name == LevelSearch.name else 1)
             prices[search] += 0 if error <= search.tolerance else FALLING_SHORT
         except InputError as refusal:
@@ -112,14 +112,15 @@ def _ranked(problem: Problem, solver: str | None, tolerance: float | None, repor
     return sorted(prices, key=prices.__getitem__)
 
 
-def _piloted(search: Search, report: Report) -> Prospect:
-    """Run the first of a search, and give what is then predicted."""
+def _piloted(search: Search, rival: float, report: Report) -> Prospect:
+    """Run the first of a search, and give what is then predicted. ``rival`` is the best price so far."""
 
     def named(line: str) -> None:
         report(f"{search.name}: {line}")
 
     search.advance(named, PILOT)
-    search.advance(named, min(PILOT_SHARE * (search.spent + search.prospect().seconds), LONGEST_PILOT))
+    whole = min(search.spent + search.prospect().seconds, rival)
+    search.advance(named, min(PILOT_SHARE * whole, LONGEST_PILOT))
     return search.prospect()
 
 

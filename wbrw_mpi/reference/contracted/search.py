@@ -53,6 +53,9 @@ USEFUL_RATIO = 0.4
 LEAST_SCALE = 0.6
 """The levels that are left out add about this much of the tails, unless those are weight that escapes."""
 
+ESCAPING = 1.5
+"""Where weight escapes, the error falls more slowly than the tails, so a forecast expects this much more."""
+
 AIM = 0.85
 """A run aims at this share of the error that it may have, as a near miss costs a whole run more."""
 
@@ -188,6 +191,9 @@ class LevelSearch(Search):
             )
             ratio *= 1.2
 
+    def _absorbs(self, choice: Choice) -> bool:
+        return tuple(self._costs.sizes(choice.levels)) != choice.levels
+
     def _is_rough(self, stage: _Stage) -> bool:
         return stage.likely > max(ROUGH, self.tolerance)
 
@@ -206,8 +212,7 @@ class LevelSearch(Search):
         former = stage.tails.total(stage.choice.levels)
         ratio = float(np.clip(tails.total(choice.levels) / former, LEAST_RATIO, GREATEST_RATIO))
         before = measured / (1 - ratio)
-        absorbing = tuple(self._costs.sizes(choice.levels)) != choice.levels
-        scale = max(before / former, 0 if absorbing else LEAST_SCALE)
+        scale = max(before / former, 0 if self._absorbs(choice) else LEAST_SCALE)
         return stage._replace(choice=choice, tails=tails, scale=scale, of_levels=SAFETY * ratio * before)
 
     def _predicted(self, stage: _Stage | None, choice: Choice) -> _Stage:
@@ -220,6 +225,7 @@ class LevelSearch(Search):
                 stage, choice, stage.tails, of_step * abs(1 - (stage.choice.steps / choice.steps) ** 2)
             )
         fall = stage.likely - stage.scale * stage.tails.total(choice.levels)
+        fall *= ESCAPING if self._absorbs(choice) else 1
         return self._after(stage, choice, stage.tails, max(fall, 1e-12))._replace(scale=stage.scale)
 
     def _run(self, choice: Choice, report: Report) -> tuple[dict[str, np.ndarray], Contracted]:
