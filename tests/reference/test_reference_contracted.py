@@ -100,6 +100,7 @@ def test_a_thermal_pair_stays_in_equilibrium_with_its_bath():
     )
 
 
+@pytest.mark.slow
 def test_weight_that_escapes_is_absorbed_and_counted_as_lost():
     bond = problem(
         initial=packets((0, 1.2, 0.7)),

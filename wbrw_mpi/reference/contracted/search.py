@@ -53,8 +53,8 @@ USEFUL_RATIO = 0.4
 LEAST_SCALE = 0.6
 """The levels that are left out add about this much of the tails, unless those are weight that escapes."""
 
-ESCAPING = 1.5
-"""Where weight escapes, the error falls more slowly than the tails, so a forecast expects this much more."""
+ESCAPING = 2.0
+"""Where weight escapes, the tails fall more slowly than they promise, so a run aims this much lower."""
 
 AIM = 0.85
 """A run aims at this share of the error that it may have, as a near miss costs a whole run more."""
@@ -185,6 +185,7 @@ class LevelSearch(Search):
             steps = max(steps, self._first_steps())
         wanted = AIM * (1 - STEP_SHARE) * tolerance / (SAFETY * stage.likely)
         ratio = min(wanted if wanted > LEAST_RATIO else AIM * wanted / LEAST_RATIO, USEFUL_RATIO)
+        ratio /= ESCAPING if self._absorbs(stage.choice) else 1
         while ratio < 1:
             yield Choice(
                 tuple(self._split.tied(np.array(stage.tails.grown(levels, ratio * tail))).tolist()), steps
@@ -225,7 +226,6 @@ class LevelSearch(Search):
                 stage, choice, stage.tails, of_step * abs(1 - (stage.choice.steps / choice.steps) ** 2)
             )
         fall = stage.likely - stage.scale * stage.tails.total(choice.levels)
-        fall *= ESCAPING if self._absorbs(choice) else 1
         return self._after(stage, choice, stage.tails, max(fall, 1e-12))._replace(scale=stage.scale)
 
     def _run(self, choice: Choice, report: Report) -> tuple[dict[str, np.ndarray], Contracted]:
