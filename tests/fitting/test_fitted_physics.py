@@ -46,9 +46,12 @@ def test_the_fit_is_quantum_and_keeps_within_its_bound():
 @pytest.mark.slow
 def test_the_bias_falls_with_the_tolerance():
     exact = wbrw_mpi.solve_reference(QUARTIC)["wigner1"][-1]
-    loose, middling, default = (bias(QUARTIC.updated({"method.tolerance": t}), exact) for t in (1, 0.1, None))
-    assert loose > 2 * middling > 4 * default
-    assert default < 0.05
+    loose, middling = (bias(QUARTIC.updated({"method.tolerance": t}), exact) for t in (1, 0.1))
+    runs = [wbrw_mpi.run(QUARTIC.updated({"method.seed": seed})) for seed in (1, 2)]
+    shared = np.prod([run["wigner1"][-1] - exact for run in runs], axis=0) / np.square(exact).sum()
+    assert loose > 2 * middling > 4 * np.sqrt(shared.sum())
+    # The bias is no more than the run states, within three standard errors of that sum over the bins.
+    assert shared.sum() < runs[0].health["fit"][-1] ** 2 + 3 * np.linalg.norm(shared) < 0.05**2
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 """A channel's fit as a problem of least squares, on a line or in the radius.
 
 In ρ(r + y/2, r − y/2), the potential acts as −i d ρ, with d = [V(r + y/2) − V(r − y/2)] / ħ. At each
-node r, a *design* samples d at some y, with the envelope's weights. Its basis holds the d of a unit
+node r, a *design* samples d at some y, with the envelope's weights. It knows the d of a unit
 force, and the d of a unit rate of each size of jump. The weighted sum of the squared residuals is the
 square of the rate at which the error of W can grow, relative to a pure state's norm.
 """
@@ -13,19 +13,40 @@ import numpy as np
 from wbrw_mpi.fitting.envelope import Envelope
 from wbrw_mpi.fitting.profile import Potential
 
+JUMP_PER_WAVE = 0.65
+"""The longest jump, over the cut-off. A wave p gives jumps of p / 2, and the filter's edge is soft."""
+
+# Each count below is what resolves the fastest wave, held between a least and a most, which bounds the time.
+_OVERSAMPLING = 1.5  # of a line's rows and nodes, beside the coarsest that would tell the waves apart
+_LINE_SIZES, _LINE_ROWS, _LINE_NODES = (8, 256), (48, 768), (192, 768)
+_RADIAL_SIZES, _RADII, _RADIAL_NODES = (8, 96), (32, 80), 64
+_SIZES_PER_HALF_WAVE, _RADII_PER_HALF_WAVE = 4, 3  # of a radial design
+_LINE_WAVES, _RADIAL_WAVES = 8, 2  # of the longest jump across the state, however smooth the potential is
+_WIDEST_GAP = 0.9 * np.pi  # between sizes, in radians at the greatest y: at π every sine vanishes there
+_EMPTY = 1e-8  # of the envelope's peak: places further apart than any pair above this have no fringes
+_ANY_ANGLE = 0.1  # the share of pairs of radii that are not held to the pilot's angles
+_MEAN_SINE = 2 / np.pi  # of |sin| over many waves
+
 
 class Design(ABC):
     """For the waves of the potential up to ``cutoff``."""
 
     nodes: np.ndarray  # evenly spaced
     sizes: np.ndarray  # of the jumps
+    force: np.ndarray  # [row]: d for a unit force
+    refinement = 1
+    """The force's nodes for each of these. It needs more to offset `pushes` that vary between them."""
 
     def __init__(self, potential: Potential, envelope: Envelope, cutoff: float) -> None:
         self.potential, self.envelope = potential, envelope
 
     @abstractmethod
-    def basis(self, sizes: np.ndarray) -> np.ndarray:
-        """``[row, column]``: the force, then each of the ``sizes``."""
+    def jumps(self, sizes: np.ndarray) -> np.ndarray:
+        """``[row, size]``: d for a unit rate."""
+
+    @abstractmethod
+    def pushes(self, sizes: np.ndarray, r: np.ndarray) -> np.ndarray:
+        """``[place, size]``: the force g that moves the mean of k as a unit rate does."""
 
     @abstractmethod
     def weights(self, r: np.ndarray) -> np.ndarray:
@@ -34,6 +55,12 @@ class Design(ABC):
     @abstractmethod
     def targets(self, values: np.ndarray, r: np.ndarray) -> np.ndarray:
         """``[node, row]``: d for these values of the potential."""
+
+    def true_force(self, values: np.ndarray, r: np.ndarray) -> np.ndarray:
+        """The g of these values of the potential: their slope, which beyond one dimension is divided by r."""
+        potential = self.potential
+        slopes = np.gradient(values, potential.spacing)
+        return potential.at(slopes if potential.dimension == 1 else slopes / potential.points, r)
 
     def acceptance(self, sizes: np.ndarray, r: np.ndarray) -> np.ndarray | float:
         """``[node, size]``: the share of the proposals that bear a pair."""
@@ -47,10 +74,11 @@ class Line(Design):
         super().__init__(potential, envelope, cutoff)
         low, high = envelope.ends
         apart = np.abs(envelope.points[:, None] - envelope.points)
-        reach = apart[envelope.pairs >= 1e-8 * envelope.pairs.max()].max() + envelope.spacing
+        reach = apart[envelope.pairs >= _EMPTY * envelope.pairs.max()].max() + envelope.spacing
         reach = min(reach, potential.coherent)
-        longest = min(max(0.65 * cutoff, 16 * np.pi / reach), potential.longest)
-        count = int(np.clip(2 * longest * reach / np.pi, 8, 256))
+        longest = min(max(JUMP_PER_WAVE * cutoff, 2 * np.pi * _LINE_WAVES / reach), potential.longest)
+        half_waves = longest * reach / np.pi
+        count = int(np.clip(2 * half_waves, *_LINE_SIZES))
         # Short jumps bear the most. With few sizes of them, the force would leap where one takes over.
         sizes = np.concatenate(
             [
@@ -60,14 +88,17 @@ class Line(Design):
                 np.arange(16, count + 1),
             ]
         )
-        self.sizes = sizes[sizes <= count] * min(longest / count, 0.9 * np.pi / reach)
-        rows = int(np.clip(1.5 * longest * reach / np.pi, 48, 768))
-        self._y = (np.arange(rows) + 0.5) * reach / rows
+        self.sizes = sizes[sizes <= count] * min(longest / count, _WIDEST_GAP / reach)
+        rows = int(np.clip(_OVERSAMPLING * half_waves, *_LINE_ROWS))
+        self._y = self.force = (np.arange(rows) + 0.5) * reach / rows
         low, high = max(low, potential.span[0]), min(high, potential.span[1])
-        self.nodes = np.linspace(low, high, int(np.clip(1.5 * cutoff * (high - low), 192, 768)))
+        self.nodes = np.linspace(low, high, int(np.clip(_OVERSAMPLING * cutoff * (high - low), *_LINE_NODES)))
 
-    def basis(self, sizes: np.ndarray) -> np.ndarray:
-        return np.column_stack([self._y, -2 * np.sin(np.outer(self._y, sizes))])
+    def jumps(self, sizes: np.ndarray) -> np.ndarray:
+        return -2 * np.sin(np.outer(self._y, sizes))
+
+    def pushes(self, sizes: np.ndarray, r: np.ndarray) -> np.ndarray:
+        return np.tile(-2 * sizes, (len(r), 1))
 
     def weights(self, r: np.ndarray) -> np.ndarray:
         area = 2 * (self._y[1] - self._y[0]) * (self.nodes[1] - self.nodes[0])  # for both signs of y
@@ -86,20 +117,34 @@ class Radial(Design):
     is that of g s² / 2.
     """
 
+    refinement = 4
+
     def __init__(self, potential: Potential, envelope: Envelope, cutoff: float) -> None:
         super().__init__(potential, envelope, cutoff)
         low, high = envelope.ends
-        longest = min(max(0.65 * cutoff, 4 * np.pi / (high - low)), potential.longest)
-        count = int(np.clip(4 * longest * high / np.pi, 8, 96))
+        longest = min(
+            max(JUMP_PER_WAVE * cutoff, 2 * np.pi * _RADIAL_WAVES / (high - low)), potential.longest
+        )
+        count = int(np.clip(_SIZES_PER_HALF_WAVE * longest * high / np.pi, *_RADIAL_SIZES))
         self.sizes = np.arange(1, count + 1) * longest / count
-        cells = int(np.clip(3 * longest * (high - low) / np.pi, 32, 80))
+        cells = int(np.clip(_RADII_PER_HALF_WAVE * longest * (high - low) / np.pi, *_RADII))
         self._radii = low + (np.arange(cells) + 0.5) * (high - low) / cells
         self._outer, self._inner = np.tril_indices(cells, -1)
-        self.nodes = np.linspace(0, high, 64)
+        self.nodes = np.linspace(0, high, _RADIAL_NODES)
+        self.force = self._differences(self._radii**2 / 2)
 
-    def basis(self, sizes: np.ndarray) -> np.ndarray:
-        profiles = np.column_stack([self._radii**2 / 2, self._wave(2 * np.outer(self._radii, sizes))])
-        return profiles[self._outer] - profiles[self._inner]
+    def _differences(self, profile: np.ndarray) -> np.ndarray:
+        return profile[self._outer] - profile[self._inner]
+
+    def jumps(self, sizes: np.ndarray) -> np.ndarray:
+        return self._differences(self._wave(2 * np.outer(self._radii, sizes)))
+
+    def pushes(self, sizes: np.ndarray, r: np.ndarray) -> np.ndarray:
+        """The slope of φ(2qr), over r."""
+        from scipy.special import j1, spherical_jn
+
+        z = np.maximum(2 * np.outer(np.abs(r), sizes), 1e-8)
+        return -4 * sizes**2 * (spherical_jn(1, z) if self.potential.dimension == 3 else j1(z)) / z
 
     def _wave(self, z: np.ndarray) -> np.ndarray:
         if self.potential.dimension == 3:
@@ -109,11 +154,11 @@ class Radial(Design):
         return j0(z)
 
     def weights(self, r: np.ndarray) -> np.ndarray:
-        """A pair of radii is shared among the nodes by the angle between them. A tenth take any angle."""
+        """A pair of radii is shared among the nodes by the angle between them."""
         s, other = self._radii[self._outer], self._radii[self._inner]
         seen, spacing = self.envelope.cosines, self.nodes[1] - self.nodes[0]
         chances = np.zeros((len(r) + 1, len(s)))
-        for cosines, share in ((seen, 0.9), (np.linspace(-1, 1, len(seen)), 0.1)):
+        for cosines, share in ((seen, 1 - _ANY_ANGLE), (np.linspace(-1, 1, len(seen)), _ANY_ANGLE)):
             for cosine in cosines:
                 middle = np.sqrt(np.maximum(s**2 + other**2 + 2 * s * other * cosine, 0)) / 2
                 place = np.clip((middle - r[0]) / spacing, 0, len(r) - 1)
@@ -125,8 +170,7 @@ class Radial(Design):
         return chances * self.envelope.at(s, other) * 2 * (self._radii[1] - self._radii[0]) ** 2
 
     def targets(self, values: np.ndarray, r: np.ndarray) -> np.ndarray:
-        profile = self.potential.at(values, self._radii)
-        return np.tile(profile[self._outer] - profile[self._inner], (len(r), 1))
+        return np.tile(self._differences(self.potential.at(values, self._radii)), (len(r), 1))
 
     def acceptance(self, sizes: np.ndarray, r: np.ndarray) -> np.ndarray:
-        return np.minimum(np.outer(r, sizes), 2 / np.pi)
+        return np.minimum(np.outer(r, sizes), _MEAN_SINE)

@@ -4,10 +4,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-_CELLS = 96, 384
-_ANGLES = 24
+_CELLS = 96, 384  # the least, and the most, whose square is the cost of each time
+_ANGLES = 24  # quantiles: a radial design passes over its rows once for each
+_ANGLE_STRIDE = 4  # so few quantiles need only one particle in so many
 _GHOSTLY = 0.02  # the weight of all the ghosts
-_BANDWIDTH = 0.3  # of the state's finest length
+_BANDWIDTH = 0.3  # of the state's finest length: smoothing by this adds 4% to a minimal packet's width
+_LEAST_BANDWIDTH = 0.04  # of a wide state's deviation, or the gaps between the particles would show
+_MARGIN = 3  # bandwidths beyond the outermost particles, where the smoothed density fades
+_REACH = 5  # deviations, at which the smoothing window is cut off
+_NARROWEST = 0.6  # cells: a Gaussian of a smaller deviation is too coarsely sampled to smooth anything
 
 
 class Envelope(NamedTuple):
@@ -28,8 +33,11 @@ class Envelope(NamedTuple):
         ghosts: np.ndarray | None = None,
     ) -> Self | None:
         """From ``r[time, component, particle]`` and ``ghosts[time, ghost]``; None if all are off ``span``."""
-        s = r[:, 0] if r.shape[1] == 1 else np.sqrt(np.square(r).sum(axis=1))
-        width = np.maximum(_BANDWIDTH * finest, 0.04 * np.minimum(s.std(axis=1), span[1] - span[0]))
+        lengths = np.linalg.norm(r, axis=1)
+        s = r[:, 0] if r.shape[1] == 1 else lengths
+        width = np.maximum(
+            _BANDWIDTH * finest, _LEAST_BANDWIDTH * np.minimum(s.std(axis=1), span[1] - span[0])
+        )
         if ghosts is not None:
             s, weights = (
                 np.hstack([s, ghosts]),
@@ -38,7 +46,8 @@ class Envelope(NamedTuple):
         inside = s[(s >= span[0]) & (s <= span[1])]
         if not inside.size:
             return None
-        low, high = max(inside.min() - 3 * width.max(), span[0]), min(inside.max() + 3 * width.max(), span[1])
+        margin = _MARGIN * width.max()
+        low, high = max(inside.min() - margin, span[0]), min(inside.max() + margin, span[1])
         cells = int(np.clip((high - low) / width.min(), *_CELLS))
         spacing = (high - low) / cells
         points = low + (np.arange(cells) + 0.5) * spacing
@@ -47,9 +56,9 @@ class Envelope(NamedTuple):
             for at, deviation in zip(s, width, strict=True)
         ]
         pairs = np.einsum("ts,tu->su", densities, densities) / len(s)
-        units = r / np.maximum(np.linalg.norm(r, axis=1, keepdims=True), 1e-30)
-        cosines = (units * np.roll(units, 1, axis=2)).sum(axis=1)
-        return cls(points, pairs, finest, np.quantile(cosines[:, ::4], (np.arange(_ANGLES) + 0.5) / _ANGLES))
+        units = r / np.maximum(lengths[:, None], 1e-30)
+        cosines = (units * np.roll(units, 1, axis=2)).sum(axis=1)[:, ::_ANGLE_STRIDE]
+        return cls(points, pairs, finest, np.quantile(cosines, (np.arange(_ANGLES) + 0.5) / _ANGLES))
 
     @property
     def spacing(self) -> float:
@@ -71,7 +80,7 @@ class Envelope(NamedTuple):
 
 
 def _smoothed(counts: np.ndarray, deviation: float) -> np.ndarray:
-    reach = int(5 * deviation) + 1
-    window = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(deviation, 0.6)) ** 2)
+    reach = int(_REACH * deviation) + 1
+    window = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(deviation, _NARROWEST)) ** 2)
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(counts, reach), len(window))
     return np.einsum("sw,w->s", windows, window / window.sum())

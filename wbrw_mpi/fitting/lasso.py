@@ -2,11 +2,12 @@
 
 Each node's problem is
 
-    minimise Σ_{j ≥ 1} |a_j|   such that   Σ_y weight_y (target_y − Σ_j basis_yj a_j)² ≤ allowed,
+    minimise Σ_j price_j |a_j|
+    such that Σ_y weight_y (target_y − Σ_j (jump_yj − push_j force_y) a_j)² ≤ allowed,
 
-where column 0, the force, is free. The solution is followed from no births at all, along straight
-pieces between which one column joins or leaves (Efron, Hastie, Johnstone and Tibshirani, Ann.
-Statist. 32, 2004). It is compiled here, and not left to a library, as a run needs thousands of them,
+so each jump comes with the force that takes back its mean push. The solution is followed from no births at
+all, along straight pieces between which one column joins or leaves (Efron, Hastie, Johnstone and Tibshirani,
+Ann. Statist. 32, 2004). It is compiled here, and not left to a library, as a run needs thousands of them,
 with the same bits whatever the threads of the machine's BLAS.
 """
 
@@ -19,12 +20,23 @@ from wbrw_mpi.vector.jit import Bound, routine
 MOST_JUMPS = 255
 """At one node."""
 
-_ROOM = MOST_JUMPS + 1
+_ROOM = MOST_JUMPS
 _RIDGE = 1e-9  # neighbouring columns are nearly the same
+_MOST_TURNS = 8 * _ROOM  # rounding can make a column join and leave for ever
+_NONE = -1  # in place of a column
+
+
+class Columns(NamedTuple):
+    """What the columns of every node are made of."""
+
+    jumps: np.ndarray  # [row, column]
+    force: np.ndarray  # [row]
+    pushes: np.ndarray  # [node, column]
+    prices: np.ndarray  # [column]: the path is followed in price · a
 
 
 class _Path(NamedTuple):
-    """The basis, and the room in which one node's solution is followed."""
+    """The room in which one node's solution is followed."""
 
     rows: int
     columns: int
@@ -67,7 +79,7 @@ def _factorise(path: _Path, first: int, count: int) -> None:
 
 @routine
 def _steer(path: _Path, count: int) -> float:
-    """The direction that lowers the chosen columns' correlations alike. Returns how fast Σ|a| grows."""
+    """The direction that lowers the chosen columns' correlations alike. Returns how fast the cost grows."""
     direction, growth = path.direction, 0.0
     for i in range(count):
         rest = path.signs[path.chosen[i]]
@@ -90,14 +102,14 @@ def _steer(path: _Path, count: int) -> float:
 def _next_turn(
     path: _Path, count: int, level: float, length: float, left: int, solution: np.ndarray, at: int
 ) -> tuple[float, int]:
-    """How far, up to ``length``, until a column joins or leaves; and which, or 0. ``left`` has just left."""
-    turning = 0
-    for j in range(1, path.columns):
+    """How far, up to ``length``, until a column joins or leaves; and which. ``left`` has just left."""
+    turning = _NONE
+    for j in range(path.columns):
         for side in (1.0, -1.0):
             closing, gap = 1 - side * path.changes[j], max(level - side * path.correlations[j], 0.0)
             if not path.signs[j] and gap < length * closing and (j != left or gap > 1e-6 * level):
                 length, turning = gap / closing, j
-    for i in range(1, count):
+    for i in range(count):
         j = path.chosen[i]
         shrinking, size = -path.direction[i] * path.signs[j], abs(solution[at + j])
         if size < length * shrinking:
@@ -107,7 +119,7 @@ def _next_turn(
 
 @routine
 def _drop(path: _Path, count: int, column: int) -> None:
-    place = 1
+    place = 0
     while path.chosen[place] != column:
         place += 1
     for i in range(place, count - 1):
@@ -119,32 +131,39 @@ def _drop(path: _Path, count: int, column: int) -> None:
 
 
 @routine
-def _follow(path: _Path, nodes: int, weights: np.ndarray, targets: np.ndarray, allowed: np.ndarray,
-            most: float, solution: np.ndarray) -> None:  # fmt: skip
+def _set_basis(path: _Path, made_of: Columns, node: int) -> None:
+    for y in range(path.rows):
+        for j in range(path.columns):
+            push = made_of.pushes[node * path.columns + j] * made_of.force[y]
+            path.basis[y * path.columns + j] = (made_of.jumps[y * path.columns + j] - push) / made_of.prices[
+                j
+            ]
+
+
+@routine
+def _follow(path: _Path, made_of: Columns, nodes: int, weights: np.ndarray, targets: np.ndarray,
+            allowed: np.ndarray, most: float, solution: np.ndarray) -> None:  # fmt: skip
     columns, correlations = path.columns, path.correlations
     for node in range(nodes):
         first, at, error = node * path.rows, node * columns, 0.0
-        _correlate(path, weights, first, targets, first, 1, correlations, 0)
-        _correlate(path, weights, first, path.basis, 0, columns, path.gram, 0)
-        if path.gram[0] <= 0:
-            continue
-        solution[at] = force = correlations[0] / path.gram[0]
         for y in range(path.rows):
-            error += weights[first + y] * (targets[first + y] - force * path.basis[y * columns]) ** 2
+            error += weights[first + y] * targets[first + y] ** 2
+        if error <= allowed[node]:
+            continue
+        _set_basis(path, made_of, node)
+        _correlate(path, weights, first, targets, first, 1, correlations, 0)
         level = total = 0.0
-        count, turning = 1, 0
+        count, turning = 0, _NONE
         for j in range(columns):
-            correlations[j] -= force * path.gram[j]
             path.signs[j] = 0.0
-            if j and abs(correlations[j]) > level:
+            if abs(correlations[j]) > level:
                 level, turning = abs(correlations[j]), j
-        _factorise(path, 0, 1)
 
-        for _ in range(8 * _ROOM):
-            if not turning or error <= allowed[node] or (count == _ROOM and not path.signs[turning]):
+        for _ in range(_MOST_TURNS):
+            if turning == _NONE or error <= allowed[node] or (count == _ROOM and not path.signs[turning]):
                 break
-            left = turning if path.signs[turning] else 0
-            if left:
+            left = turning if path.signs[turning] else _NONE
+            if left != _NONE:
                 _drop(path, count, left)
                 solution[at + left], count = 0.0, count - 1
             else:
@@ -153,28 +172,30 @@ def _follow(path: _Path, nodes: int, weights: np.ndarray, targets: np.ndarray, a
                 path.gram[count * columns + turning] *= 1 + _RIDGE
                 _factorise(path, count, count + 1)
                 count += 1
-            growth = _steer(path, count)
+            growth, births = _steer(path, count), 0.0
+            for i in range(count):
+                births += path.signs[path.chosen[i]] * path.direction[i] / made_of.prices[path.chosen[i]]
             enough = level - np.sqrt(max(level**2 - (error - allowed[node]) / growth, 0.0))
             length, turning = _next_turn(
-                path, count, level, min(enough, (most - total) / growth), left, solution, at
+                path, count, level, min(enough, (most - total) / max(births, 1e-300)), left, solution, at
             )
             for i in range(count):
                 solution[at + path.chosen[i]] += length * path.direction[i]
             for j in range(columns):
                 correlations[j] -= length * path.changes[j]
             error -= length * growth * (2 * level - length)
-            level, total = level - length, total + length * growth
+            level, total = level - length, total + length * births
 
 
 def lasso(
-    basis: np.ndarray, weights: np.ndarray, targets: np.ndarray, allowed: np.ndarray, most: float
+    made_of: Columns, weights: np.ndarray, targets: np.ndarray, allowed: np.ndarray, most: float
 ) -> np.ndarray:
     """``a[node, column]``, from ``weights[node, row]`` and ``targets[node, row]``. Σ|a| stops at ``most``."""
-    rows, columns = basis.shape
+    made_of, (rows, columns) = Columns(*map(np.ascontiguousarray, made_of)), made_of.jumps.shape
     path = _Path(
         rows=rows,
         columns=columns,
-        basis=np.ascontiguousarray(basis),
+        basis=np.zeros((rows, columns)),
         chosen=np.zeros(_ROOM, np.int64),
         signs=np.zeros(columns),
         gram=np.zeros((_ROOM, columns)),
@@ -185,5 +206,5 @@ def lasso(
     )
     solution = np.zeros((len(weights), columns))
     weights, targets = np.ascontiguousarray(weights), np.ascontiguousarray(targets)
-    Bound(_follow, path, len(weights), weights, targets, allowed, float(most), solution)()
-    return solution
+    Bound(_follow, path, made_of, len(weights), weights, targets, allowed, float(most), solution)()
+    return solution / made_of.prices
