@@ -60,7 +60,7 @@ class GridResampler(Resampler):
 
         normalisers = Normalisers(float(samples), float(samples))
         return self.adopt(
-            *round_bins(self.workers, self.frame.size, self.fields, weights, normalisers, 1.0, seed)
+            *round_bins(self.workers, self.frame.size, samples, self.fields, weights, normalisers, 1.0, seed)
         ), samples
 
     def adopt(self, shard: Shard, survey: Survey | None = None) -> Population:
@@ -164,6 +164,7 @@ class GridCollector(Collector):
         shard, survey = round_bins(
             grid.workers,
             len(values),
+            grid.problem.method.samples,
             grid.fields,
             lambda first, last: values[first:last],
             normalisers,

@@ -14,6 +14,10 @@ orthogonal projection, which cannot add to the norm of W; a density with a sharp
 grows without bound. Where the linear density changes sign, the pairs carry the rest of its slope. They
 are spared for a slope that noise explains, which is cut off instead. Only a bin of a few particles
 keeps a mean offset much beyond a third, as that is where its particles are.
+
+The state's tails are as faint as noise, so their slopes are cut too. That would be a diffusion, which speeds
+up a slow escape. So a bin hands the moments that it cannot hold on to the next of its block, where noise
+cancels and a true slope adds up until it is kept.
 """
 
 from collections.abc import Callable
@@ -31,6 +35,7 @@ from wbrw_mpi.walk.sources import BLOCK, OFFSET_UNIT
 
 _FRACTION_BITS = 22  # of the running sum, whose int64 then holds 2e12 particles
 _MOST_IN_INT32 = 2**27  # particles in a bin: this leaves a factor of 16 for their pairs
+_AMPLE = 4  # samples for each bin: with fewer, what is cut off is mostly noise, and breeds if it is handed on
 
 
 class _Expected(NamedTuple):
@@ -43,6 +48,8 @@ class _Expected(NamedTuple):
 class _Slopes(NamedTuple):
     scale: float  # a mean offset is this times a moment over the weight
     noise: float  # see `_noisy_slope`
+    handed_on: bool  # whether what is cut off goes to the next bin
+    moments: np.ndarray  # for each field: a bin's own, with what the bin before it could not hold
 
 
 class _Rounded(NamedTuple):
@@ -95,12 +102,14 @@ def _set_dipoles(expected: _Expected, slopes: _Slopes, row: int, count: int, row
     fields = len(expected.fields)
     weight, steepest, start = abs(_field(expected, row, 0)), 0.0, row * (fields + 1)
     for field in range(1, fields):
-        steepest = max(steepest, abs(_field(expected, row, field)))
+        slopes.moments[field] += _field(expected, row, field)
+        steepest = max(steepest, abs(slopes.moments[field]))
     rows[start + fields] = pairs = max(int((3 * slopes.scale * steepest - weight - slopes.noise) / 2), 0)
     share = ((count | pairs) != 0) / max(abs(count) + 2.0 * pairs if pairs else weight, 1e-30)
     most, scale = min(1 / 3 + share, 1.0) * OFFSET_UNIT, slopes.scale * share * OFFSET_UNIT
     for field in range(1, fields):
-        rows[start + field] = np.rint(min(max(_field(expected, row, field) * scale, -most), most))
+        rows[start + field] = dipole = np.rint(min(max(slopes.moments[field] * scale, -most), most))
+        slopes.moments[field] -= dipole * (abs(count) + 2 * pairs) / (slopes.scale * OFFSET_UNIT)
     return pairs
 
 
@@ -110,14 +119,18 @@ def _round(expected: _Expected, slopes: _Slopes, running: int, clear: bool, out:
     columns = fields + 1 if fields > 1 else 1
     weight = peak = 0
     for first in range(0, expected.bins, BLOCK):
-        particles = 0
+        particles, heir = 0, -1  # the row that takes over what the last could not hold
         for i in range(_occupied(expected, first, out.listed)):
             row, before = out.listed[i], running >> _FRACTION_BITS
+            if row != heir:
+                for field in range(1, fields):
+                    slopes.moments[field] = 0.0
             prefetch(out.rows, (row + AHEAD) * columns)
             running += _fixed(expected, row)
             out.rows[row * columns] = signed = (running >> _FRACTION_BITS) - before
             pairs = _set_dipoles(expected, slopes, row, signed, out.rows) if fields > 1 else 0
             count = abs(signed) + 2 * pairs
+            heir = row + 1 if slopes.handed_on else -1
             particles, weight, peak = particles + count, weight + signed, max(peak, count)
             if clear:
                 for j in range(width):
@@ -139,6 +152,7 @@ def _noisy_slope(axes: int, peak: int) -> float:
 def round_bins(
     workers: Workers,
     size: int,
+    samples: int,
     fields: int,
     values: Callable[[int, int], np.ndarray],
     normalisers: Normalisers,
@@ -172,7 +186,7 @@ def round_bins(
     carried = seed % (1 << _FRACTION_BITS) + sum(total for total, _ in everywhere[: workers.world.rank])
     running = carried + np.cumsum(totals) - totals
     peak = max(most for _, most in everywhere)
-    slopes = _Slopes(offset_scale, _noisy_slope(fields - 1, peak))
+    noise = _noisy_slope(fields - 1, peak)
     dtype = np.int32 if peak < _MOST_IN_INT32 else np.int64
     shard = blank_shard(workers, size, fields + 1 if fields > 1 else 1, dtype)
     counts = blank_counts(shard.rows)
@@ -180,6 +194,7 @@ def round_bins(
     def round_piece(i: int) -> np.ndarray:
         found, listed = np.zeros(2, np.int64), np.empty(BLOCK, np.int64)
         out = _Rounded(shard.rows[i * PIECE :], counts[i * PIECE // BLOCK :], found, listed)
+        slopes = _Slopes(offset_scale, noise, samples >= _AMPLE * size, np.zeros(fields))
         Bound(_round, expected(pieces[i]), slopes, running[i], clear, out)()
         return found
 
