@@ -5,11 +5,14 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from os import PathLike
 
+import numpy as np
+
 from wbrw_mpi.advice import Plan, assess
 from wbrw_mpi.engine.checkpointer import Checkpointer
 from wbrw_mpi.engine.epoch import Engine, Record, Replica
 from wbrw_mpi.engine.journal import Journal, merged
 from wbrw_mpi.errors import Stopped
+from wbrw_mpi.health.means import Means
 from wbrw_mpi.health.monitor import Monitor, rows
 from wbrw_mpi.health.symptoms import Diagnosis, diverged
 from wbrw_mpi.parallel import StopRequest, Workers, World, default_threads, thread_cautions
@@ -18,6 +21,7 @@ from wbrw_mpi.problem.description import ROUNDING
 from wbrw_mpi.reporting import Reporter
 from wbrw_mpi.storage import Result, RunDirectory, Snapshot
 from wbrw_mpi.storage.choices import Choices
+from wbrw_mpi.storage.quantities import error_name
 from wbrw_mpi.streaming import StreamedRun
 from wbrw_mpi.walk.sources import BLOCK
 from wbrw_mpi.walk.tally import DISTANCES
@@ -91,6 +95,7 @@ class _Run:
         self._checkpointer = Checkpointer(directory, workers, self._journal)
         self._replicas: list[Replica] = []
         self._monitor, self._diagnosis = Monitor(plan.model), Diagnosis(plan.model)
+        self._means, self._trail = Means(plan.model), np.zeros(0)
         self.done = 0  # epochs
         workers.tick = lambda: reporter.tick(engine.progress())
 
@@ -106,9 +111,8 @@ class _Run:
             if self._world.is_root:
                 history = self._journal.history()
                 history.update(self._monitor.restore(history))
-                for record in rows(history):
-                    self._diagnosis.add(record)
-                self._journal.symptoms = self._diagnosis.warnings()
+                records = [self._judged(record)[0] for record in rows(history)]
+                history.update({name: [record[name] for record in records] for name in records[0]})
 
     def finish(self, persist: bool) -> str | None:
         """Run to the end, or until the run has diverged, and then say so."""
@@ -137,6 +141,7 @@ class _Run:
         if reason := self._workers.stop.agreed(self._world):
             raise Stopped(reason)
         start = self.reached
+        self._trail = np.mean([replica.trail for replica in self._replicas], axis=0)
         self._replicas, records = self._engine.advance(self._replicas, epoch, self._journal.time)
         self._workers.protect()
         if self.reached > start:
@@ -157,9 +162,18 @@ class _Run:
         record = merged(replicas)
         with self._engine.stopwatch("record"), self._world.together():
             if self._world.is_root:
-                record |= self._monitor.measure(record)
-                for text in self._diagnosis.add(record):
+                record, warnings = self._judged(record | self._monitor.measure(record))
+                for text in warnings:
                     self._reporter.symptom(text)
-                self._journal.symptoms = self._diagnosis.warnings()
         record.pop(DISTANCES, None)
         self._journal.add_record(record)
+
+    def _judged(self, record: Record) -> tuple[Record, list[str]]:
+        """On rank 0: the record with the errors that it lacks, and the warnings that are new with it."""
+        estimates, record = self._means.measure(record, self._trail), dict(record)
+        for name, estimate in estimates.items():
+            if dataset := error_name(self._problem, name):
+                record.setdefault(dataset, estimate.error)
+        warnings = self._diagnosis.add(record, estimates)
+        self._journal.symptoms = self._diagnosis.warnings()
+        return record, warnings

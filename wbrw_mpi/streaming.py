@@ -107,7 +107,7 @@ class StreamedRun:
     def _symptoms(self, journal: Journal) -> list[str]:
         diagnosis = Diagnosis(self._model)
         for record in rows(journal.history()):
-            diagnosis.add(record)
+            diagnosis.add(record, {})
         return diagnosis.warnings()
 
     def _publish(self) -> Result | None:

@@ -19,6 +19,15 @@ FITTED_SHARE, CLASSICAL_SHARE = 0.2, 0.35
 STEPPED_SHARE = 0.35
 """The same, in the stepped walk. `python -m benchmarks tuning-many` fits it."""
 
+MEAN_ROOT_NOISE, MEAN_BIRTH_NOISE = 0.05, 0.1
+"""The variance that a root and a child add to an average, beside that of a particle placed at random."""
+
+MEAN_HEATING, MEAN_BLUR, MEAN_FIT = 0.3, 0.1, 0.1
+"""An average's bias in its spread, over W's error: from a blur that heats, another blur, and the kernel.
+
+These five are round guesses and are not fitted. `python -m benchmarks errors` tries them.
+"""
+
 PRICES = {
     "runs": 0.04,  # setting one up
     "fits": 0.85,  # the pilot and the fits, for each channel

@@ -13,6 +13,7 @@ from wbrw_mpi.phrases import duration, number
 
 if TYPE_CHECKING:
     from wbrw_mpi.simulation import Outcome
+    from wbrw_mpi.storage import Result
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -90,9 +91,7 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
         *(f"mean_{axis}{result.problem.observed[0] + 1}" for axis in "xk"),
         *wanted,
     ):
-        error = f" ± {result[f'{name}_stderr'][-1]:.2g}" if f"{name}_stderr" in result else ""
-        units = result.units(name) if result.units(name) != "1" else ""
-        lines.append(f"  {name:<12} {result[name][0]:10.5g} → {result[name][-1]:.5g}{error} {units}".rstrip())
+        lines.append(f"  {name:<12} {result[name][0]:10.5g} → {_last_value(result, name)}")
     last = {name: values[-1] for name, values in result.health.items()}
     parts = ", ".join(f"{name} {last[name]:.2g}" for name in ("noise", "blur", "fit") if last[name])
     lines.append(
@@ -105,3 +104,17 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
         if unfitted := result.attributes["classical_coordinates"]:
             lines.append(f"  Coordinates with no births or jumps, which are classical: {unfitted}.")
     return "\n".join([*lines, f"Result: {args.output / 'result.h5'}"])
+
+
+def _last_value(result: "Result", name: str) -> str:
+    """With the replicas' standard error after ±, its units, and its estimated error."""
+    from wbrw_mpi.storage.quantities import error_name
+
+    words = [f"{result[name][-1]:.5g}"]
+    if f"{name}_stderr" in result:
+        words.append(f"± {result[f'{name}_stderr'][-1]:.2g}")
+    if result.units(name) not in ("", "1"):
+        words.append(result.units(name))
+    if (error := error_name(result.problem, name)) and error in result:
+        words.append(f"(error about {result[error][-1]:.2g})")
+    return " ".join(words)

@@ -46,6 +46,7 @@ class Checkpointer:
                 int(state["frozen"][n]),
                 Lost(*state["lost"][n]),
                 self._journal.choices.reached(state, snapshot.epoch),
+                state["trail"][n] if "trail" in state else np.zeros(0),
             )
             for n, shard in enumerate(shards)
         ]
@@ -78,7 +79,7 @@ class Checkpointer:
             self._next_result = time.monotonic() + max(_LEAST_INTERVAL, 30 * (time.monotonic() - started))
 
     def _snapshot(self, epoch: int, replicas: Sequence[Replica]) -> Snapshot:
-        totals = "samples", "frozen", "lost"
+        totals = "samples", "frozen", "lost", "trail"
         state = {name: np.array([getattr(replica, name) for replica in replicas]) for name in totals}
         state["cell"] = np.array([replica.population.cell for replica in replicas])
         state |= self._journal.choices.as_state() | {"time": np.array(replicas[0].time)}

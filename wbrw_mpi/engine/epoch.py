@@ -6,6 +6,7 @@ that costs little more than tallying stored particles would.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,6 +16,8 @@ from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.engine.recorder import Recorder
 from wbrw_mpi.engine.stopwatch import Stopwatch
 from wbrw_mpi.engine.walkers import Walk, Walkers
+from wbrw_mpi.health.wander import extended, stride
+from wbrw_mpi.initial.averages import initial_averages, integrands
 from wbrw_mpi.parallel import Workers
 from wbrw_mpi.problem.description import ROUNDING
 from wbrw_mpi.resampling.population import Collector, Overflow, Population
@@ -25,6 +28,9 @@ from wbrw_mpi.walk.schedule import Epoch
 from wbrw_mpi.walk.tally import Tally
 
 Record: TypeAlias = dict[str, np.ndarray | float]
+
+_STRIDE, _FREE_STRIDE = 8, 128
+"""The fewest epochs between a trail's entries. Each costs a record, or up to three epochs of free flight."""
 
 
 class Lost(NamedTuple):
@@ -44,6 +50,7 @@ class Replica:
     frozen: int = 0
     lost: Lost = field(default_factory=Lost)  # before the population was made
     time: float = 0.0  # at which its next epoch begins
+    trail: np.ndarray = field(default_factory=lambda: np.zeros(0))  # see `health.wander`
 
 
 class Engine:
@@ -53,6 +60,8 @@ class Engine:
         problem, frame, kernel = model.problem, model.kind.frame, model.kernel
         self._problem, self._frame, self._kernel, self._workers = problem, frame, kernel, workers
         self.resampler, self.stopwatch = model.kind.resampler(workers), Stopwatch()
+        self._stride = _STRIDE if kernel.forces or problem.dynamics.is_open else _FREE_STRIDE
+        self._from_bins = model.kind.uses_grid
         self._tally = Tally(problem, frame, kernel.channels if kernel.forces else None)
         self._walkers = Walkers(frame, kernel, workers, self.resampler.partition, self._tally.size)
         self._record_times, self._replicas_done, self._schedule = problem.record_times, 0, model.schedule
@@ -60,6 +69,9 @@ class Engine:
     def start(self) -> tuple[list[Replica], list[Record]]:
         """The replicas at t = 0, and their first records."""
         replicas, records = zip(*map(self._start, range(self._problem.method.replicas)), strict=True)
+        for number, record in enumerate(records if self._from_bins else ()):
+            seed = stream(self._problem.method.seed, number, "averages")
+            record.update(self._workers.world.on_root(partial(initial_averages, self._problem, seed)))
         self.stopwatch.end_setup()
         return list(replicas), list(records)
 
@@ -96,15 +108,21 @@ class Engine:
         records = [self._record_only(replica, walk, time) for time in times[within]]
         if span.end > self._problem.time.end * (1 + ROUNDING):
             return replica, records
+        trailed = self._problem.resampling.cancels and (epoch + 1) % stride(epoch + 1, self._stride) == 0
+        tallied = trailed or not within.all()
         try:
-            collector, recorder, deposited = self._walk_and_reduce(
-                replica, walk, not within.all(), wide=False
-            )
+            collector, recorder, deposited = self._walk_and_reduce(replica, walk, tallied, wide=False)
         except Overflow:
-            collector, recorder, deposited = self._walk_and_reduce(replica, walk, not within.all(), wide=True)
-        record = self._record(replica, times[-1], recorder, deposited) if recorder else None
+            collector, recorder, deposited = self._walk_and_reduce(replica, walk, tallied, wide=True)
+        end = span.end if within.all() else times[-1]
+        record = self._record(replica, end, recorder, deposited) if recorder else {}
+        if trailed:
+            values = [float(record[name]) for name in integrands(self._problem, end)]
+            replica = replace(replica, trail=extended(replica.trail, epoch + 1, self._stride, values))
         replica = replace(self._resample(replica, walk, collector, deposited), time=span.end)
-        return replica, [*records, record | self._counts(replica, deposited)] if record else records
+        if not within.all():
+            records.append(record | self._counts(replica, deposited))
+        return replica, records
 
     def _sample(self, replica: Replica, epoch: int, span: Epoch) -> Walk:
         with self.stopwatch("sample"):

@@ -7,21 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wbrw_mpi.accuracy.model import Model
+from wbrw_mpi.health.means import Estimate, noise_leaving
 from wbrw_mpi.health.outskirts import Outskirts, Stray
-from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.changes import Changes, as_options, wider
+from wbrw_mpi.storage.quantities import error_name
 from wbrw_mpi.storage.results import HEALTH
 
 UNSOUND = 0.18
 """An estimated error beyond this is warned of."""
 
 _LOSS = {"x": 0.05, "k": 0.02}  # what leaves through x often is meant to
-_NOISE_LEAVING = 0.5  # times √frozen / samples: over three deviations of the weight that noise carries off
 _CROWDING = 5.0  # particles for each sample; a true state's ∫|W| is seldom above 3
 _COARSE = 1.0  # a cell's side, in deviations of a minimal packet
 _DRIFT = 0.1  # of the energy, in units of the greatest kinetic energy
 _PEAK = 1.6  # of |W|, over its bound: noise in the fullest bins seldom adds as much
 _STRAY = 0.2  # of a mean position, in deviations of the state
+_UNSURE = 0.05  # of all that an average has changed: an error beyond this spoils a rate read from it
+_NOTICEABLE = 0.025  # of its spread: a smaller error is not warned of, or every constant would be
 _EXCESS = 3  # of the fit's error over that foreseen: the run's noisy density alone can give 2
 _WEIGHTS = -1.0, 2.0  # on the grid, beyond which a run has diverged
 _SOME_LOSS = 0.005  # of the weight: it may take enough energy with it to count as a drift
@@ -59,11 +61,12 @@ class Diagnosis:
         self._kinetic = 0.0
         self._outskirts = Outskirts(problem)
         self._sound = 0.0
+        self._ranges: dict[str, tuple[float, float]] = {}
 
-    def add(self, record: Mapping[str, Any]) -> list[str]:
-        """The warnings that are new with this record."""
+    def add(self, record: Mapping[str, Any], estimates: Mapping[str, Estimate]) -> list[str]:
+        """The warnings that are new with this record, whose averages have these ``estimates``."""
         time, new = float(record["time"]), []
-        for name, symptom in self._symptoms(record):
+        for name, symptom in self._symptoms(record, estimates):
             if (history := self._found.get(name)) is None:
                 self._found[name] = _History(time, time, symptom)
                 new.append(str(self._found[name]))
@@ -84,7 +87,9 @@ class Diagnosis:
             f"t = {self._sound:g}, and all its records are kept. Start another run with {remedy}"
         )
 
-    def _symptoms(self, record: Mapping[str, Any]) -> Iterator[tuple[str, Symptom]]:
+    def _symptoms(
+        self, record: Mapping[str, Any], estimates: Mapping[str, Estimate]
+    ) -> Iterator[tuple[str, Symptom]]:
         problem, error = self._problem, record[HEALTH + "error"]
         samples = problem.method.samples * problem.method.replicas
         lost = {axis: float(record[f"lost_{axis}"]) for axis in "xk"}
@@ -95,6 +100,7 @@ class Diagnosis:
 
         cause = max(_CAUSES, key=lambda name: record[HEALTH + name])
         drift = self._drift(record) if sum(lost.values()) < max(_SOME_LOSS, by_noise) else 0.0
+        unsure = self._unsure(record, estimates)
         if error > UNSOUND:
             size = f"about {error:.0%}" if error < 1 else "100% or more"
             yield "error", self._blamed(error, f"the result is probably off by {size}", cause, record)
@@ -104,6 +110,8 @@ class Diagnosis:
             yield "energy", self._blamed(abs(drift), change, "blur" if heats else "noise", record)
         elif (peak := record[HEALTH + "peak"]) > _PEAK:
             yield "peak", self._blamed(peak, f"|W| is {peak:.2g} times its bound 1/π", "noise", record)
+        else:
+            yield from unsure.items()
 
         if (stray := self._outskirts.measure(record)).share > _STRAY:
             yield "stray", self._stray(stray)
@@ -117,6 +125,31 @@ class Diagnosis:
         if (excess := record[HEALTH + "fit_excess"]) > _EXCESS and record[HEALTH + "fit"] > UNSOUND / 2:
             text = f"the state is where the kernel's fit does not hold: it errs {excess:.0f} times too fast."
             yield "excess", Symptom(excess, f"{text} Use {as_options(self._remedy('fit', record))}")
+
+    def _unsure(self, record: Mapping[str, Any], estimates: Mapping[str, Estimate]) -> dict[str, Symptom]:
+        """Of the averages whose errors are large, the least sure "observable" and the least sure "mean"."""
+        worst: dict[str, tuple[float, str, float]] = {}
+        for name, estimate in estimates.items():
+            value, dataset = float(record[name]), error_name(self._problem, name)
+            low, high = self._ranges.get(name, (value, value))
+            low, high = self._ranges[name] = min(low, value), max(high, value)
+            if not dataset or not estimate.spread or (name == "energy" and self._conserves):
+                continue
+            error, group = (
+                float(record[dataset]),
+                "observable" if name in self._problem.observables else "mean",
+            )
+            if high > low and error > max(_UNSURE * (high - low), _NOTICEABLE * estimate.spread):
+                found = error / estimate.spread, name, error
+                worst[group] = max(worst.get(group, found), found)
+        symptoms = {}
+        for group, (size, name, error) in worst.items():
+            # Lost weight has a warning of its own. A mean that symmetry holds still has no bias to warn of.
+            if (cause := estimates[name].cause(error)) in (_CAUSES if group == "observable" else ["noise"]):
+                change = np.ptp(self._ranges[name])
+                finding = f"{name} is uncertain by about {error:.2g}, where it has changed by {change:.2g}"
+                symptoms[group] = self._blamed(size, finding, cause, record)
+        return symptoms
 
     def _blamed(self, size: float, finding: str, cause: str, record: Mapping[str, Any]) -> Symptom:
         problem = self._problem
@@ -158,11 +191,6 @@ class Diagnosis:
         kinetic = float(np.nanmean(problem.dynamics.kinetic(squares))) * problem.coordinates
         self._kinetic = max(self._kinetic, kinetic)
         return (energy - self._first_energy) / (self._kinetic or math.inf)
-
-
-def noise_leaving(problem: Problem, frozen: float) -> float:
-    """The most weight that noise is likely to have carried off the grid."""
-    return _NOISE_LEAVING * math.sqrt(frozen) / (problem.method.samples * problem.method.replicas)
 
 
 def diverged(mass: float) -> bool:

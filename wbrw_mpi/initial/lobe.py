@@ -55,6 +55,12 @@ class Lobe:
         """``count`` points (x, k) distributed as the modulus."""
         return rng.standard_normal((count, 2)) * (self.sigma_x, self.sigma_k) + (self.x, self.k)
 
+    def place(self, shares: np.ndarray) -> np.ndarray:
+        """The points (x, k) of the modulus that stand for these of the unit square, by Box and Muller."""
+        radius, angle = np.sqrt(-2 * np.log1p(-shares[:, 0])), 2 * np.pi * shares[:, 1]
+        x, k = self.sigma_x * radius * np.cos(angle), self.sigma_k * radius * np.sin(angle)
+        return np.column_stack([self.x + x, self.k + k])
+
     def evaluate(self, x: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
         """Modulus and phase."""
         xi, kappa = x - self.x, k - self.k

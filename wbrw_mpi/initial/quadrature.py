@@ -1,5 +1,7 @@
-"""Gauss–Legendre quadrature over each bin of an axis."""
+"""Gauss–Legendre quadrature over each bin of an axis, and evenly spread points in many dimensions."""
 
+import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -34,3 +36,14 @@ def rule(edges: np.ndarray, low: float, high: float, wavenumber: float) -> Rule:
     points = start + length * (np.arange(panels)[:, None] + (nodes + 1) / 2).ravel() / panels
     offsets = (2 * points - left - right) / (right - left)
     return Rule(slice(first, last), points, length * np.tile(weights, panels) / (2 * panels), offsets)
+
+
+def evenly_spread(rng: np.random.Generator, count: int, dimensions: int) -> np.ndarray:
+    """``[point, dimension]`` in the unit cube: a randomly shifted Kronecker sequence.
+
+    Its steps are the roots of the primes, so that the first dimensions are as even however many follow.
+    """
+    primes = (n for n in itertools.count(2) if all(n % m for m in range(2, math.isqrt(n) + 1)))
+    steps = np.sqrt(list(itertools.islice(primes, dimensions)))
+    places = np.outer(np.arange(count), steps) + rng.random(dimensions)
+    return places - np.floor(places)

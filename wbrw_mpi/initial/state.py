@@ -11,6 +11,7 @@ import numpy as np
 from wbrw_mpi.initial.binned import BinnedState
 from wbrw_mpi.initial.expansion import Product, expand
 from wbrw_mpi.initial.lobe import Lobe
+from wbrw_mpi.initial.quadrature import evenly_spread
 from wbrw_mpi.initial.sheared import ShearedState
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.ensemble import canonical
@@ -98,6 +99,19 @@ class InitialState:
             return np.hstack(lobes) if len(lobes) == len(product) else None
 
         return [(product, shapes(product)) for product in self._terms]
+
+    def cubature(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """About ``count`` points (x1, k1, x2, ...), spread evenly over each term, with weights of sum 1."""
+        points, weights = [], []
+        for (product, coefficient), norm in zip(self._terms.items(), self._norms, strict=True):
+            n = math.ceil(count * norm / self.envelope)
+            shares = np.hsplit(evenly_spread(rng, n, 2 * len(product)), len(product))
+            planes = [factor.place(own) for factor, own in zip(product, shares, strict=True)]
+            phases = [f.evaluate(*z.T)[1] for f, z in zip(product, planes, strict=True) if not f.positive]
+            points.append(np.hstack(planes))
+            weights.append(np.full(n, norm / n) * np.cos(sum(phases, cmath.phase(coefficient))))
+        joined = np.concatenate(weights)
+        return self._sheared(np.vstack(points), -1), joined / joined.sum()
 
     def wigner(self, points: np.ndarray) -> np.ndarray:
         """W at points (x1, k1, x2, ...)."""

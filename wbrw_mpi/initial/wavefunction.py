@@ -46,6 +46,15 @@ class Wavefunction:
         cells = np.column_stack(np.unravel_index(flat, self._table.shape))
         return (cells + rng.random((count, 2))) * self._cell + (self.x_range[0], self._k_range[0])
 
+    def place(self, shares: np.ndarray) -> np.ndarray:
+        """The points (x, k) of |W| that stand for these of the unit square: first a row, then along it."""
+        side, below = len(self._table), np.append(0, self._cumulative)
+        ends = below[::side]
+        x = np.interp(shares[:, 0] * self.norm, ends, np.arange(side + 1))
+        row = np.minimum(x.astype(int), side - 1)
+        flat = np.interp(ends[row] + shares[:, 1] * np.diff(ends)[row], below, np.arange(len(below)))
+        return np.column_stack([x, flat - row * side]) * self._cell + (self.x_range[0], self._k_range[0])
+
     def evaluate(self, x: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
         """Modulus and phase."""
         i = np.floor((x - self.x_range[0]) / self._cell[0]).astype(int)

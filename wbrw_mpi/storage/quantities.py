@@ -64,6 +64,11 @@ def describe(problem: Problem, name: str) -> Quantity:
     raise KeyError(name)
 
 
+def error_name(problem: Problem, name: str) -> str | None:
+    """The dataset of a quantity's estimated error, or None if an observable of the input has that name."""
+    return None if f"{name}_error" in problem.observables else f"{name}_error"
+
+
 def _of_axis(problem: Problem, prefix: str, axis: str) -> Quantity:
     if prefix == "density_":
         return Quantity(f"density in {axis}", _density_units(problem, axis), ("time", axis))

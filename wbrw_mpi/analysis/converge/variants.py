@@ -10,7 +10,7 @@ from typing import NamedTuple
 from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.advice import assess
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.health.symptoms import noise_leaving
+from wbrw_mpi.health.means import noise_leaving
 from wbrw_mpi.parallel import World
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.changes import Changes, resized, wider

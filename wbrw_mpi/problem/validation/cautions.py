@@ -6,12 +6,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from wbrw_mpi.problem.description import Description
-from wbrw_mpi.problem.ensemble import Packets, Thermal, members, spread
+from wbrw_mpi.problem.ensemble import (
+    Member,
+    Packets,
+    Thermal,
+    distributions,
+    mean_and_deviation,
+    members,
+    spread,
+)
 from wbrw_mpi.problem.sections.states import Eigenstate, Levels, ThermalState, Wavefunction, unmixed
 from wbrw_mpi.problem.sections.terms import Expression, Harmonic, Linear, Profile
 from wbrw_mpi.problem.validation import doubts
 from wbrw_mpi.problem.validation.checks import exchangeable
 from wbrw_mpi.problem.validation.off_grid import most_off_grid
+
+_NARROW = 0.4  # a deviation, in bins: a Gaussian's full width at half its height is then under one bin
 
 
 def cautions(problem: Description) -> Iterator[str]:
@@ -28,9 +38,40 @@ def cautions(problem: Description) -> Iterator[str]:
                 f"{key}: this is the equilibrium without the magnetic field, which comes on at t = 0, so it "
                 "will not be stationary. For that, start from an eigenstate, or a mixture of them."
             )
+    yield from _narrowness(problem)
     yield from _positivity(problem)
     yield from _terms(problem)
     yield from _idle_keys(problem)
+
+
+def _narrowness(problem: Description) -> Iterator[str]:
+    """Warn if the particles start from bins that are wider than the state. With no resampling they do too."""
+    if problem.resampling.cancels and not problem.resampling.binned:
+        return
+    deviations = np.min([_deviations(part) for _, part in members(problem)], axis=0)
+    widths = np.array([[axis.width for axis in axes] for axes in (problem.x_axes, problem.k_axes)])
+    if problem.magnetic:  # the field spreads k as x is spread
+        deviations[1] = np.hypot(
+            deviations[1], np.linalg.norm(problem.dynamics.gauge * deviations[0], axis=1)
+        )
+    side, d = np.unravel_index((deviations / widths).argmin(), widths.shape)
+    if (deviation := deviations[side, d]) < _NARROW * widths[side, d]:
+        letter = "xk"[side]
+        yield (
+            f"grid.{letter}: the state starts narrower than a bin: its deviation in {letter}{d + 1} is "
+            f"{deviation:.3g}, and a bin is {widths[side, d]:.3g} wide. The averages at t = 0 are the "
+            "state's own, but later records start from the bins, and are off until it has spread over "
+            f"several. Use bins no wider than {deviation:.2g}, or resampling.kind adaptive."
+        )
+
+
+def _deviations(part: Member) -> np.ndarray:
+    """``[x or k, coordinate]``. Of several packets, the least."""
+    if isinstance(part, Packets):
+        return np.array([part.width.min(axis=0), 0.5 / part.width.max(axis=0)])
+    if isinstance(part, Thermal):
+        return np.array([part.sigma_x, part.sigma_k])
+    return np.array([[mean_and_deviation(*axis)[1] for axis in plane] for plane in distributions(part)]).T
 
 
 def _positivity(problem: Description) -> Iterator[str]:
