@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import (
+    averages,
     choices,
     close_ratios,
     kernels,
@@ -30,6 +31,9 @@ PARTS = {
     "gridless": choices.without_a_grid,
     "wells": problems.wells,
     "means": problems.means,
+    "energy": averages.energy_drift,
+    "errors": averages.stated_errors,
+    "leak": averages.slow_leak,
     "large": problems.long_and_large,
     "examples": problems.examples,
     "references": references.everything,

@@ -20,9 +20,17 @@ def test_it_finds_the_least_sum_within_the_error(share):
         return (weights * (target - basis @ a) ** 2).sum()
 
     allowed = share * squares(np.zeros(8))
-    (found,) = lasso(Columns(jumps, y, sizes[None], prices), weights[None], target[None], np.array([allowed]), 1e9)
+    (found,) = lasso(
+        Columns(jumps, y, sizes[None], prices), weights[None], target[None], np.array([allowed]), 1e9
+    )
     within = {"type": "ineq", "fun": lambda z: allowed - squares(z[:8] - z[8:])}
     bounds = [(0, None)] * 16
-    best = minimize(lambda z: np.tile(prices, 2) @ z, np.ones(16), bounds=bounds, constraints=within, options={"maxiter": 999})
+    best = minimize(
+        lambda z: np.tile(prices, 2) @ z,
+        np.ones(16),
+        bounds=bounds,
+        constraints=within,
+        options={"maxiter": 999},
+    )
     assert squares(found) == pytest.approx(allowed, rel=1e-3)
     assert prices @ np.abs(found) == pytest.approx(best.fun, rel=1e-3)

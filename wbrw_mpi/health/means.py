@@ -40,7 +40,7 @@ class Estimate(NamedTuple):
         return math.hypot(self.noise, self.blur, self.fit, self.lost)
 
     def cause(self, error: float) -> str:
-        """The greatest part of this error. A restored record has that, but no trail to measure its noise by."""
+        """The greatest part of this error. A restored record has that, but no trail to give its noise."""
         squares = {"blur": self.blur**2, "fit": self.fit**2, "lost": self.lost**2}
         squares["noise"] = error**2 - sum(squares.values())
         return max(squares, key=squares.__getitem__)

@@ -5,8 +5,8 @@ unseen in any one record. So a run keeps a *trail*: its averages at evenly space
 
     a smooth signal  +  noise that is new at each entry  +  a random walk,
 
-and the two noises are fitted to its periodogram by Whittle's likelihood. The estimate is too high if the signal
-swings from one entry to the next, or if the walk forgets its past: so short a trail cannot safely show that.
+and the two noises are fitted to its periodogram by Whittle's likelihood. The estimate is too high if the
+signal swings between entries, or if the walk forgets its past: so short a trail cannot safely show that.
 """
 
 from collections.abc import Sequence
