@@ -133,3 +133,20 @@ def test_a_fit_that_noise_swamps_leaves_the_classical_result():
     costly = wbrw_mpi.run(problem.updated({"method.tolerance": 0.01}))
     assert costly.health["births"][-1] > 1.5
     assert (errors(costly, true) < 1.1 * errors(wbrw_mpi.run(problem.updated(CLASSICAL)), true)).all()
+
+
+def test_a_jump_in_the_potential_is_not_passed_off_as_resolved():
+    sections = {
+        "potential": [{"kind": "rectangular", "height": 0.7, "width": 1.5}],
+        "initial": {"kind": "gaussian", "packets": [{"x": -3, "k": 1.2, "width": 1}]},
+        "environment": {"diffusion": 0.001},
+        "grid": {"x": {"min": -14, "max": 14, "bins": 56}, "k": {"min": -5, "max": 5, "bins": 40}},
+        "time": {"end": 4, "record": 2},
+    }
+    one = chain(1, **sections)
+    assert assess(one).choices.walk == "events"
+    packets = [sections["initial"]["packets"][0] | {"count": 4}]
+    result = wbrw_mpi.run(chain(4, **sections | {"initial": {"kind": "gaussian", "packets": packets}}))
+    true = wbrw_mpi.solve_reference(chain(1, **sections | {"environment": None}))
+    assert (result.health["error"][1:] > errors(result, true) / 2).all()
+    assert "method.kernel=exact" in result.attributes["warnings"]

@@ -21,6 +21,10 @@ from wbrw_mpi.problem.changes import Changes
 from wbrw_mpi.stepping.budget import Budget, Offer
 from wbrw_mpi.stepping.network import Network
 
+MOST_BY_EVENTS = 16
+"""Bodies that the other walk can take: it is compiled for each count, and its matrices are dense."""
+
+_SHARP = 0.7  # of the bias: if so much lies between a fit's nodes, more births are of no use
 _GROUPS = 16  # of chunks, at least: their scatter gives a mean's noise to a fifth
 _NUMBERS, _FEWEST = 1 << 18, 256  # in a chunk at its end: so that it stays in the cache, yet fills the loops
 _MOST_SUGGESTED = 6  # coordinates for which `check` suggests a grid
@@ -116,6 +120,12 @@ class StreamedModel(Model):
             "fit": bias[worst],
         }
 
+    @property
+    def too_sharp(self) -> bool:
+        """Whether the error is mostly from features of the potential that a fit cannot resolve."""
+        foreseen = self.forecast()
+        return bool(self.budget.unresolved > max(foreseen["noise"], _SHARP * foreseen["fit"]))
+
     def reach(self, tail: float) -> tuple[np.ndarray, np.ndarray]:
         """Of the first observed coordinates, and of what stays on the grid."""
         places = self.budget.survey.watched[:, : 2 * _MOST_SUGGESTED].astype(float)
@@ -124,7 +134,8 @@ class StreamedModel(Model):
 
     def remark(self, unit: str) -> str:
         classical = f"; classical would be off by roughly {self.budget.classical.bias.max():.1g}"
-        return f", in {self.budget.survey.steps} steps" + (classical if self.name == "fitted" else "")
+        sharp = "; the potential is too sharp for a closer fit" if self.too_sharp else ""
+        return f", in {self.budget.survey.steps} steps" + (classical if self.name == "fitted" else "") + sharp
 
     def control(self, cause: str, health: Mapping[str, float]) -> Changes:
         tolerance = float(f"{self.offer.bias.max() / 3 + 1e-9:.1g}")
@@ -132,6 +143,8 @@ class StreamedModel(Model):
 
     def remedy(self, cause: str, health: Mapping[str, float]) -> Changes:
         """More samples lower the noise, and pay for more births."""
+        if cause == "fit" and self.too_sharp and self.problem.bodies.count <= MOST_BY_EVENTS:
+            return {"method.kernel": "exact", "resampling.kind": "adaptive"}
         if cause == "fit" and self._tolerance:
             return {"method.tolerance": float(f"{self._tolerance / 4:.1g}")}
         if cause == "fit" and self.asked == "classical":

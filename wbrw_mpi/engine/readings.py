@@ -10,6 +10,7 @@ from wbrw_mpi.engine.journal import merged
 from wbrw_mpi.engine.sums import Layout, Sums
 from wbrw_mpi.health.blend import Comparison, blended_numbers
 from wbrw_mpi.health.measured import Gauge, left_by
+from wbrw_mpi.storage.quantities import error_name
 from wbrw_mpi.storage.results import HEALTH
 
 _WEIGHTS = ("mass", "lost_x", "lost_k")  # numbers that are the fit's own, and get no error
@@ -84,11 +85,11 @@ class Readings:
         steps = spread * self._model.budget.survey.step_error**2 * i / self._problem.records
         errors = np.sqrt(own.var(axis=0, ddof=1) / len(own) + bias**2 + hidden + steps)
         stated = {
-            f"{name}_error": error for name, error in zip(names, errors, strict=True) if name not in _WEIGHTS
+            dataset: error
+            for name, error in zip(names, errors, strict=True)
+            if name not in _WEIGHTS and (dataset := error_name(self._problem, name))
         }
-        return dict(zip(names, own.T, strict=True)), {
-            n: e for n, e in stated.items() if n not in self._problem.observables
-        }
+        return dict(zip(names, own.T, strict=True)), stated
 
     def _densities(self, i: int, reached: list[str]) -> tuple[list[list[np.ndarray]], dict[str, float]]:
         """Each replica's planes and joint densities, and the health of the worst coordinate."""

@@ -80,8 +80,13 @@ class Budget:
         self._bundles = [network.channels[group.bundle].only(group.lines) for group in survey.groups]
         self._weigh()
         rows = zip(self._bundles, survey.coherences, strict=True)
-        errors = [jumps.Design(b, one, 0, problem.hbar).classical.error for b, row in rows for one in row]
-        self._errors = np.reshape(errors, (-1, len(survey.edges) - 1))
+        designs = [jumps.Design(b, one, 0, problem.hbar) for b, row in rows for one in row]
+        self._errors, unresolved = (
+            np.reshape(errors, (-1, len(survey.edges) - 1))
+            for errors in ([d.classical.error for d in designs], [d.unresolved for d in designs])
+        )
+        self.unresolved = float(levelled(self._summed(unresolved)).max())
+        """The bias that every fit keeps, as the potential is too sharp for its nodes."""
         summed = survey.uncancelled * self._summed(self._errors)  # what a fit leaves does not cancel so
         self.classical = Offer(survey.classical, np.ones(len(summed)), summed, [])
         shares = (self._left * self._errors[:, None]).sum(axis=2) ** 2 * self._shown.max(axis=1)[:, None]

@@ -24,6 +24,7 @@ from wbrw_mpi.stepping.network import Bundle
 from wbrw_mpi.stepping.routines import SIZES, Fits, Lines
 
 NODES = 33
+_BETWEEN = 8  # points from one node to the next, at which the interpolation is checked
 _ROWS, _BANDS = 40, 96  # values of y: in a fit, and in the search for the coherence length
 _K_BINS = 512  # over 12 deviations: about a radian each, at the longest y
 _MAGNITUDES = 13  # of the jumps
@@ -93,8 +94,9 @@ class Design:
 
     def __init__(self, bundle: Bundle, coherence: Coherence, diffusion: float, hbar: float) -> None:
         self._coherence, self._diffusion, (r, y) = coherence, diffusion, coherence[:2]
-        rise = (bundle.value(r[:, None] + y / 2) - bundle.value(r[:, None] - y / 2)) / hbar
-        self._quantum = np.nan_to_num(np.outer(bundle.slope(r, hbar), y) - rise, posinf=0, neginf=0)
+        self._quantum = _quantum(bundle, r, bundle.slope(r, hbar), y, hbar)
+        self.unresolved = _unresolved(bundle, coherence, self._quantum, hbar)
+        """The error's rate from what lies between the nodes, which no fit can lower."""
         longest = min(max(14 / y[-1], 4 * coherence.spread), 2 / (y[1] - y[0]))
         magnitudes = np.geomspace(1 / y[-1], longest, _MAGNITUDES)
         self._sizes = q = np.concatenate([-magnitudes[::-1], magnitudes])
@@ -102,10 +104,14 @@ class Design:
         self._basis = np.vstack([np.cos(phases) - 1 + phases**2 / 2, np.sin(phases) - phases])  # D′ put in
         self.classical = self._fit(np.zeros((len(r), len(q))))
 
-    def _fit(self, rates: np.ndarray) -> Fit:
+    def _fit(self, rates: np.ndarray, step: float = 0) -> Fit:
+        """A step has one event at most, and so lacks the second order of the jumps' exponential."""
+        coherence = self._coherence
         real, imaginary = np.split(np.einsum("nq,yq->ny", rates, self._basis), 2, axis=1)
-        error = np.sqrt((self._coherence.weights * (real**2 + (imaginary - self._quantum) ** 2)).sum())
-        return Fit(self._coherence.nodes, self._sizes, rates, self._diffusion, float(error))
+        jumps = np.einsum("nq,qy->ny", rates, np.expm1(1j * np.outer(self._sizes, coherence.y)))
+        residual = real + 1j * (imaginary - self._quantum) - step / 2 * jumps**2
+        error = np.hypot(np.sqrt((coherence.weights * np.abs(residual) ** 2).sum()), self.unresolved)
+        return Fit(coherence.nodes, self._sizes, rates, self._diffusion, float(error))
 
     def solve(self, price: float, most_rate: float) -> Fit:
         """``price`` is in squares of the error's rate, for each unit of the births' rate. It may be infinite.
@@ -142,7 +148,26 @@ class Design:
             found = nnls(matrix, target, maxiter=40 * len(signs))[0][:-1] * signs
             rates[node] = found.reshape(-1, len(q)).sum(axis=0)
         events = np.maximum(rates.clip(0).sum(axis=1), -rates.clip(None, 0).sum(axis=1))
-        return self._fit(rates * np.minimum(most_rate / (events + 1e-300), 1)[:, None])
+        return self._fit(rates * np.minimum(most_rate / (events + 1e-300), 1)[:, None], 1 / most_rate)
+
+
+def _quantum(bundle: Bundle, r: np.ndarray, slopes: np.ndarray, y: np.ndarray, hbar: float) -> np.ndarray:
+    """``[r, y]``: what the classical force lacks."""
+    rise = (bundle.value(r[:, None] + y / 2) - bundle.value(r[:, None] - y / 2)) / hbar
+    return np.nan_to_num(np.outer(slopes, y) - rise, posinf=0, neginf=0)
+
+
+def _unresolved(bundle: Bundle, coherence: Coherence, at_nodes: np.ndarray, hbar: float) -> float:
+    """Slopes are means over short stretches, so that no jump in V can hide between two of them."""
+    if bundle.polynomial:
+        return 0.0
+    edges = np.linspace(*coherence.nodes[[0, -1]], (NODES - 1) * _BETWEEN + 1)
+    slopes = np.diff(bundle.value(edges)) / np.diff(edges) / hbar
+    true = _quantum(bundle, (edges[1:] + edges[:-1]) / 2, slopes, coherence.y, hbar)
+    shares = (np.arange(_BETWEEN) + 0.5)[:, None, None] / _BETWEEN
+    drawn, weights = (one[:-1] + shares * np.diff(one, axis=0) for one in (at_nodes, coherence.weights))
+    missed = true.reshape(NODES - 1, _BETWEEN, -1).swapaxes(0, 1) - drawn
+    return float(np.sqrt((weights * missed**2).sum() / _BETWEEN))
 
 
 def tabulate(lines: Lines, period: np.ndarray, table: np.ndarray, fits: Sequence[Fit], step: float) -> Fits:
