@@ -9,6 +9,7 @@ from wbrw_mpi.engine.epoch import Record
 from wbrw_mpi.engine.journal import merged
 from wbrw_mpi.engine.sums import Layout, Sums
 from wbrw_mpi.health.blend import Comparison, blended_numbers
+from wbrw_mpi.health.means import of_plane
 from wbrw_mpi.health.measured import Gauge, left_by
 from wbrw_mpi.storage.quantities import error_name
 from wbrw_mpi.storage.results import HEALTH
@@ -55,9 +56,12 @@ class Readings:
             counts = {"particles": particles, "frozen": frozen} | (
                 {"cancellation_cell": 0.0} if problem.resampling.capped else {}
             )
-            yield (
-                merged(replicas) | counts | errors | {HEALTH + name: value for name, value in health.items()}
-            )
+            record = merged(replicas) | counts | {HEALTH + name: value for name, value in health.items()}
+            for name, wanted in problem.observables.items():
+                if wanted.kind in ("purity", "negativity"):
+                    errors[name] = of_plane(record, wanted.kind, abs(float(record[name]))).error
+            named = ((error_name(problem, name), error) for name, error in errors.items())
+            yield record | {dataset: error for dataset, error in named if dataset}
 
     def _numbers(self, i: int, reached: list[str], of_w: float) -> tuple[dict[str, np.ndarray], Record]:
         """Each number's value in each group, and its error: the noise, the steps', and the bias.
@@ -84,11 +88,7 @@ class Readings:
         # The steps move each particle by a share of the state's width, and so of a number's spread.
         steps = spread * self._model.budget.survey.step_error**2 * i / self._problem.records
         errors = np.sqrt(own.var(axis=0, ddof=1) / len(own) + bias**2 + hidden + steps)
-        stated = {
-            dataset: error
-            for name, error in zip(names, errors, strict=True)
-            if name not in _WEIGHTS and (dataset := error_name(self._problem, name))
-        }
+        stated = {name: error for name, error in zip(names, errors, strict=True) if name not in _WEIGHTS}
         return dict(zip(names, own.T, strict=True)), stated
 
     def _densities(self, i: int, reached: list[str]) -> tuple[list[list[np.ndarray]], dict[str, float]]:

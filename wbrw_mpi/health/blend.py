@@ -50,6 +50,12 @@ class Comparison(NamedTuple):
         retained, dropped = ((squares.clip(0) * share**2).sum() for share in (factors, 1 - factors))
         return cls(kept, float(squares.sum()), float(variance) + 1e-30, float(retained), float(dropped))
 
+    def scaled(self, share: float) -> "Comparison":
+        """With only so much of the difference kept, but all of its weight."""
+        kept = share * self.kept
+        kept[0, 0] = 1
+        return self._replace(kept=kept)
+
     def blended(self, base: np.ndarray, other: np.ndarray) -> np.ndarray:
         return base + np.fft.ifft2(self.kept * np.fft.fft2(other - base)).real
 

@@ -76,7 +76,7 @@ class Means:
         estimates["energy"] = self._with_drift(record, estimates["energy"])
         for name, wanted in self._problem.observables.items():
             if wanted.kind in ("purity", "negativity"):
-                estimates[name] = _of_plane(record, wanted.kind, abs(float(record[name])))
+                estimates[name] = of_plane(record, wanted.kind, abs(float(record[name])))
         return estimates
 
     def _particles(self, record: Mapping[str, Any]) -> np.ndarray:
@@ -137,7 +137,7 @@ class Means:
         return Estimate(energy.noise, math.sqrt(max(drift**2 - energy.noise**2, 0)), 0.0, 0.0, energy.spread)
 
 
-def _of_plane(record: Mapping[str, Any], kind: str, value: float) -> Estimate:
+def of_plane(record: Mapping[str, Any], kind: str, value: float) -> Estimate:
     """Noise adds its square to a purity, and blur takes twice its share. A negativity may be all noise."""
     noise, blur, fit = (record[HEALTH + cause] for cause in ("noise", "blur", "fit"))
     if kind == "purity":

@@ -14,6 +14,7 @@ from wbrw_mpi.stepping.budget import CEILING, Offer, levelled
 
 _DOUBT = 2.0  # of a forecast's square, as it is good to a factor of 2 or so
 _ALIGNED = 0.6  # the cosine between the biases of two kernels, one of which is the other made closer
+_CAUTION = 1.3  # the root mean square of a fit's bias over its forecast, which is that uncertain
 _LEAST = 1 / 6  # of a forecast: a measurement that is lower still is put down to noise
 _MOST = 0.99 * CEILING  # a bias beyond this has levelled off
 
@@ -24,6 +25,15 @@ def _weighed(foreseen: float, left: float, found: Comparison) -> float:
     trust = doubt / (doubt + found.variance / gain**2)
     square = trust * found.distance / gain + (1 - trust) * foreseen**2
     return min(math.sqrt(max(square, (_LEAST * foreseen) ** 2)), _MOST)
+
+
+def _best_mixture(classical: float, fit: float) -> tuple[float, float]:
+    """The fit's share in the mixture of two kernels that has least bias, and that bias."""
+    feared = _CAUTION * fit
+    common = _ALIGNED * classical * feared
+    share = min(max((classical**2 - common) / (classical**2 + feared**2 - 2 * common + 1e-300), 0), 1)
+    left, added = (1 - share) * classical, share * fit
+    return share, math.sqrt(left**2 + added**2 + 2 * _ALIGNED * left * added)
 
 
 def left_by(closer: Offer, offer: Offer, record: int) -> float:
@@ -56,13 +66,13 @@ class Gauge:
             self._scale = CEILING * math.sqrt(-math.log1p(-((classical / CEILING) ** 2))) / summed
         if nearest == "closer":
             return None, classical, classical
-        left = left_by(offers["fit"], offers["classical"], record)
-        own, gain = classical * left, classical * (1 - left)
+        # Classical errors of different times can cancel. A fit's do not, so its forecast is not lowered.
+        own = max(classical * left_by(offers["fit"], offers["classical"], record), offers["fit"].bias[record])
+        gain = max(classical - own, 0)
         if "closer" in halves:
-            own = _weighed(
-                own,
-                left_by(offers["closer"], offers["fit"], record),
-                Comparison.of(halves["fit"], halves["closer"]),
-            )
-        missed = max(found.dropped**0.5, gain - found.retained**0.5)
-        return found, min(math.hypot(own, missed), _MOST), classical
+            left = left_by(offers["closer"], offers["fit"], record)
+            measured = _weighed(own, left, Comparison.of(halves["fit"], halves["closer"]))
+            own = max(measured, left * own)  # no distance shows what both fits lack
+        share, own = _best_mixture(classical, own)
+        missed = max(share * found.dropped**0.5, gain - found.retained**0.5)
+        return found.scaled(share), min(math.hypot(own, missed), _MOST), classical
