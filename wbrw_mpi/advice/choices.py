@@ -26,6 +26,7 @@ from wbrw_mpi.walk.kernel import Kernel
 _GAIN = 4.5  # in births, that makes a fit worth its bias and its slower flight
 _MEAN_GAIN = 6  # the same on average, if the fit needs more births for a while
 _GAIN_IN_MANY = 1.5  # on average, where births must cancel with no grid: each then costs much blur
+_HOPELESS = 0.5  # of that: after a period that gains less, the later ones are not fitted
 _FEW_BIRTHS = 12  # within the crossing time: the exact kernel is then cheap, and no fit is tried
 
 _PULSED = 4  # times the usual rate of births: a higher peak gets short epochs of its own
@@ -89,12 +90,13 @@ def _better_fit(fit: Callable[[], FittedKernel], exact: ExactKernel, frame: Fram
         or min(_GAIN, on_average) * (rate - exact.channels_birth_rate(0, ahead)) > rate
     ):
         return None
-    lengths, births = np.transpose(list(fit().birth_rates(ahead)))
-    starts = np.cumsum(lengths) - lengths
-    rates = np.array([exact.birth_profile(*span).mean() for span in zip(starts, lengths, strict=True)])
-    return (
-        fit() if (_GAIN * births <= rates).all() or on_average * lengths @ births <= lengths @ rates else None
-    )
+    start, borne, always = 0.0, 0.0, True
+    for length, births in fit().birth_rates(ahead):  # each is fitted in turn, which can take seconds
+        unfitted = exact.birth_profile(start, length).mean()
+        start, borne, always = start + length, borne + length * births, always and _GAIN * births <= unfitted
+        if not always and (on_average * borne > rate * ahead or _HOPELESS * on_average * births > unfitted):
+            return None
+    return fit()
 
 
 def choose_epochs(kind: Kind, kernel: Kernel) -> tuple[float, float]:
