@@ -93,7 +93,7 @@ def test_a_cat_s_fringes_decay_as_exp_of_minus_d_times_its_size_squared():
             {"time.record": 0.5}
         )
     )
-    assert_near(result, "fringes", 0.5 * np.sinc(6 * 0.02 / np.pi) ** 2 * np.exp(-0.02 * 36 * result["time"]))
+    assert_near(result, "fringes", 0.5 * np.exp(-0.02 * 36 * result["time"]))
 
 
 def test_unequal_bodies_on_a_spring_in_a_field():

@@ -19,12 +19,19 @@ PLAIN = V01 / "runs/histogram/input.yaml"
 OWN_NAMES = ("noise", "blur", "births", "purity", "survival", "error", "warnings", "health", "kernel")
 
 
+@pytest.fixture
+def no_reference_pilot(monkeypatch):
+    """It takes most of a check's time, and the checks of today's examples run it."""
+    monkeypatch.setattr("wbrw_mpi.cli.check._reference", lambda problem: None)
+
+
 def test_the_shipped_files_are_all_here():
     assert (len(SHIPPED), len(STUDIES)) == (16 + 25, 12 + 25)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", [*SHIPPED, *EVERY_KEY], ids=label)
+@pytest.mark.usefixtures("no_reference_pilot")
 def test_an_input_loads_and_passes_the_check(path, tmp_path):
     problem = wbrw_mpi.load(path)
     (tmp_path / "again.yaml").write_text(problem.to_yaml(), encoding="utf-8")
@@ -46,6 +53,7 @@ def test_an_input_loads_and_passes_the_check(path, tmp_path):
     ],
     ids=" ".join,
 )
+@pytest.mark.usefixtures("no_reference_pilot")
 def test_the_other_choices_and_spellings_pass_the_check(changes):
     words = [word for change in changes for word in ("--set", change)]
     assert "is valid" in call("check", PLAIN, *words).stdout

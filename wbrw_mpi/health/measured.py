@@ -27,11 +27,11 @@ def _weighed(foreseen: float, left: float, found: Comparison) -> float:
     return min(math.sqrt(max(square, (_LEAST * foreseen) ** 2)), _MOST)
 
 
-def _best_mixture(classical: float, fit: float) -> tuple[float, float]:
-    """The fit's share in the mixture of two kernels that has least bias, and that bias."""
+def _best_mixture(classical: float, fit: float, most: float) -> tuple[float, float]:
+    """The fit's share in the mixture of two kernels that has least bias, up to ``most``; and that bias."""
     feared = _CAUTION * fit
     common = _ALIGNED * classical * feared
-    share = min(max((classical**2 - common) / (classical**2 + feared**2 - 2 * common + 1e-300), 0), 1)
+    share = min(max((classical**2 - common) / (classical**2 + feared**2 - 2 * common + 1e-300), 0), most)
     left, added = (1 - share) * classical, share * fit
     return share, math.sqrt(left**2 + added**2 + 2 * _ALIGNED * left * added)
 
@@ -73,6 +73,7 @@ class Gauge:
             left = left_by(offers["closer"], offers["fit"], record)
             measured = _weighed(own, left, Comparison.of(halves["fit"], halves["closer"]))
             own = max(measured, left * own)  # no distance shows what both fits lack
-        share, own = _best_mixture(classical, own)
+        clear = math.sqrt(self._model.budget.clearness(offers["fit"])[record])  # else noise passes for gain
+        share, own = _best_mixture(classical, own, clear)
         missed = max(share * found.dropped**0.5, gain - found.retained**0.5)
         return found.scaled(share), min(math.hypot(own, missed), _MOST), classical

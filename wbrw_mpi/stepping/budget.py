@@ -252,9 +252,13 @@ class Budget:
 
     def _while_clear(self, offer: Offer) -> Offer:
         """Up to the first record at which noise would hide its gain, and might be taken for it."""
+        return offer.until(self.clearness(offer) < 1)
+
+    def clearness(self, offer: Offer) -> np.ndarray:
+        """At each record: 1 if the fit's gain stands well out from its births' noise, and less if not."""
         gain = self.classical.bias[: len(offer.growth)] - offer.bias
-        hidden = (gain**2 < _CLEAR * _BAND * offer.growth / self._samples) & (offer.growth > _CLEAR)
-        return offer.until(hidden)
+        ratio = gain**2 / (_CLEAR * _BAND * offer.growth / self._samples)
+        return np.where(offer.growth > _CLEAR, np.minimum(ratio, 1), 1)
 
     @staticmethod
     def _overall(noise: np.ndarray, bias: np.ndarray) -> float:
