@@ -119,7 +119,7 @@ def long_and_large(bench: Bench) -> None:
         INPUTS / "switched_barriers.yaml", finer_k | {"method.samples": 3e7, "time.record": 20}
     )
     wider = {"grid.x": {"min": -24, "max": 24, "bins": 48}, "time": {"end": 8, "record": 4}}
-    collision = wbrw_mpi.load(INPUTS / "two_bodies_3d.yaml", wider | {"method.kernel": "fitted"})
+    collision = wbrw_mpi.load(INPUTS / "two_bodies_3d.yaml", wider)
     pair = wbrw_mpi.load(CASES / "oscillators.yaml")
     rows, of_pair = [_row(bench, "switched_barriers", barriers, _exact(barriers))], _exact(pair)
     for name, problem, exact in (

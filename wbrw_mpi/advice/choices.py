@@ -32,6 +32,7 @@ _FEW_BIRTHS = 12  # within the crossing time: the exact kernel is then cheap, an
 _PULSED = 4  # times the usual rate of births: a higher peak gets short epochs of its own
 _BY_STEPS = ("sp0", "sp0-i", "rc")  # the schemes whose epochs must be whole steps
 _MOST_RECORDS = 4  # in an epoch: each is another walk
+_BARREN = 2  # crossing times in an epoch with no births; what has left must still be dropped now and then
 _ROUND_LENGTHS = (1, 2, 2.5, 5)
 
 
@@ -112,6 +113,8 @@ def choose_epochs(kind: Kind, kernel: Kernel) -> tuple[float, float]:
         if problem.method.scheme not in _BY_STEPS and not problem.method.gamma:  # which fixes the rate
             usual = float(np.median(kernel.birth_profile(0, sum(lengths[:-1]) or lengths[0])))
             rate, early = usual if _PULSED * usual < rate else rate, kind.growth_exponent / 2
+    if not rate and (record := problem.time.record):  # nothing cancels, and each resampling only blurs
+        return _rounded(min(_BARREN * ahead, record), record), early
     return _rounded(min(kind.growth_exponent / (2 * rate or 1e-300), ahead / 8), problem.time.record), early
 
 
