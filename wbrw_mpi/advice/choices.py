@@ -63,7 +63,10 @@ def choose_kernel(problem: Problem, frame: Frame) -> Kernel:
         exact = ExactKernel(problem, frame)
     except InputError as error:
         raise problem.refusal(error.key or "grid", error.message, error.remedy or "") from None
-    return (_better_fit(fitted, exact, frame) if kernel is None and can_fit and own else None) or exact
+    if kernel is None and can_fit and own and (better := _better_fit(fitted, exact, frame)):
+        return better
+    exact.fits_tried = len(own) * fitted.cache_info().currsize
+    return exact
 
 
 def _plainly_better(fitted: Callable[[], FittedKernel], problem: Problem, channels: Channels) -> bool:

@@ -16,6 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
 
+from wbrw_mpi import watchdog
 from wbrw_mpi.errors import InputError
 
 OPEN_MPI = "Open MPI's mpirun"
@@ -99,6 +100,7 @@ class Launcher:
 
     def _refuse(self, finding: str, remedy: str) -> NoReturn:
         if self.rank > 0:  # most launchers end the rest as soon as one fails
+            watchdog.allow(2 * _FIRST_WORD)  # their signal must not turn this into a stop, which is requeued
             time.sleep(_FIRST_WORD)
             raise SystemExit(InputError.exit_status)
         started = f"{self.name} started {self.size or 'several'} processes ({self.variable} is set)"

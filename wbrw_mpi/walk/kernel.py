@@ -40,6 +40,7 @@ class Kernel(ABC):
     name: str
     forces: Sequence[float] = ()
     """For each force by which it moves particles, the cost of a kick beside that of a line."""
+    fits_tried = 0  # and passed over, before this kernel was chosen
 
     def __init__(self, problem: Problem, frame: Frame) -> None:
         self.problem, self.scheme = problem, problem.method.scheme
@@ -98,7 +99,7 @@ class Kernel(ABC):
 
     def fits(self, start: float, duration: float) -> float:
         """The work of making the kernel for a walk, beside that of fitting one channel."""
-        return 0.0
+        return self.fits_tried
 
     def spread(self, time: float) -> float:
         """The state's area in phase space, in minimal packets, if it knows that and the state stays pure."""
