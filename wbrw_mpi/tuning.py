@@ -31,7 +31,8 @@ These five are round guesses and are not fitted. `python -m benchmarks errors` t
 PRICES = {
     "runs": 0.04,  # setting one up
     "fits": 0.85,  # the pilot and the fits, for each channel
-    "surveys": 1.0,  # a streamed run's pilot and fits
+    "surveys": 0.45,  # a streamed run's pilot. The sweep has few such runs, so these five are timed directly
+    "designs": 5.5e-3,  # fitting one of its channels, for one period and one price
     "site steps": 0.7e-9,  # one coordinate of one particle, in the stepped walk
     "line steps": 3e-9,  # one fitted channel, likewise
     "site records": 6e-9,  # drawing or recording one coordinate

@@ -9,7 +9,7 @@ from wbrw_mpi.walk.schedule import Stretch
 
 _SCHEMES = {"sp2": 2.5, "wp": 1.3}  # a particle's cost beside sp1's: `python -m benchmarks schemes`
 _BY_BIRTH, _BY_BINS = 0.35, 0.5  # bounds on ∫|W|: what a fitted birth adds, and of √(2π / a bin's area)
-SERIAL = ("runs", "fits", "surveys", "walks", "modulations")
+SERIAL = ("runs", "fits", "surveys", "designs", "walks", "modulations")
 """The amounts that take as long on any number of cores."""
 
 

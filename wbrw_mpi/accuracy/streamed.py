@@ -27,6 +27,7 @@ MOST_BY_EVENTS = 16
 _SHARP = 0.7  # of the bias: if so much lies between a fit's nodes, more births are of no use
 _GROUPS = 16  # of chunks, at least: their scatter gives a mean's noise to a fifth
 _NUMBERS, _FEWEST = 1 << 18, 256  # in a chunk at its end: so that it stays in the cache, yet fills the loops
+_SURVEYED = 25  # groups of channels that double a survey's time
 _MOST_SUGGESTED = 6  # coordinates for which `check` suggests a grid
 _CONTROL = 0.3  # of the run's work, for the closer fit
 _TRIFLE = 1e9  # steps of one coordinate, which take about a second: the closer fit may always have so many
@@ -100,7 +101,11 @@ class StreamedModel(Model):
             amounts["site steps"] += particles * survey.steps * (sites + cubics.bonds / 2 + 2 * others.number)
             amounts["line steps"] += particles * survey.steps * fits.lines.number
             amounts["site records"] += (particles * len(survey.records) + 2 * proposals) * sites
-        return amounts | {"runs": 1, "surveys": 1 + len(survey.groups) ** 0.5}
+        return amounts | {
+            "runs": 1,
+            "surveys": 1 + len(survey.groups) / _SURVEYED,
+            "designs": self.budget.solved,
+        }
 
     def memory(self, cores: Cores) -> float:
         """The sums of all groups and shares are held twice, and a thread's swarms have room to spare."""

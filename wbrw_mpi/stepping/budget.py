@@ -92,6 +92,7 @@ class Budget:
         shares = (self._left * self._errors[:, None]).sum(axis=2) ** 2 * self._shown.max(axis=1)[:, None]
         self._fitted = np.flatnonzero((shares * len(shares) > (_NEGLIGIBLE * self.noise) ** 2).any(axis=1))
         self._share_the_bath()
+        self.solved = 0  # designs, so far
         self._at = functools.cache(self._offer)
 
     def _weigh(self) -> None:
@@ -165,6 +166,7 @@ class Budget:
         ]
         bundles, errors = [self._bundles[g] for g in self._fitted], self._errors.copy()
         errors[self._fitted] = [[fit.error for fit in row] for row in fits]
+        self.solved += sum(map(len, fits))
         lines = network.kicks(bundles, survey.step, survey.steps)
         table, flat = lines.shape * len(periods) + periods[:, None], [fit for row in fits for fit in row]
         fitted = jumps.tabulate(lines, periods.repeat(np.diff(survey.edges)), table, flat, survey.step)
