@@ -161,7 +161,7 @@ def _unresolved(bundle: Bundle, coherence: Coherence, at_nodes: np.ndarray, hbar
     """Slopes are means over short stretches, so that no jump in V can hide between two of them."""
     if bundle.polynomial:
         return 0.0
-    edges = np.linspace(*coherence.nodes[[0, -1]], (NODES - 1) * _BETWEEN + 1)
+    edges = np.linspace(coherence.nodes[0], coherence.nodes[-1], (NODES - 1) * _BETWEEN + 1)
     slopes = np.diff(bundle.value(edges)) / np.diff(edges) / hbar
     true = _quantum(bundle, (edges[1:] + edges[:-1]) / 2, slopes, coherence.y, hbar)
     shares = (np.arange(_BETWEEN) + 0.5)[:, None, None] / _BETWEEN
