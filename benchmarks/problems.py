@@ -21,7 +21,11 @@ HEADER = ["", "kernel", "epoch", "births", "seconds", "err_wf", "its own estimat
 MEANS: list[tuple[str, dict[str, Any], list[str]]] = [
     ("compressed_bond", AUTO, ["mean_x1"]),
     ("wide_quartic", AUTO | {"method.samples": 1e6, "grid.x.bins": 240, "grid.k.bins": 120}, ["xx"]),
-    ("duffing", AUTO | {"method.samples": 2e6}, ["energy", "mean_x1"]),
+    (
+        "duffing",
+        AUTO | {"method.samples": 2e6, "grid.k": {"min": -14, "max": 14, "bins": 128}},
+        ["energy", "mean_x1"],
+    ),
     (
         "box",
         {

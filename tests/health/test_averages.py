@@ -110,3 +110,11 @@ def test_a_slow_leak_states_its_error_and_warns():
     result = wbrw_mpi.run(wbrw_mpi.load(CASES / "proton_leak.yaml", changes))
     assert abs(result["right"][-1] - 0.9207) < 3 * result["right_error"][-1] < 0.06
     assert "right is uncertain" in result.attributes["warnings"]
+
+
+def test_the_energy_s_error_counts_a_fast_tail_that_has_left_the_grid():
+    """A few thousandths of this state pass |k| = 7 and return. The walk drops them, with 3% of the energy."""
+    path = ROOT / "benchmarks/inputs/duffing.yaml"
+    problem = wbrw_mpi.load(path, {"resampling.every": "auto", "method.samples": 4e5})
+    result, true = wbrw_mpi.run(problem), wbrw_mpi.solve_reference(problem)
+    assert 0.5 < (true["energy"][-1] - result["energy"][-1]) / result["energy_error"][-1] < 2

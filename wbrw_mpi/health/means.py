@@ -126,13 +126,18 @@ class Means:
         return Estimate(noise, blur * spread, fit * spread, lost * size, spread)
 
     def _with_drift(self, record: Mapping[str, Any], energy: Estimate) -> Estimate:
-        """Where the energy is conserved and stays on the grid, its drift is the bias, or else is noise."""
+        """Where the energy is conserved and stays on the grid, its drift is the bias, or else is noise.
+
+        Otherwise it lacks what has left through k, which has the energy of the grid's edge.
+        """
         problem = self._problem
         if self._first_energy is None:
             self._first_energy = float(record["energy"])
         stays = record["lost_x"] <= noise_leaving(problem, record["frozen"])
         if not problem.is_static or problem.dynamics.is_open or not stays:
-            return energy
+            edges = np.array([min(k.min**2, k.max**2) for k in problem.k_axes])
+            taken = abs(record["lost_k"]) * float(problem.dynamics.kinetic(edges).mean())
+            return energy._replace(lost=max(energy.lost, taken))
         drift = float(record["energy"]) - self._first_energy
         return Estimate(energy.noise, math.sqrt(max(drift**2 - energy.noise**2, 0)), 0.0, 0.0, energy.spread)
 
