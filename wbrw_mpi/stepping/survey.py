@@ -24,7 +24,7 @@ _NUDGE = 0.1  # of a displacement, to stay linear
 _WINDOW = 24  # the step is tried for as long as the state takes to move by so many times its size
 _STEP_SHARE = 0.5  # of the particles' shifts, that shows in W
 _MOST_DECAY = 0.1  # by the bath in one step, which keeps the splitting's error in its variances near 0.1%
-_FEWEST_STEPS = 16  # in a run: two for each period
+_FEWEST_STEPS = 48  # in a run: a step has one jump at most, and fewer steps leave a fit too few
 _MOST_STEPS = 1 << 14  # in that window
 _GOLDEN = (5**0.5 - 1) / 2
 
