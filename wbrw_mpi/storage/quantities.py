@@ -12,6 +12,7 @@ _TALLIES = {
     "particles": "particles after the latest resampling",
     "frozen": "particles alive at epochs' ends, summed so far",
     "cancellation_cell": "size of the cells in which particles cancelled",
+    "estimated_err_wf": "estimated relative L2 error of the worst observed Wigner function",
 }
 
 HEALTH_NAMES = {
