@@ -11,7 +11,7 @@ from wbrw_mpi.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from wbrw_mpi.analysis.compare import compare
-    from wbrw_mpi.api import converge, run
+    from wbrw_mpi.api import converge, run, solve
     from wbrw_mpi.errors import InputError, WbrwError
     from wbrw_mpi.problem import Problem, load
     from wbrw_mpi.reference import solve as solve_reference
@@ -26,6 +26,7 @@ __all__ = [
     "converge",
     "load",
     "run",
+    "solve",
     "solve_reference",
 ]
 
@@ -38,6 +39,7 @@ _HOMES = {
     "converge": "api.converge",
     "load": "problem.load",
     "run": "api.run",
+    "solve": "api.solve",
     "solve_reference": "reference.solve",
 }
 

@@ -3,6 +3,9 @@
 from os import PathLike
 from typing import Any
 
+FELL_SHORT = 3
+"""Exit status of a solve that has a whole result, but not of the accuracy that was asked."""
+
 STOPPED_EARLY = 75
 """Exit status of a command that was stopped with nothing lost, and can be given again (EX_TEMPFAIL)."""
 

@@ -17,6 +17,10 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s"
 
 
+def core_hours(seconds: float) -> str:
+    return f"{number(seconds / 3600) if seconds > 360_000 else f'{seconds / 3600:.2g}'} core-hours"
+
+
 def size(byte_count: float) -> str:
     return f"{byte_count / 2**30:.3g} GiB" if byte_count >= 999 * 2**20 else f"{byte_count / 2**20:.0f} MiB"
 

@@ -78,9 +78,12 @@ class Console(Reporter):
             + (f"; resuming at t = {time:g}" if done else ""),
             flush=True,
         )
+        super().start(model, ranks, threads, done, time, cautions)
+        self._open(model, done)
+
+    def _open(self, model: Model, done: int) -> None:
         if cache.is_cold():
             print("Compiling for this machine, which takes some seconds and is done once.", flush=True)
-        super().start(model, ranks, threads, done, time, cautions)
         self._done, self._epochs = done, model.epochs
         self._began: tuple[float, float] | None = None
         if sys.stderr.isatty():
@@ -105,7 +108,7 @@ class Console(Reporter):
             state += f", cell {cell:.2f}"
         if self._bar is None:
             left = duration(seconds * (total - done))
-            print(f"epoch {done}/{total}: {state}; {duration(seconds)}, {left} left", flush=True)
+            self._line(f"epoch {done}/{total}: {state}; {duration(seconds)}, {left} left")
         else:
             self._bar.total = total
             self._bar.set_postfix_str(state, refresh=False)
@@ -116,9 +119,12 @@ class Console(Reporter):
             self.tick(share)
         elif self._began:
             left = (monotonic() - self._began[0]) * (1 - share) / (share - self._began[1])
-            print(f"{share:.0%} of the samples; {duration(left)} left", flush=True)
+            self._line(f"{share:.0%} of the samples; {duration(left)} left")
         if not self._began or share == 1:
             self._began = None if share == 1 else (monotonic(), share)
+
+    def _line(self, text: str) -> None:
+        print(text, flush=True)
 
     def warn(self, text: str) -> None:
         if self._bar is not None:
@@ -128,3 +134,23 @@ class Console(Reporter):
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+class Progress(Console):
+    """For one of a solve's runs: the bar, or a line now and then. The solve gives its own warnings."""
+
+    _QUIET = 10.0  # seconds between two lines
+
+    def start(
+        self, model: Model, ranks: int, threads: int, done: int, time: float, cautions: Sequence[str]
+    ) -> None:
+        self._problem, self._spoke = model.problem, monotonic()
+        self._open(model, done)
+
+    def _line(self, text: str) -> None:
+        if monotonic() - self._spoke > self._QUIET:
+            self._spoke = monotonic()
+            print(f"  {text}", flush=True)
+
+    def warn(self, text: str) -> None:
+        pass

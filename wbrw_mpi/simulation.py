@@ -46,16 +46,17 @@ def simulate(
     stop: StopRequest | None = None,
     reporter: Reporter | None = None,
     persist: bool = False,
+    assessed: Plan | None = None,
 ) -> Outcome:
     """Solve the problem on all of the world's ranks. A stop gives up the epoch in progress, and no more.
 
-    A run that diverges ends there, unless it is to ``persist``.
+    A run that diverges ends there, unless it is to ``persist``. A rank may have ``assessed`` it already.
     """
     threads = threads or default_threads(world)
     reporter = reporter if reporter and world.is_root else Reporter()
     try:
         with Workers(world, threads, stop) as workers:
-            plan = workers.attend(lambda: assess(problem, world, threads))
+            plan = workers.attend(lambda: assessed or assess(problem, world, threads))
     except Stopped as reason:
         return Outcome(None, str(reason), 0.0)
     place = nullcontext() if output is None else RunDirectory(output, world, problem, resume, overwrite)
@@ -159,7 +160,7 @@ class _Run:
         return sum(one.population.weight / one.samples for one in self._replicas) / len(self._replicas)
 
     def _record(self, replicas: Sequence[Record]) -> None:
-        record = merged(replicas)
+        record = merged(self._problem, replicas)
         with self._engine.stopwatch("record"), self._world.together():
             if self._world.is_root:
                 record, warnings = self._judged(record | self._monitor.measure(record))

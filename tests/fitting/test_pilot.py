@@ -6,8 +6,6 @@ from conftest import ROOT, tiny
 
 import wbrw_mpi
 from wbrw_mpi import Problem
-from wbrw_mpi.advice import assess
-from wbrw_mpi.advice.extent import extents
 from wbrw_mpi.fitting import pilot
 from wbrw_mpi.fitting.kernel import ClassicalKernel, FittedKernel
 from wbrw_mpi.tabulation.frame import Frame
@@ -31,19 +29,6 @@ def test_its_noise_does_not_depend_on_the_batch(monkeypatch):
     usual = ClassicalKernel(problem, Frame(problem)).pilot.period(1).places
     monkeypatch.setattr(pilot, "BATCH", 768)
     np.testing.assert_array_equal(ClassicalKernel(problem, Frame(problem)).pilot.period(1).places, usual)
-
-
-def test_those_that_escape_do_not_set_the_grid():
-    """The saddle is at x = 4.2, and a third of the state crosses it."""
-    x, k = extents(assess(in_a_well("x^2/2 - 0.08*x^3").updated({"method.kernel": "classical"})).model)
-    assert -7 <= x.low < -3 and 4 < x.high <= 10
-    assert -7 <= k.low < -3 and 3 < k.high <= 8
-
-
-def test_a_grid_that_is_merely_too_small_is_widened():
-    """A uniform force of 1 takes the packet to x = 126 and k = 16."""
-    x, k = extents(assess(in_a_well("0.1*exp(-x^2) - x")).model)
-    assert x.high > 126 and k.high > 16
 
 
 @pytest.mark.slow

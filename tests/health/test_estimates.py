@@ -8,7 +8,7 @@ import wbrw_mpi
 from benchmarks.sweep import BAD, GOOD, NUMBERS, judge
 from wbrw_mpi import Problem
 from wbrw_mpi.advice import assess
-from wbrw_mpi.health.plane import Plane
+from wbrw_mpi.plane import Plane
 
 
 def distance(a, b):

@@ -17,7 +17,7 @@ from wbrw_mpi import tuning
 from wbrw_mpi.accuracy.costs import SERIAL, amounts, multiplied
 from wbrw_mpi.accuracy.outline import Outline, foreseen
 from wbrw_mpi.fitting.kernel import FittedKernel
-from wbrw_mpi.fitting.pilot import TYPICAL, Pilot
+from wbrw_mpi.fitting.pilot import Pilot
 from wbrw_mpi.kinds import kind_of
 from wbrw_mpi.kinds.base import LONG_EPOCH, Cores
 from wbrw_mpi.problem import Problem
@@ -47,11 +47,20 @@ class Model:
         """Of the particles, in the longest walk."""
         self.amounts = amounts(self.kind, kernel, stretches)
 
-    def seconds(self, cores: int = 1) -> float:
-        """The run's time, to a factor of two or so. It is counted, so it is the same on any machine."""
+    def seconds(self, cores: float = 1, crowding: float = 1) -> float:
+        """The run's time, to a factor of two or so. It is counted, so it is the same on any machine.
+
+        There may be more particles than foreseen, by the factor ``crowding``.
+        """
+        factors = dict.fromkeys(SERIAL, 1) | {"bins": 1 / cores}
         return sum(
-            tuning.PRICES[name] * n / (1 if name in SERIAL else cores) for name, n in self.amounts.items()
+            tuning.PRICES[name] * n * factors.get(name, crowding / cores) for name, n in self.amounts.items()
         )
+
+    @property
+    def frozen(self) -> float:
+        """The particles that are foreseen to be resampled in the whole run."""
+        return sum(self.amounts.get(name, 0) for name in ("moments", "sorted")) / self.problem.coordinates
 
     def memory(self, cores: Cores) -> float:
         """A rank's bytes."""
@@ -71,19 +80,6 @@ class Model:
     def pilot(self) -> Pilot:
         """The kernel's own, if it has one."""
         return getattr(self.kernel, "pilot", None) or FittedKernel(self.problem, self.kind.frame).pilot
-
-    def reach(self, tail: float) -> tuple[np.ndarray, np.ndarray]:
-        """For the observed axes: the ends beyond which that share lies, and the greatest deviations."""
-        end, axes = self.problem.time.end, [2 * d + side for d in self.problem.observed for side in (0, 1)]
-        periods = [period for period, _ in self.pilot.until(end)]
-        times, places = (
-            np.concatenate([getattr(one, name) for one in periods]) for name in ("times", "places")
-        )
-        places = places[: np.searchsorted(times, end) + 1, axes].astype(float)
-        low, high = np.quantile(
-            places, [tail, 1 - tail], axis=2, weights=self.pilot.weights, method="inverted_cdf"
-        )
-        return np.array([low.min(axis=0), high.max(axis=0)]), places[:, :, :TYPICAL].std(axis=2).max(axis=0)
 
     def step(
         self,

@@ -28,7 +28,6 @@ _SHARP = 0.7  # of the bias: if so much lies between a fit's nodes, more births 
 _GROUPS = 16  # of chunks, at least: their scatter gives a mean's noise to a fifth
 _NUMBERS, _FEWEST = 1 << 18, 256  # in a chunk at its end: so that it stays in the cache, yet fills the loops
 _SURVEYED = 25  # groups of channels that double a survey's time
-_MOST_SUGGESTED = 6  # coordinates for which `check` suggests a grid
 _CONTROL = 0.3  # of the run's work, for the closer fit
 _TRIFLE = 1e9  # steps of one coordinate, which take about a second: the closer fit may always have so many
 _WORTH_MEASURING = 0.5  # of the noise: a smaller bias could not be told from it
@@ -130,12 +129,6 @@ class StreamedModel(Model):
         """Whether the error is mostly from features of the potential that a fit cannot resolve."""
         foreseen = self.forecast()
         return bool(self.budget.unresolved > max(foreseen["noise"], _SHARP * foreseen["fit"]))
-
-    def reach(self, tail: float) -> tuple[np.ndarray, np.ndarray]:
-        """Of the first observed coordinates, and of what stays on the grid."""
-        places = self.budget.survey.watched[:, : 2 * _MOST_SUGGESTED].astype(float)
-        low, high = np.nanquantile(places, [tail, 1 - tail], axis=2)
-        return np.array([low.min(axis=0), high.max(axis=0)]), np.nanstd(places, axis=2).max(axis=0)
 
     def remark(self, unit: str) -> str:
         classical = f"; classical would be off by roughly {self.budget.classical.bias.max():.1g}"

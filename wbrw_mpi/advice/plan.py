@@ -45,13 +45,17 @@ class Plan(NamedTuple):
 
 
 def assess(
-    problem: Problem, world: World | None = None, threads: int = 1, kept: Choices | None = None
+    problem: Problem,
+    world: World | None = None,
+    threads: int = 1,
+    kept: Choices | None = None,
+    like: Plan | None = None,
 ) -> Plan:
     """Choose what the input leaves open and estimate the run, or raise InputError if it cannot work.
 
-    A run that is continued has ``kept`` its choices.
+    A run that is continued has ``kept`` its choices. The kernel of a plan that is ``like`` this one serves again.
     """
-    problem = kept.settle(problem) if kept else problem
+    problem = kept.settle(problem.whole) if kept else problem.whole
     world, kind = world or World(), kind_of(problem)
     if problem.method.samples > _MOST_SAMPLES:
         remedy = f"Use at most {number(_MOST_SAMPLES)}, with more method.replicas."
@@ -63,7 +67,7 @@ def assess(
         return Plan(kept or Choices(streamed.name, problem.epoch, walk="steps"), streamed, problem.cautions())
     kind.check()
     _check_hops(problem, kind)
-    kernel = choose_kernel(problem, kind.frame)
+    kernel = like.model.kernel if like and _same_kernel(like, problem) else choose_kernel(problem, kind.frame)
     choices = kept or Choices(kernel.name, *choose_epochs(kind, kernel))
     cautions, problem = problem.cautions(), choices.settle(problem)
     _check_epochs(problem, problem.epochs)
@@ -73,6 +77,18 @@ def assess(
     _check_time(model, world.size * threads)
     _check_memory(model, Cores(world.size, threads, world.ranks_on_node), world.ranks_on_host)
     return Plan(choices, model, [*cautions, *kind.cautions(model.growth)])
+
+
+def _same_kernel(plan: Plan, problem: Problem) -> bool:
+    """A kernel does not depend on the samples or the times, and only a fitted one on the bins."""
+
+    def essence(one: Problem) -> tuple:
+        ranges = [(axis.min, axis.max) for axis in (*one.grid.x, *one.grid.k)]
+        method = one.method.model_dump(exclude={"samples", "seed", "replicas", "tolerance"})
+        fitted = (one.method.tolerance, one.grid.k) if one.method.kernel != "exact" else ()
+        return ranges, method, fitted, one.resampling.binned, one.potential, one.initial
+
+    return plan.choices.walk == "events" and essence(plan.model.problem) == essence(problem)
 
 
 def _epoch_advice(model: Model) -> str:

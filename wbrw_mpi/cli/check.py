@@ -2,21 +2,29 @@
 
 import argparse
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
 
 from wbrw_mpi.accuracy.model import CAUSES, Model
 from wbrw_mpi.accuracy.streamed import StreamedModel
 from wbrw_mpi.advice import assess
-from wbrw_mpi.advice.extent import extents
 from wbrw_mpi.cli.options import add_input, add_threads
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.kinds.base import Cores
 from wbrw_mpi.parallel import World, default_threads
 from wbrw_mpi.phrases import counted, duration, number, size
-from wbrw_mpi.problem import Problem, load
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.draft import Draft
+from wbrw_mpi.problem.guess.box import Box
 from wbrw_mpi.reference import Forecast, forecast
 from wbrw_mpi.reporting import described
+from wbrw_mpi.solving import Aims, Request, course
+from wbrw_mpi.solving.by_walk import ByWalk
+from wbrw_mpi.solving.job import Job
+from wbrw_mpi.solving.setup import first_box
 
 _FAR_SOONER, _BRIEF = 3, 15  # a factor, and the seconds of a run that is not worth a word
+_MOST_SUGGESTED = 6  # coordinates
 _START_UP = 1.0  # the seconds in which `wbrw reference` imports its libraries and reads the input
 
 
@@ -30,7 +38,10 @@ def main(args: argparse.Namespace) -> int:
     with world.guarded():
         threads = args.threads or default_threads(world)
         with world.together():
-            problem = load(args.input, args.overrides)
+            draft = Draft.read(args.input, args.overrides)
+            if not draft.is_runnable:
+                return _check_for_solve(args, draft, world.size * threads) if world.is_root else 0
+            problem = Problem.of_input(draft)
             plan = assess(problem, world, threads)
         if world.is_root:
             print(f"{args.input} is valid.")
@@ -45,6 +56,43 @@ def main(args: argparse.Namespace) -> int:
             for text in (*plan.hints(), *_sooner(reference, plan.model.seconds(world.size * threads))):
                 print(f"advice: {text}")
     return 0
+
+
+def _check_for_solve(args: argparse.Namespace, draft: Draft, cores: int) -> int:
+    job = Job(Request(draft, Aims.of(None)), cores)
+    job.check()
+    _, reason = course.choose(job)
+    print(f"{args.input} is valid. `wbrw solve` would solve it to {job.aims} by {reason}.", flush=True)
+    with suppress(InputError):  # no walk takes it
+        problem = ByWalk(job).suggestion()
+        method = {"samples": number(problem.method.samples * problem.method.replicas)}
+        rows = [
+            *_suited(problem, Box.of(problem)),
+            ("", f"method: {_keys(method)}, resampling: {_keys(dict(problem.resampling))}"),
+        ]
+        for label, text in rows:
+            print(f"  {label:<12}{text}")
+    for text in job.plain.cautions():
+        if not text.startswith("grid"):
+            print(f"warning: {text}")
+    return 0
+
+
+def _keys(section: dict[str, Any]) -> str:
+    pairs = (
+        f"{key}: {value if isinstance(value, str) else f'{value:.10g}'}"
+        for key, value in section.items()
+        if value is not None
+    )
+    return "{" + ", ".join(pairs) + "}"
+
+
+def _suited(problem: Problem, box: Box) -> Iterator[tuple[str, str]]:
+    """The axes of the first observed coordinates."""
+    grid = box.keys(problem)
+    for d in problem.observed[:_MOST_SUGGESTED]:
+        axes = (f"{z}{d + 1}: {_keys(own[d] if isinstance(own, list) else own)}" for z, own in grid.items())
+        yield "" if d > problem.observed[0] else "would suit", ", ".join(axes)
 
 
 def _reference(problem: Problem) -> Forecast | None:
@@ -64,17 +112,14 @@ def _sooner(reference: Forecast | None, walk: float) -> Iterator[str]:
 def _foreseen(model: Model) -> Iterator[tuple[str, str]]:
     """The rows that rest on the pilot."""
     try:
-        found, health = extents(model), model.forecast()
+        health = model.forecast()
     except InputError:  # the classical particles need tables that the run itself does not
         return
     parts = ", ".join(f"{cause} {health[cause]:.1g}" for cause in CAUSES if health[cause])
     yield "error", f"roughly {health['error']:.1g} in the Wigner function ({parts})"
-    for d in range(0, len(found), 2):
-        axes = (
-            f"{one.name}: {{min: {one.low:g}, max: {one.high:g}, bins: {one.bins}}}"
-            for one in found[d : d + 2]
-        )
-        yield "" if d else "would suit", ", ".join(axes)
+    with suppress(InputError):  # a level that only the grid's walls hold
+        job = Job(Request(model.problem.as_draft().physics(), Aims.of(None)), 1)
+        yield from _suited(model.problem, first_box(job, model.problem.resampling.kind)[0])
 
 
 def _rows(model: Model, cores: Cores) -> Iterator[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""``wbrw init``: write a commented input to start from."""
+"""``wbrw init``: write an input to start from."""
 
 import argparse
 from pathlib import Path
@@ -15,5 +15,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     file = copy_example(args.example, args.output)
-    print(f"Wrote {file}. Edit it, then solve it with: wbrw run {file} -o out")
+    print(f"Wrote {file}. Edit it, then solve it with: wbrw solve {file} -o out")
     return 0

@@ -15,7 +15,8 @@ from wbrw_mpi.errors import STOPPED_EARLY, WbrwError
 from wbrw_mpi.version import __version__
 
 COMMANDS = {
-    "init": "write a commented input file to start from",
+    "init": "write a short input file to start from",
+    "solve": "solve an input to an accuracy, choosing the solver and every setting",
     "check": "validate an input; estimate rates, growth, memory and time",
     "run": "solve an input by branching random walks",
     "converge": "estimate an input's error from a few related runs, with no reference",

@@ -38,13 +38,14 @@ def add_walltime(parser: argparse.ArgumentParser) -> None:
     """``--walltime``, as ``args.walltime``, in seconds."""
     parser.add_argument(
         "--walltime",
-        type=_walltime,
+        type=duration_type,
         metavar="HH:MM:SS",
         help="stop with a checkpoint, and status 75, within this time",
     )
 
 
-def _walltime(text: str) -> float:
+def duration_type(text: str) -> float:
+    """Seconds, from an option's text."""
     from wbrw_mpi.reading.numbers import parse_duration
 
     try:

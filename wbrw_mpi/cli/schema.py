@@ -4,6 +4,7 @@ import argparse
 import json
 
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.draft import SETTINGS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -12,5 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    print(json.dumps(dialect | Problem.model_json_schema(), indent=2))
+    schema = Problem.model_json_schema()
+    schema["required"] = [key for key in schema["required"] if key not in SETTINGS]  # `solve` needs none
+    print(json.dumps(dialect | schema, indent=2))
     return 0

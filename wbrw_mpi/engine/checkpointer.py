@@ -36,7 +36,7 @@ class Checkpointer:
         self._journal.restore(snapshot.data, snapshot.timing, recorded)
         self._checkpointed, state, shards = (snapshot.epoch, recorded), snapshot.state, snapshot.populations
         if "kernel" not in state:
-            shards = list(map(kind_of(self._problem).of_format_one, shards))
+            shards = list(map(kind_of(self._problem.whole).of_format_one, shards))
         snapshot.populations = []  # or they would be held for the whole run
         return [
             Replica(

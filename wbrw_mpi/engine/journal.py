@@ -11,21 +11,29 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import Result
 from wbrw_mpi.storage.choices import Choices
 from wbrw_mpi.walk.tally import DISTANCES
+from wbrw_mpi.window import IN_WINDOW, densities_in_window, result_of
 
 PHASES = ("setup", "sample", "walk", "reduce", "record", "checkpoint")
 _SUMMED = ("particles", "frozen")
 _WITHOUT_ERROR = ("lost_x", "lost_k", "cancellation_cell", DISTANCES)
 
 
-def merged(replicas: Sequence[Record]) -> Record:
+def merged(problem: Problem, replicas: Sequence[Record]) -> Record:
     """The replicas' mean, with its standard error if there are several."""
     record: Record = {"time": replicas[0]["time"]}
     for name in [name for name in replicas[0] if name != "time"]:
         values = np.array([one[name] for one in replicas])
         record[name] = values.sum(axis=0) if name in _SUMMED else values.mean(axis=0)
         if len(replicas) > 1 and name not in _SUMMED + _WITHOUT_ERROR:
-            record[f"{name}_stderr"] = values.std(axis=0, ddof=1) / np.sqrt(len(replicas))
+            record[f"{name}_stderr"] = _standard_error(values)
+    if problem.domain and len(replicas) > 1:
+        shown = [densities_in_window(problem, one) for one in replicas]
+        record |= {f"{IN_WINDOW}{n}_stderr": _standard_error([one[n] for one in shown]) for n in shown[0]}
     return record
+
+
+def _standard_error(values: np.ndarray | list[np.ndarray]) -> np.ndarray:
+    return np.std(values, axis=0, ddof=1) / np.sqrt(len(values))
 
 
 class Journal:
@@ -75,4 +83,4 @@ class Journal:
     def result(self) -> Result:
         warnings = "\n".join(" ".join(text.split()) for text in self._cautions + self.symptoms)
         attributes = {"solver": "wbrw", **self.choices._asdict(), "warnings": warnings}
-        return Result(self.problem, self.data(), self.timing(), attributes)
+        return result_of(self.problem, self.data(), self.timing(), attributes)

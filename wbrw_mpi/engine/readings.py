@@ -56,7 +56,9 @@ class Readings:
             counts = {"particles": particles, "frozen": frozen} | (
                 {"cancellation_cell": 0.0} if problem.resampling.capped else {}
             )
-            record = merged(replicas) | counts | {HEALTH + name: value for name, value in health.items()}
+            record = (
+                merged(problem, replicas) | counts | {HEALTH + name: value for name, value in health.items()}
+            )
             for name, wanted in problem.observables.items():
                 if wanted.kind in ("purity", "negativity"):
                     errors[name] = of_plane(record, wanted.kind, abs(float(record[name]))).error

@@ -9,7 +9,7 @@ import numpy as np
 
 from wbrw_mpi.accuracy.model import CAUSES, Model
 from wbrw_mpi.accuracy.outline import Outline
-from wbrw_mpi.health.plane import Plane
+from wbrw_mpi.plane import Plane
 from wbrw_mpi.storage.quantities import HEALTH_NAMES
 from wbrw_mpi.storage.results import HEALTH
 from wbrw_mpi.walk.tally import DISTANCES

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbrw_mpi.parallel import Shard, Workers
+from wbrw_mpi.plane import Fringes
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.changes import Changes
 from wbrw_mpi.resampling.population import Resampler
@@ -14,14 +15,6 @@ from wbrw_mpi.tabulation.frame import Frame
 
 LONG_EPOCH, SHORT_EPOCH = 8, 1.3
 """In the particles' growth: a longer epoch breeds needless noise, and a shorter one needless blur."""
-
-
-class Fringes(NamedTuple):
-    """Means over the power of one coordinate's W, of its frequencies θ along x and k in radians a bin."""
-
-    squares: np.ndarray
-    fourths: np.ndarray
-    roughness: float  # the mean of |θ|⁴, where the state is round and a minimal packet's deviation is 1
 
 
 class Cores(NamedTuple):

@@ -62,10 +62,12 @@ class Histogram(Kind):
         return "grid", _NO_GRID + (threads if cores.on_node > 1 else "")
 
     def roots(self, growth: float, uncancelled: float) -> float:
+        return min(float(self.roots_on(self.frame.size, self.problem.method.samples, growth)), uncancelled)
+
+    def roots_on(self, bins: float, samples: np.ndarray | float, growth: float) -> np.ndarray:
         """Births of variance v leave about √(bins · v) particles of noise, and v grows with the particles."""
-        room = _NOISE_MEMORY * self.frame.size * (growth - 1) / 4**self.problem.coordinates
-        signal = _ABSOLUTE_WEIGHT * self.problem.method.samples
-        return min((math.sqrt(room) / 2 + math.sqrt(room / 4 + signal)) ** 2, uncancelled)
+        room = _NOISE_MEMORY * bins * (growth - 1) / 4**self.problem.coordinates
+        return (math.sqrt(room) / 2 + np.sqrt(room / 4 + _ABSOLUTE_WEIGHT * samples)) ** 2
 
     def work(self, frozen: float) -> dict[str, float]:
         return {"bins": self.frame.size}

@@ -19,7 +19,7 @@ class StopRequest:
 
     def __init__(self, walltime: float | None = None) -> None:
         self._deadline = math.inf if walltime is None else time.monotonic() + walltime
-        self._reserved = 0.0
+        self._reserved, self._name = 0.0, "walltime"
         self._reason: str | None = None
         self._displaced: dict[signal.Signals, Any] = {}
 
@@ -39,6 +39,10 @@ class StopRequest:
         self.foresee(0.0)
         return self._reason
 
+    def limit(self, deadline: float, name: str) -> None:
+        """Stop by this reading of the monotonic clock too, for a reason of this name."""
+        self._deadline, self._name = min((self._deadline, self._name), (deadline, name))
+
     def reserve(self, seconds: float) -> None:
         """Keep this much of the wall time for the final writing."""
         self._reserved = seconds
@@ -46,7 +50,7 @@ class StopRequest:
     def foresee(self, seconds: float) -> None:
         """Ask for a stop if this much more work would not fit in the wall time."""
         if self._reason is None and time.monotonic() + seconds + self._reserved >= self._deadline:
-            self._reason = "walltime"
+            self._reason = self._name
 
     def agreed(self, world: World) -> str | None:
         """The reason of the lowest rank that has one. Collective."""

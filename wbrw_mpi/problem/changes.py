@@ -1,6 +1,8 @@
 """Changes of an input that remedies are made of, as the dotted keys of `--set`."""
 
+import json
 import math
+import shlex
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -17,15 +19,28 @@ def as_options(changes: Changes) -> str:
 
 
 def _shown(value: Any) -> str:
+    if value is None or isinstance(value, dict):
+        return shlex.quote(json.dumps(value).replace('"', ""))
     return value if isinstance(value, str) else number(value) if isinstance(value, int) else f"{value:.10g}"
+
+
+def differences(old: Description, new: Description) -> Changes:
+    """The changes that give one problem the settings of another."""
+    changes: Changes = {}
+    before, after = (one.model_dump(mode="json", exclude_none=True) for one in (old, new))
+    for section in ("method", "resampling", "reference"):
+        own = before.get(section, {})
+        changes |= {f"{section}.{key}": v for key, v in after.get(section, {}).items() if v != own.get(key)}
+    return changes | {key: after.get(key) for key in ("grid", "domain") if after.get(key) != before.get(key)}
 
 
 def on_axes(problem: Description, names: str, change: Callable[[Axis], Changes]) -> Changes:
     """Apply ``change``, from an axis to its new keys, to every axis of x, of k, or of both."""
     changes: Changes = {}
+    section = "domain" if problem.domain else "grid"
     for name in names:
-        for i, axis in enumerate(axes := getattr(problem.grid, name)):
-            prefix = f"grid.{name}" if len(axes) == 1 else f"grid.{name}.{i}"
+        for i, axis in enumerate(axes := getattr(problem.whole.grid, name)):
+            prefix = f"{section}.{name}" if len(axes) == 1 else f"{section}.{name}.{i}"
             changes |= {f"{prefix}.{key}": value for key, value in change(axis).items()}
     return changes
 

@@ -1,15 +1,16 @@
 """The sections of an input, each valid by itself, and the quantities that follow from them."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PrivateAttr
 
 from wbrw_mpi.problem.dynamics import Dynamics, dynamics_of
 from wbrw_mpi.problem.parts import Part
 from wbrw_mpi.problem.sections.fields import Items, Section, named
 from wbrw_mpi.problem.sections.observables import Coordinate, Observable
+from wbrw_mpi.problem.sections.reference import Reference
 from wbrw_mpi.problem.sections.settings import (
     Axis,
     Bodies,
@@ -47,13 +48,34 @@ class Description(Section):
     potential: Terms = Field((), description="A list of terms, which are summed.")
     magnetic: Magnetic | None = Field(None, description="A uniform magnetic field.")
     environment: Environment | None = Field(None, description="Friction, momentum diffusion and damping.")
-    grid: Grid = Field(description="It has x and k, each {min, max, bins}.")
+    grid: Grid = Field(description="It has x and k, each {min, max, bins}. `wbrw solve` needs none.")
+    domain: Grid | None = Field(None, description="Where to compute, if the grid is only a window.")
     time: Time = Field(description="It has end, and may have record and step.")
-    method: Method = Field(description="It has samples, and may have scheme, seed and more.")
+    method: Method = Field(
+        description="It has samples, and may have scheme, seed and more. `wbrw solve` needs none."
+    )
     resampling: Resampling = Field({}, validate_default=True, description="It may have kind and every.")
     observe: Items[Coordinate] | None = Field(None, description="Those whose Wigner functions are wanted.")
     observables: dict[str, Observable] = Field({}, description="More datasets for the result, by name.")
     checkpoint: Checkpoint = Field({}, validate_default=True, description="How often to save the run.")
+    reference: Reference | None = Field(None, description="How `wbrw reference` solves it.")
+    settings: Literal["auto"] | None = Field(None, description="Guess any grid and method that are missing.")
+
+    _window: Grid | None = PrivateAttr(None)
+
+    @property
+    def whole(self) -> Self:
+        """The problem as the solvers take it, with the domain for its grid."""
+        if self.domain is None or self.domain is self.grid:
+            return self
+        whole = self.model_copy(update={"grid": self.domain})
+        whole._window = self.grid
+        return whole
+
+    @property
+    def windowed(self) -> Self:
+        """The problem of which this is the `whole`."""
+        return self.model_copy(update={"grid": self._window}) if self._window else self
 
     @property
     def hbar(self) -> float:

@@ -96,14 +96,14 @@ def member(problem: Description, state: Unmixed, key: str) -> Member:
     if isinstance(state, ThermalState):
         return _thermal(problem, state)
     if isinstance(state, Wavefunction):
-        return _sampled(state, key)
+        return _sampled(state, key) if problem.coordinates == 1 else _of_level(*_surface(state, key))
     if isinstance(state, Levels):
         return Entangled(np.ones(1), [_factors(levels_of_cuts(problem, state.levels, state.center))])
     if isinstance(state, Eigenstate) and problem.coordinates not in HIGHEST_LEVEL:
         guess = _factors(levels_of_cuts(problem, [0], problem.middle.tolist()))
         return Unsolved(np.ones(1), [guess], state.level, PARITIES[state.symmetry])
     if isinstance(state, Eigenstate):
-        return _of_level(find_level(problem, state.level, state.symmetry))
+        return _of_level(*find_level(problem, state.level, state.symmetry)[:3])
     return _packets(problem, state, key)
 
 
@@ -152,24 +152,24 @@ def spread(part: Member) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _factors(levels: tuple[Level, ...]) -> tuple[Sampled, ...]:
     """One-dimensional levels as samples. Those that are one object stay so."""
     distinct = {id(level): level for level in levels}
-    sampled = {key: cast(Sampled, _of_level(level)) for key, level in distinct.items()}
+    sampled = {key: cast(Sampled, _of_level(*level[:3])) for key, level in distinct.items()}
     return tuple(sampled[id(level)] for level in levels)
 
 
-def _of_level(level: Level) -> Sampled | Entangled:
-    """The level without its empty ends."""
-    density, kept = np.abs(level.psi) ** 2, []
+def _of_level(axes: tuple[np.ndarray, ...], psi: np.ndarray, svd: tuple | None) -> Sampled | Entangled:
+    """ψ as a `Level` holds it, without its empty ends."""
+    density, kept = np.abs(psi) ** 2, []
     for d in range(density.ndim):
         filled = np.flatnonzero(np.moveaxis(density, d, 0).reshape(len(density), -1).sum(axis=1) > 1e-15)
         kept.append(slice(max(filled[0] - 4, 0), filled[-1] + 5))
 
     def sampled(d: int, mode: np.ndarray) -> Sampled:
-        x = level.x[d]
+        x = axes[d]
         return Sampled(x[kept[d]], mode[kept[d]] / np.sqrt(x[1] - x[0]) + 0j)
 
-    if level.modes is None:
-        return sampled(0, level.psi)
-    first, amplitudes, second = level.modes
+    if svd is None:
+        return sampled(0, psi)
+    first, amplitudes, second = svd
     amplitudes = amplitudes[amplitudes > _LEAST_AMPLITUDE]
     modes: list[tuple[Sampled, ...]] = [
         (sampled(0, first[:, n]), sampled(1, second[n])) for n in range(len(amplitudes))
@@ -222,6 +222,20 @@ def _thermal(problem: Description, state: ThermalState) -> Thermal:
     excess = 1 / np.tanh(problem.hbar * omega / (2 * energy)) if energy else 1.0
     centre = np.tile(np.zeros(problem.bodies.dimension) + state.center, problem.bodies.count)
     return Thermal(centre, np.sqrt(ground * excess), np.sqrt(excess / (4 * ground)))
+
+
+def _surface(state: Wavefunction, key: str) -> tuple[tuple[np.ndarray, ...], np.ndarray, tuple]:
+    """A table in two coordinates, as a `Level` holds it."""
+    x, y, real, imaginary = state.data.columns
+    axes = np.unique(x), np.unique(y)
+    if any(np.ptp(steps) > 1e-4 * steps.mean() for steps in map(np.diff, axes)):
+        raise Flaw("x or y is not evenly spaced", "Give ψ on an even grid.", key)
+    psi = (real + 1j * imaginary).reshape(len(axes[0]), -1)
+    if np.abs(psi).max() < 1e-300:
+        raise Flaw("ψ is 0 everywhere", "Check the columns: x, y, Re ψ, Im ψ.", key)
+    psi /= np.abs(psi).max()
+    psi /= np.sqrt((np.abs(psi) ** 2).sum())
+    return axes, psi, np.linalg.svd(psi, full_matrices=False)
 
 
 def _sampled(state: Wavefunction, key: str) -> Sampled:

@@ -87,7 +87,8 @@ def _kept(problem: Description, wanted: tuple, search: Callable[[], tuple[Level,
     """The last few searches are kept, as many callers ask for them."""
     from threadpoolctl import threadpool_limits
 
-    key = problem.units, problem.bodies, problem.potential, problem.magnetic, problem.grid, wanted
+    ranges = tuple((axis.min, axis.max) for axis in (*problem.grid.x, *problem.grid.k))
+    key = problem.units, problem.bodies, problem.potential, problem.magnetic, ranges, wanted
     if key not in _found:
         import scipy.sparse.linalg  # noqa: F401 - its BLAS must be loaded before it can be limited
 

@@ -1,23 +1,23 @@
 """The problem: the whole input, read, validated, changed and written."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import PrivateAttr, ValidationError
+from pydantic import PrivateAttr
 
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem.description import Description
+from wbrw_mpi.problem.draft import Draft
 from wbrw_mpi.problem.ensemble import Member, members
-from wbrw_mpi.problem.sections.fields import Setting
+from wbrw_mpi.problem.guess import with_rough_settings
 from wbrw_mpi.problem.validation.cautions import cautions
 from wbrw_mpi.problem.validation.checks import check
 from wbrw_mpi.reading import document
-from wbrw_mpi.reading.explain import explain
-from wbrw_mpi.reading.flaws import Flaw, shown
-from wbrw_mpi.reading.source import Overrides, Source, override, tidy
-from wbrw_mpi.reading.text import read_text
+from wbrw_mpi.reading.source import Overrides, Source
 
 
 class Problem(Description):
@@ -38,24 +38,33 @@ class Problem(Description):
 
     @classmethod
     def _build(cls, data: Any, source: Source, overrides: Overrides = ()) -> Self:
-        with source.placing():
-            if not isinstance(data, Mapping):
-                remedy = "Write 'key: value' lines. The command 'wbrw init' writes an input to start from."
-                raise Flaw(f"expected the sections of an input, found {shown(data)}", remedy)
-            data = tidy(data)
-        source = override(data, source, overrides)
-        with source.placing():
-            try:
-                problem = cls.model_validate(data, context=Setting.of(data, source.folder))
-            except ValidationError as error:
-                raise explain(error, data) from None
-            check(problem)
-        problem._source = source
+        return cls.of_input(Draft.of(data, source, overrides))
+
+    @classmethod
+    def of_input(cls, draft: Draft) -> Self:
+        """Settings are guessed only if the draft asks for that."""
+        if draft.data.get("settings") is None:
+            return cls.of_draft(draft, {})
+        problem = with_rough_settings(draft, partial(cls.of_draft, draft))
+        problem._source = replace(draft.source, draft=draft)
         return problem
+
+    @classmethod
+    def of_draft(cls, draft: Draft, settings: Mapping[str, Any]) -> Self:
+        """With these sections wherever the draft gives nothing."""
+        problem = draft.validated(cls, draft.filled(settings))
+        with draft.source.placing():
+            check(problem)
+        problem._source = draft.source
+        return problem
+
+    def as_draft(self) -> Draft:
+        """Without the settings that were only guessed."""
+        return self._source.draft or Draft.of(self._resolved("python"), self._source)
 
     def updated(self, changes: Overrides) -> Self:
         """A copy with some dotted keys changed, as in ``{"potential.0.height": 0.6}``; None removes one."""
-        return self._build(self._resolved("python"), self._source, changes)
+        return self._build(self._resolved("python"), replace(self._source, draft=None), changes)
 
     def settled(self, **sections: Mapping[str, Any]) -> Self:
         """A copy with the solver's own choices filled in, as in ``method={"kernel": "exact"}``. Unchecked."""
@@ -76,7 +85,7 @@ class Problem(Description):
 
     def cautions(self) -> list[str]:
         """Warnings about an input that is valid but probably not what was meant, each with its remedy."""
-        return list(cautions(self))
+        return list(cautions(self.whole))
 
     def first_difference(self, other: "Problem") -> str | None:
         """The first dotted key whose change forbids resuming one problem as the other.
@@ -84,14 +93,14 @@ class Problem(Description):
         ``time.end`` and ``checkpoint`` may change, unless the end is all that sets the record interval.
         """
         for key in _differences(self._resolved("python"), other._resolved("python"), ""):
-            if key not in ("time.end", "checkpoint.every"):
+            if key not in ("time.end", "checkpoint.every") and not key.startswith("reference"):
                 return key
         by_end = not self.resampling.cancels and self.record_interval != other.record_interval
         return "time.record" if by_end else None
 
     def ensemble(self) -> list[tuple[float, Member]]:
         """The initial state as normalised members, with probabilities that are positive and sum to 1."""
-        return members(self)
+        return members(self.whole)
 
 
 def load(path: str | PathLike[str], overrides: Overrides = ()) -> Problem:
@@ -99,13 +108,7 @@ def load(path: str | PathLike[str], overrides: Overrides = ()) -> Problem:
 
     ``overrides`` holds "KEY=VALUE" strings as ``--set`` takes them, or maps dotted keys to values.
     """
-    file = Path(path)
-    try:
-        data, lines = document.parse(read_text(file))
-    except InputError as error:
-        error.file = file
-        raise
-    return Problem._build(data, Source(file, file.absolute().parent, lines), overrides)
+    return Problem.of_input(Draft.read(path, overrides))
 
 
 def _differences(a: Any, b: Any, key: str) -> Iterator[str]:

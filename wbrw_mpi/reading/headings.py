@@ -15,6 +15,7 @@ Roles = tuple[str, ...]
 """What some columns stand for, in order."""
 
 PROFILE, SURFACE, WAVEFUNCTION = ("x", "V"), ("x", "y", "V"), ("x", "Re", "Im")
+WAVE_SURFACE = ("x", "y", "Re", "Im")
 _SHORTER: dict[Roles, list[Roles]] = {WAVEFUNCTION: [("x", "psi"), ("x", "Re")]}
 
 _PSI = r"(psi|phi|ψ|wf|wave ?function)"

@@ -12,6 +12,8 @@ LARGEST = 1e30
 
 NUMBER = r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]{1,4})?"
 CLOCK = r"(?:([0-9]{1,6})-)?([0-9]{1,6}):([0-5]?[0-9]):([0-5]?[0-9])"
+SPELLED = r"([0-9.]+) *(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?)"
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 def as_decimal(text: str) -> str | None:
@@ -37,19 +39,20 @@ def parse_count(value: object) -> int:
 
 
 def parse_duration(text: object) -> float:
-    """Seconds from a number of seconds, ``HH:MM:SS`` or SLURM's ``D-HH:MM:SS``.
+    """Seconds from a number of seconds, one with a unit as in ``2h``, ``HH:MM:SS`` or SLURM's ``D-HH:MM:SS``.
 
     ``12:30`` is refused: SLURM reads it as minutes and seconds, and most people as hours and minutes.
     """
     if isinstance(text, str) and (clock := re.fullmatch(CLOCK, text.strip())):
         days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
         return float(((days * 24 + hours) * 60 + minutes) * 60 + seconds)
+    spelled = re.fullmatch(SPELLED, text.strip().lower()) if isinstance(text, str) else None
     try:
-        if (duration := parse_number(text)) >= 0:
-            return duration
+        if (duration := parse_number(spelled[1] if spelled else text)) >= 0:
+            return duration * (_SECONDS[spelled[2][0]] if spelled else 1)
     except Flaw:
         pass
-    raise Flaw(f"{shown(text)} is not a duration", "Write seconds, as in 600, or HH:MM:SS, as in 00:10:00.")
+    raise Flaw(f"{shown(text)} is not a duration", "Write seconds, as in 600; or 10min, 2h or HH:MM:SS.")
 
 
 def _exact(value: object) -> Decimal:

@@ -35,6 +35,7 @@ class Source:
     folder: Path = field(default=Path(), compare=False)
     lines: Mapping[str, int] = field(default_factory=dict, compare=False)
     changed: Mapping[str, str | Path | None] = field(default_factory=dict, compare=False)
+    draft: Any = field(default=None, compare=False)  # the input as written, if settings were guessed for it
 
     def refusal(self, key: str | None, message: str, remedy: str | None) -> InputError:
         """An error placed at ``key``, or at the nearest section round it that was written."""

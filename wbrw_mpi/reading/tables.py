@@ -8,7 +8,7 @@ import numpy as np
 from wbrw_mpi.errors import InputError
 from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw, shown
-from wbrw_mpi.reading.headings import SURFACE, WAVEFUNCTION, Columns, Roles
+from wbrw_mpi.reading.headings import WAVEFUNCTION, Columns, Roles
 from wbrw_mpi.reading.labels import Label, differ, read_unit
 from wbrw_mpi.reading.numbers import LARGEST
 from wbrw_mpi.reading.sheets import MAX_ROWS
@@ -58,9 +58,7 @@ def tabulate(read: Columns, roles: Roles, stated: Sequence[str | None], system: 
     if np.abs(columns).max() > LARGEST:
         raise InputError("the numbers are too large once converted", remedy="Check the units.")
     values = np.column_stack(columns)
-    return Table(
-        _gridded(values) if roles == SURFACE else _ordered(values, lines), [*dict.fromkeys(warnings)]
-    )
+    return Table(_gridded(values) if "y" in roles else _ordered(values, lines), [*dict.fromkeys(warnings)])
 
 
 def _scale(role: str, stated: str | None, label: Label, system: str, warnings: list[str]) -> float:
@@ -110,6 +108,6 @@ def _gridded(values: np.ndarray) -> np.ndarray:
     if not len(values) == points == across * along or min(across, along) < 2:
         raise InputError(
             f"{len(values)} rows at {points} points do not fill a grid of {across} x by {along} y",
-            remedy="Give V once at every x with every y, at least two of each, in any order.",
+            remedy="Give a value once at every x with every y, at least two of each, in any order.",
         )
     return values.T

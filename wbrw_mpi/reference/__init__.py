@@ -4,6 +4,6 @@ They share with it the problem as `wbrw_mpi.problem` gives it, the split potenti
 They share no kernel, flight or sampling.
 """
 
-from wbrw_mpi.reference.solution import SOLVERS, Forecast, forecast, solve
+from wbrw_mpi.reference.solution import SOLVERS, Attempt, Forecast, forecast, solve
 
-__all__ = ["SOLVERS", "Forecast", "forecast", "solve"]
+__all__ = ["SOLVERS", "Attempt", "Forecast", "forecast", "solve"]

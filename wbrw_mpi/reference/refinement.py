@@ -11,12 +11,12 @@ from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.reference import tally
 from wbrw_mpi.reference.mesh import Knob, Mesh
-from wbrw_mpi.reference.search import Outcome, Prospect, Report, Search, change, default_tolerance
+from wbrw_mpi.reference.search import Outcome, Prospect, Report, Search, change, default_tolerance, work_limit
 from wbrw_mpi.reference.solver import MeshSolver
 from wbrw_mpi.reference.timeline import Timeline
 
 WORK_LIMIT = 480.0
-"""For all runs together."""
+"""For all runs together, unless the input gives another."""
 
 ARRAY_LIMIT = 12_000_000
 """Points in one array, which keeps the whole solver to a few GiB."""
@@ -59,6 +59,7 @@ class MeshSearch(Search):
     """
 
     def __init__(self, kind: type[MeshSolver], problem: Problem, tolerance: float | None) -> None:
+        self._limit = work_limit(problem, WORK_LIMIT)
         self.name, self.tolerance = kind.name, tolerance or default_tolerance(problem)
         self._kind, self._problem, self._mesh = kind, problem, kind.first_mesh(problem)
         self._solver, self._knobs = functools.partial(kind, problem), kind.knobs(problem)
@@ -143,7 +144,7 @@ class MeshSearch(Search):
         """Whether the limits allow the final run on ``mesh``, after the ``trials``."""
         if any(self._solver(each).largest_array() > ARRAY_LIMIT for each in [mesh, *trials]):
             return False
-        return spent + self._trying(trials) + self._seconds(mesh, self._problem.records + 1) <= WORK_LIMIT
+        return spent + self._trying(trials) + self._seconds(mesh, self._problem.records + 1) <= self._limit
 
     def _trying(self, trials: Collection[Mesh]) -> float:
         return sum(self._seconds(mesh, len(self._probes)) for mesh in trials if mesh not in self._planes)

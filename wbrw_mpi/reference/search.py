@@ -68,6 +68,10 @@ def default_tolerance(problem: Problem) -> float:
     return 3e-4 if problem.coordinates == 1 else 1e-3
 
 
+def work_limit(problem: Problem, usual: float) -> float:
+    return (problem.reference and problem.reference.work) or usual
+
+
 def change(ours: np.ndarray, theirs: np.ndarray) -> float:
     """The largest relative L2 difference of two Wigner functions [record, x, k] at any record.
 

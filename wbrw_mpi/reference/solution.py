@@ -15,6 +15,7 @@ from wbrw_mpi.reference.schrodinger import Schrodinger
 from wbrw_mpi.reference.search import Outcome, Prospect, Report, Search
 from wbrw_mpi.reference.spectral import Spectral
 from wbrw_mpi.storage import Result
+from wbrw_mpi.window import result_of
 
 SOLVERS: dict[str, Callable[[Problem, float | None], Search]] = {
     Schrodinger.name: functools.partial(MeshSearch, Schrodinger),
@@ -44,12 +45,54 @@ class Forecast(NamedTuple):
     """Whether that error is within the tolerance."""
 
 
+class Attempt:
+    """The searches that take a problem, each past its pilot of a second or few. Raises InputError if none does."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        solver: str | None = None,
+        tolerance: float | None = None,
+        report: Report | None = None,
+    ) -> None:
+        self._problem, self._report = problem, report or _silent
+        if problem.reference:
+            solver = solver or problem.reference.solver
+            tolerance = problem.reference.tolerance if tolerance is None else tolerance
+        self._searches = _ranked(problem.whole, solver, tolerance, self._report)
+
+    @property
+    def spent(self) -> float:
+        """The counted seconds so far."""
+        return sum(search.spent for search in self._searches)
+
+    def forecast(self) -> Forecast:
+        first = self._searches[0]
+        seconds, error = first.prospect()
+        return Forecast(first.name, self.spent + seconds, error, error <= first.tolerance)
+
+    def finish(self, alone: bool = False) -> Result:
+        """With the soonest solver ``alone``, or also with the other if that falls short."""
+        search, outcome = _best(self._searches[: 1 if alone else None], self._report)
+        notes = [f"observables.{name} is left out: {why}." for name, why in outcome.left_out.items()]
+        if not search.converged:
+            notes.append(
+                "The reference has not converged within its limits on time and memory: its error may be"
+                f" {outcome.error:.1e}, not {search.tolerance:.0e}, mostly from the {outcome.worst}."
+                " Shorten time.end, or smooth the potential."
+            )
+        attributes = {
+            "solver": search.name,
+            "estimated_error": float(outcome.error),
+            "mesh": outcome.mesh,
+            "notes": "\n".join(notes),
+        }
+        return result_of(self._problem, outcome.data, None, attributes)
+
+
 def forecast(problem: Problem, solver: str | None = None, *, tolerance: float | None = None) -> Forecast:
-    """From the first second or few of each solver's search. Raises InputError as `solve` would."""
-    searches = _ranked(problem, solver, tolerance, _silent)
-    first, pilots = searches[0], sum(search.spent for search in searches)
-    seconds, error = first.prospect()
-    return Forecast(first.name, pilots + seconds, error, error <= first.tolerance)
+    """What `solve` would do. Raises InputError as that would."""
+    return Attempt(problem, solver, tolerance).forecast()
 
 
 def solve(
@@ -68,23 +111,10 @@ def solve(
     The result's attribute ``estimated_error`` is that error as measured. If it could not be brought within
     the tolerance, or anything is left out, a RuntimeWarning says so, and so does the attribute ``notes``.
     """
-    search, outcome = _best(_ranked(problem, solver, tolerance, report or _silent), report or _silent)
-    notes = [f"observables.{name} is left out: {why}." for name, why in outcome.left_out.items()]
-    if not search.converged:
-        notes.append(
-            "The reference has not converged within its limits on time and memory: its error may be"
-            f" {outcome.error:.1e}, not {search.tolerance:.0e}, mostly from the {outcome.worst}."
-            " Shorten time.end, or smooth the potential."
-        )
-    for note in notes:
+    result = Attempt(problem, solver, tolerance, report).finish()
+    for note in result.attributes["notes"].splitlines():
         warnings.warn(note, RuntimeWarning, stacklevel=2)
-    attributes = {
-        "solver": search.name,
-        "estimated_error": float(outcome.error),
-        "mesh": outcome.mesh,
-        "notes": "\n".join(notes),
-    }
-    return Result(problem, outcome.data, attributes=attributes)
+    return result
 
 
 def _ranked(problem: Problem, solver: str | None, tolerance: float | None, report: Report) -> list[Search]:

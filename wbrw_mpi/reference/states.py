@@ -1,6 +1,5 @@
 """The initial state as wavefunctions or as a density matrix, and the room that it needs."""
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -9,8 +8,12 @@ import numpy as np
 
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.ensemble import Member, Packets, Sampled, Thermal, canonical, distributions
+from wbrw_mpi.problem.guess.orbits import fly
+from wbrw_mpi.problem.guess.start import particles
+from wbrw_mpi.problem.guess.waves import diffracted
 from wbrw_mpi.storage.density_matrix import oscillator_levels
 
+_DIFFRACTED = 0.05  # the err_wf from which a diffracted wave is on the first mesh
 DEVIATIONS = 5.0
 """How far a Gaussian is taken to reach, in standard deviations."""
 
@@ -40,12 +43,23 @@ def first_extent(problem: Problem) -> Extent:
     shown = np.array([max(-axis.min, axis.max) for axis in problem.k_axes])
     # In one coordinate, points are cheap enough to see every jump that could land on the grid.
     wavevector = np.maximum(
-        wavevector, shown if problem.coordinates == 1 else np.minimum(shown, 1.5 * wavevector)
+        wavevector,
+        shown
+        if problem.coordinates == 1
+        else np.minimum(shown, np.fmax(1.5 * wavevector, _diffracted(problem))),
     )
     reach = wavevector * problem.dynamics.speeds * problem.record_times[-1]
     low = np.clip([axis.min for axis in problem.x_axes], low - reach, low)
     high = np.clip([axis.max for axis in problem.x_axes], high, high + reach)
     return Extent(low, high, wavevector, coherence.max(axis=0))
+
+
+def _diffracted(problem: Problem) -> np.ndarray:
+    """How far in k a lattice throws the state. A mesh that lacks all of its waves would not feel it at all."""
+    if all(part.linear or part.coefficients for part in problem.parts):
+        return np.zeros(problem.coordinates)
+    box = diffracted(problem, fly(problem, particles(problem)), _DIFFRACTED, 1.0)
+    return np.fmax(-box.low, box.high)[:, 1]
 
 
 def _extent(member: Member) -> Extent:

@@ -94,6 +94,10 @@ class Result:
         """The names of all arrays, times and bin centres included."""
         return list(self._arrays)
 
+    def data(self) -> dict[str, np.ndarray]:
+        """The arrays and the health, as a `Result` is made of them."""
+        return self._arrays | {HEALTH + name: values for name, values in self.health.items()}
+
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self:
             raise KeyError(f"this result has no {name!r}; it has {', '.join(self.names)}")

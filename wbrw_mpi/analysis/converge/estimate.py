@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from wbrw_mpi.accuracy import model
 from wbrw_mpi.analysis.compare import ERRORS
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage import Result
+from wbrw_mpi.window import rebinned
 
 CAUSES = (*model.CAUSES, "lost")
 
@@ -57,15 +57,9 @@ def _found(wanted: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 def _on_grid(result: Result, problem: Problem, records: np.ndarray) -> np.ndarray:
-    """The first observed W as averages over the problem's bins, by interpolating its integral."""
+    """The first observed W as averages over the problem's bins."""
     n = problem.observed[0] + 1
-    values = result[f"wigner{n}"][records]
-    for axis, name in enumerate((f"x{n}", f"k{n}"), start=1):
-        given, wanted = result.problem.axis(name), problem.axis(name)
-        if given != wanted:
-            integral = np.insert(np.cumsum(values, axis) * given.width, 0, 0, axis)
-            values = np.diff(CubicSpline(given.edges, integral, axis)(wanted.edges), axis=axis) / wanted.width
-    return values
+    return rebinned(result[f"wigner{n}"][records], (f"x{n}", f"k{n}"), result.problem, problem)
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -28,6 +28,13 @@ def plot(result: Result, directory: Path, reference: Result | None = None) -> li
     return [*others, directory / "wigner.gif", wigner]
 
 
+def overview(result: Result, directory: Path) -> Path:
+    """Write only the first Wigner picture, and return its path."""
+    with styled():
+        figure = maps.wigner([result], drawn(result)[0], spread(result["time"], SNAPSHOTS))
+        return save([("wigner", figure)], directory)[0]
+
+
 def _figures(result: Result, reference: Result | None, times: np.ndarray) -> Iterator[tuple[str, Figure]]:
     results = [result, reference] if reference else [result]
     for n in (numbers := drawn(result)):

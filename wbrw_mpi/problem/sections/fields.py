@@ -22,17 +22,21 @@ class Setting(NamedTuple):
     folder: Path = Path()
     units: str = "atomic"
     dimension: int = 1
+    coordinates: int = 1
 
     @classmethod
     def of(cls, data: dict[str, Any], folder: Path) -> "Setting":
         """A faulty key is taken for anything here. It is reported before those that depend on it."""
-        bodies = data.get("bodies")
-        try:
-            dimension = parse_count(bodies.get("dimension")) if isinstance(bodies, dict) else 1
-        except Flaw:
-            dimension = 1
+
+        def of_bodies(key: str) -> int:
+            try:
+                return parse_count(bodies.get(key)) if isinstance(bodies := data.get("bodies"), dict) else 1
+            except Flaw:
+                return 1
+
+        dimension = of_bodies("dimension")
         atomic = str(data.get("units")).strip().lower() == "atomic"
-        return cls(folder, "atomic" if atomic else "nm-fs-eV", dimension)
+        return cls(folder, "atomic" if atomic else "nm-fs-eV", dimension, dimension * of_bodies("count"))
 
 
 class Section(pydantic.BaseModel):

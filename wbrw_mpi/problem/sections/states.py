@@ -26,7 +26,7 @@ from wbrw_mpi.problem.sections.fields import (
 from wbrw_mpi.problem.sections.tabulated import Tabulated
 from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw
-from wbrw_mpi.reading.headings import WAVEFUNCTION, Roles
+from wbrw_mpi.reading.headings import WAVE_SURFACE, WAVEFUNCTION, Roles
 
 Exchange = Literal["none", "symmetric", "antisymmetric"]
 Symmetry = Annotated[Exchange, named(Exchange), Field(description="Symmetry under exchange of bodies.")]
@@ -66,13 +66,13 @@ class Superposition(Section):
 
 
 class Wavefunction(Tabulated):
-    """One body in one dimension, from a table of x and ψ, or of x, Re ψ and Im ψ."""
+    """A table of x and ψ, or of x, Re ψ and Im ψ. For two coordinates, of x, y, Re ψ and Im ψ."""
 
     kind: Literal["wavefunction"]
 
     @classmethod
     def roles(cls, keys: dict[str, Any], setting: Setting) -> Roles:
-        return WAVEFUNCTION
+        return WAVE_SURFACE if setting.coordinates == 2 else WAVEFUNCTION
 
 
 class ThermalState(Section):

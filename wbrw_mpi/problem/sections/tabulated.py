@@ -96,9 +96,9 @@ def _columns(written: object, roles: Roles) -> list[str | int] | None:
 
 
 def _units(written: object, roles: Roles) -> list[str | None]:
-    """ψ is normalised, so a wavefunction needs the unit of x alone."""
+    """ψ is normalised, so a wavefunction needs the units of its coordinates alone."""
     units = written if isinstance(written, list) else [] if written is None else [written]
-    least = len(roles) if "V" in roles else 1
+    least = len(roles) if "V" in roles else len(roles) - 2
     if units and not (
         least <= len(units) <= len(roles) and not any(isinstance(u, list | dict) for u in units)
     ):

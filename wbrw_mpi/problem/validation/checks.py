@@ -34,22 +34,40 @@ MAX_INTERVALS = 10**7
 
 def check(problem: Description) -> None:
     """Refuse a problem whose sections disagree. Each step may rely on those before it."""
-    _sizes(problem)
+    check_physics(problem)
+    problem = problem.whole
     _times(problem)
-    _field(problem)
     for i, term in enumerate(problem.potential):
-        _term(problem, term, f"potential.{i}")
+        if isinstance(term, Expression):
+            _formula(problem, term, f"potential.{i}.value")
     _split_formulas(problem)
     _initial(problem)
     for name in problem.observables:
         _observable(problem, name, f"observables.{name}")
 
 
+def check_physics(problem: Description) -> None:
+    """The checks that need no true ranges."""
+    _sizes(problem)
+    _field(problem)
+    for i, term in enumerate(problem.potential):
+        _term(problem, term, f"potential.{i}")
+    if (
+        count := sum(_state(problem, state, key) for key, _, state in unmixed(problem.initial))
+    ) > MAX_PRODUCTS:
+        raise Flaw(
+            f"the state has {count:,} parts, counting each permutation of the bodies",
+            f"At most {MAX_PRODUCTS} are allowed: use fewer components, or fewer bodies with a symmetry.",
+            "initial",
+        )
+
+
 def _sizes(problem: Description) -> None:
     bodies, budget, samples = problem.bodies, problem.resampling.max_particles, problem.method.samples
     _one_or_each(bodies.mass, bodies.count, "body", "bodies.mass")
-    _one_or_each(problem.grid.x, problem.coordinates, "coordinate", "grid.x")
-    _one_or_each(problem.grid.k, problem.coordinates, "coordinate", "grid.k")
+    for key, grid in (("grid", problem.grid), ("domain", problem.domain)):
+        for letter, axes in grid or ():
+            _one_or_each(axes, problem.coordinates, "coordinate", f"{key}.{letter}")
     if problem.lattice and (places := math.prod(problem.lattice.shape)) != bodies.count:
         message = f"has {places} places, but bodies.count is {bodies.count}"
         raise Flaw(message, "Make the two agree.", "lattice.shape")
@@ -125,13 +143,9 @@ def _divides(part: float, key: str, total: float, name: str) -> None:
 
 def _initial(problem: Description) -> None:
     states = list(unmixed(problem.initial))
-    if (count := sum(_state(problem, state, key) for key, _, state in states)) > MAX_PRODUCTS:
-        raise Flaw(
-            f"the state has {count:,} parts, counting each permutation of the bodies",
-            f"At most {MAX_PRODUCTS} are allowed: use fewer components, or fewer bodies with a symmetry.",
-            "initial",
-        )
     for key, _, state in states:
+        if isinstance(state, Eigenstate) and state.symmetry != "none":
+            _alike(problem, f"{key}.symmetry")
         member(problem, state, key)
     if (outside := most_off_grid(problem)).fraction > 0.5:
         message, remedy = outside.describe(problem)
@@ -147,9 +161,10 @@ def _state(problem: Description, state: Unmixed, key: str) -> int:
         _vector(problem, state.center, f"{key}.center")
         return 1
     if isinstance(state, Wavefunction):
-        if problem.coordinates > 1:
+        if problem.coordinates > 2 or problem.magnetic:
             remedy = "Build the state from Gaussian packets, with the kind superposition."
-            raise Flaw("a wavefunction is for one body in one dimension", remedy, f"{key}.kind")
+            message = "a wavefunction is for one or two coordinates, with no magnetic field"
+            raise Flaw(message, remedy, f"{key}.kind")
         return 1
     if isinstance(state, Levels):
         _levels(problem, state, key)
@@ -194,15 +209,16 @@ def _level(problem: Description, state: Eigenstate, key: str) -> None:
         raise Flaw(message, remedy, f"{key}.kind")
     if state.level > (highest := HIGHEST_LEVEL.get(problem.coordinates, HIGHEST_BEYOND_TWO)):
         raise Flaw(f"{state.level} is too high", f"Give a level from 0 to {highest}.", f"{key}.level")
-    if state.symmetry == "none":
-        return
-    if problem.bodies.count == 1:
+    if state.symmetry != "none" and problem.bodies.count == 1:
         remedy = "Remove it: it is the symmetry under exchange of two bodies, and not a parity."
         raise Flaw("one body has no symmetry", remedy, f"{key}.symmetry")
+
+
+def _alike(problem: Description, key: str) -> None:
     ranges = [(axis.min, axis.max) for axis in problem.x_axes]
     if ranges != ranges[: problem.bodies.dimension] * problem.bodies.count or not exchangeable(problem):
         remedy = "Give them the same range of x and the same potential, or remove the symmetry."
-        raise Flaw("the grid or the potential tells two bodies apart", remedy, f"{key}.symmetry")
+        raise Flaw("the grid or the potential tells two bodies apart", remedy, key)
 
 
 def exchangeable(problem: Description) -> bool:
@@ -237,7 +253,7 @@ def _term(problem: Description, term: BaseTerm, key: str) -> None:
         remedy = "Give a positive softening: the length over which the singularity is smoothed."
         raise Flaw("a bare Coulomb term needs three dimensions", remedy, f"{key}.softening")
     if isinstance(term, Expression):
-        _formula(problem, term, f"{key}.value")
+        _variables(problem, term, f"{key}.value")
     if term.modulation:
         _finite(term.modulation, "t", 0, problem.time.end, f"{key}.modulation")
 
@@ -255,8 +271,7 @@ def _acting_once(problem: Description, term: BaseTerm, key: str) -> None:
         raise Flaw("a term in the system's coordinates acts once, as it stands", remedy, f"{key}.{name}")
 
 
-def _formula(problem: Description, term: Expression, key: str) -> None:
-    """It must be finite wherever the bodies are on the grid. Each term of a sum is tried by itself."""
+def _variables(problem: Description, term: Expression, key: str) -> None:
     variables = term.variables(problem.bodies.dimension)
     if strays := sorted(set(term.formula.names) - {*variables, "t"}):
         if term.system_coordinates:
@@ -266,6 +281,11 @@ def _formula(problem: Description, term: Expression, key: str) -> None:
         raise Flaw(
             f"the formula uses {shown(strays[0])}, but bodies.dimension is {len(variables)}", remedy, key
         )
+
+
+def _formula(problem: Description, term: Expression, key: str) -> None:
+    """It must be finite wherever the bodies are on the grid. Each term of a sum is tried by itself."""
+    variables = term.variables(problem.bodies.dimension)
     box = {name: problem.reach(term, i) for i, name in enumerate(variables)} | {"t": (0.0, problem.time.end)}
     summands = algebra.summands(term.formula.tree) if len(term.formula.names) > 1 else []
     pieces = [Formula.of(algebra.product([scale, *factors, shape])) for scale, factors, shape in summands]

@@ -18,6 +18,8 @@ NOTICEABLE = 0.02
 
 def about_wavefunction(problem: Description, state: Wavefunction, key: str) -> Iterator[str]:
     yield from state.data.warnings
+    if problem.coordinates > 1:
+        return
     sampled = member(problem, state.model_copy(update={"interpolation": None}), key)
     assert isinstance(sampled, Sampled)
     spectrum = np.abs(np.fft.fft(sampled.psi, 4 * len(sampled.x))) ** 2

@@ -23,10 +23,10 @@ from wbrw_mpi.reference.contracted.costs import STATE_LIMIT, Costs, largest_basi
 from wbrw_mpi.reference.contracted.line import Line, Split
 from wbrw_mpi.reference.contracted.solver import Choice, Contracted
 from wbrw_mpi.reference.contracted.tails import FEWEST_LEVELS, Tails
-from wbrw_mpi.reference.search import Outcome, Prospect, Report, Search, change, default_tolerance
+from wbrw_mpi.reference.search import Outcome, Prospect, Report, Search, change, default_tolerance, work_limit
 
 WORK_LIMIT = 300.0
-"""For all runs together."""
+"""For all runs together, unless the input gives another."""
 
 FIRST_TAIL = 0.1
 """The norm of the initial state that the first run may leave out, in each coordinate."""
@@ -168,7 +168,8 @@ class LevelSearch(Search):
             finer = itertools.islice(self._candidates(stage, goal), 1 if stage.error > goal else 0)
             choices = (one for one in finer if spent + self._costs.seconds(one) < self._leisure)
         fitting = (one for one in choices if self._costs.fits(one.levels))
-        return next((one for one in fitting if spent + self._costs.seconds(one) <= WORK_LIMIT), None)
+        limit = work_limit(self._problem, WORK_LIMIT)
+        return next((one for one in fitting if spent + self._costs.seconds(one) <= limit), None)
 
     def _candidates(self, stage: _Stage, tolerance: float) -> Iterator[Choice]:
         """From the one that we want to the least that is still of use."""

@@ -5,17 +5,25 @@ many epochs that level is uneven: resampling wears it down along one axis, and m
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from wbrw_mpi import tuning
-from wbrw_mpi.kinds.base import Fringes
 
 _OUTER = 0.6 * np.pi  # frequencies beyond this are taken for noise
 _BANDS, _ENOUGH = 8, 64  # along each axis: the levels, and the frequencies that they are found from
 _MOST_UNEVEN = 8  # a band's level over the overall one: more would be signal
 _FINEST = 16  # twice the roughness of a minimal packet, for its size: coarse bins alias, and can show more
 _CLEAR = 10  # times the level of noise, for a frequency to count as signal
+
+
+class Fringes(NamedTuple):
+    """Means over the power of one coordinate's W, of its frequencies θ along x and k in radians a bin."""
+
+    squares: np.ndarray
+    fourths: np.ndarray
+    roughness: float  # the mean of |θ|⁴, where the state is round and a minimal packet's deviation is 1
 
 
 def _median(power: np.ndarray) -> float:
@@ -55,6 +63,11 @@ class Plane:
         self._angles = np.array([along_x[rows], along_k[columns]])  # the signal's, in radians a bin
         signal = np.maximum(power[rows, columns] - level[rows, columns], 0) * np.where(columns, 2.0, 1.0)
         self._shares = signal / (signal.sum() or 1)
+
+    def aliased(self) -> np.ndarray:
+        """Along x and k: the share of W that a spline of degree 5 through its bins gets wrong."""
+        angles = np.abs(self._angles)
+        return np.sqrt((2 * (angles / (2 * np.pi - angles)) ** 12 * self._shares).sum(axis=1))
 
     def fringes(self, area: float) -> Fringes:
         """For bins of this area."""

@@ -1,0 +1,59 @@
+"""The *spread* of each average: the deviation of its integrand over the state, by which its error is judged."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wbrw_mpi.initial import InitialState
+from wbrw_mpi.initial.averages import integrands
+from wbrw_mpi.initial.quadrature import evenly_spread
+from wbrw_mpi.problem import Problem
+
+_POINTS = 2048  # at which the spreads are taken
+
+
+class Spreads:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._shares = evenly_spread(np.random.default_rng(0), _POINTS, problem.coordinates)
+
+    def values(self, record: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """Each integrand at some points of the state."""
+        points = self._particles(record)
+        with np.errstate(all="ignore"):
+            found = {
+                name: at(points) for name, at in integrands(self._problem, float(record["time"])).items()
+            }
+        return {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in found.items()}
+
+    def of(self, record: Mapping[str, Any]) -> dict[str, float]:
+        return {name: self.spread(name, values, record) for name, values in self.values(record).items()}
+
+    def spread(self, name: str, values: np.ndarray, record: Mapping[str, Any]) -> float:
+        """A region may be too faint for any of the points to fall in it."""
+        wanted, least = self._problem.observables.get(name), 0.0
+        if wanted and wanted.kind == "region":
+            least = math.sqrt(min(abs(record[name]), abs(record["mass"] - record[name])) / 2)
+        return max(float(values.std()), least)
+
+    def _particles(self, record: Mapping[str, Any]) -> np.ndarray:
+        """``[axis, point]``, from each coordinate's |W|, as if the coordinates were independent."""
+        points = []
+        for d, (x, k) in enumerate(zip(self._problem.x_axes, self._problem.k_axes, strict=True)):
+            if (plane := record.get(f"wigner{d + 1}")) is None:
+                points += [record[f"mean_{z}{d + 1}"] + self._shape[2 * d + i] for i, z in enumerate("xk")]
+                continue
+            weights = np.cumsum(np.abs(plane))
+            bins = np.searchsorted(weights[:-1], self._shares[:, d] * weights[-1])
+            points += [x.centres[bins // k.bins], k.centres[bins % k.bins]]
+        return np.array(points)
+
+    @functools.cached_property
+    def _shape(self) -> np.ndarray:
+        """``[axis, point]`` of the initial state about its mean, for the coordinates that have no record."""
+        rng = np.random.default_rng(0)
+        points = rng.choice(InitialState.of(self._problem).cubature(rng, _POINTS)[0], _POINTS, replace=False)
+        return (points - points.mean(axis=0)).T

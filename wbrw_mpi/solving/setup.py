@@ -1,0 +1,186 @@
+"""From the few numbers that a search turns to a whole input for the walk, with its plan."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wbrw_mpi.accuracy.model import Model
+from wbrw_mpi.advice import Plan, assess
+from wbrw_mpi.errors import InputError
+from wbrw_mpi.phrases import number
+from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem.guess.box import Box
+from wbrw_mpi.problem.sections.settings import RESAMPLINGS
+from wbrw_mpi.solving.job import Job
+from wbrw_mpi.storage import Result
+
+_FIRST_WIDTHS = np.array(
+    [[0.8, 0.8], [0.9, 1.5]]
+)  # of a histogram in one coordinate and in two, over those that show the fringes
+_FEWEST_BINS = 24
+_FIRST_SAMPLES, _FEWEST_SAMPLES = 20_000, 2000
+_FIRST_NOISE = 3.0, 0.1, 0.2  # times the aim, and its limits: a noisier trial would hide the fringes
+_FILLED = 0.8  # samples for each bin: with fewer, noise keeps up the work and hides all else
+_FIRST_SHARE = 0.12  # of the time
+_LOOSEST = 0.04  # tolerance
+_KEPT = 4  # particles for each sample, with no grid
+_REPLICAS, _FOR_NUMBERS = 2, 8
+"""The noise of W shows in two, and that of one number needs more. A histogram of four axes is too sparse to
+share out, so its noise is read off W's highest frequencies."""
+
+_BINNED = [name for name, traits in RESAMPLINGS.items() if traits.binned]
+_SPARSE_EPOCHS = 1.7  # times the usual length: each resampling of a sparse histogram loses some of its slopes
+_LOOKS = 16  # records at least, in a trial on a histogram
+_SHRINKING = 5  # attempts to make a run fit in the time and the memory
+
+
+class Settings(NamedTuple):
+    box: Box
+    shown: np.ndarray  # the widths of the window's bins, unless the input gives them
+    samples: float  # of all the replicas together
+    kind: str
+    kernel: str | None = None
+    tolerance: float | None = None
+    epoch: float | None = None  # roughly
+
+
+class Walk(NamedTuple):
+    settings: Settings
+    problem: Problem
+    plan: Plan
+    stride: int  # between the records that were asked for
+
+
+def most_bins(kind: str, coordinates: int) -> int:
+    """On an axis. With no histogram to cancel in, finer bins would only be noisier."""
+    return {1: 1024, 2: 120}[coordinates] if kind in _BINNED and coordinates <= 2 else 200
+
+
+def first_box(job: Job, kind: str) -> tuple[Box, np.ndarray]:
+    """The domain of the first trial, and the widths of its window's bins."""
+    count, binned = job.guess.described.coordinates, kind in _BINNED
+    box = (job.guess.tight if binned and count > 1 else job.guess.box).capped(most_bins(kind, count))
+    shown = np.minimum(box.width, box.span / _FEWEST_BINS)
+    box = box._replace(width=shown * (_FIRST_WIDTHS[min(count, 2) - 1] if binned else 1))
+    return box.capped(most_bins(kind, count)), shown
+
+
+class Setup:
+    def __init__(self, job: Job) -> None:
+        self._job, self._last = job, None
+        self.crowding = 1.0
+        """The particles of the last run, over those that were foreseen."""
+
+    def first(self) -> Walk:
+        """A cheap trial. Particles cancel on a histogram in one or two coordinates, if any are born."""
+        job, described = self._job, self._job.guess.described
+        bears = (
+            any(not part.linear for part in described.parts)
+            and job.draft.given("method.kernel") != "classical"
+        )
+        kind = (
+            "moments"
+            if bears and described.coordinates <= 2
+            else "adaptive"
+            if described.coordinates < 16
+            else "none"
+        )
+        kind = str(job.draft.given("resampling.kind") or kind).lower()
+        box, shown = first_box(job, kind)
+        tolerance = min(job.aims.of_wigner / 2, _LOOSEST)
+        walk = self.affordable(Settings(box, shown, _FIRST_SAMPLES, kind, None, tolerance), math.inf)
+        (kernel, epoch, early, how), model = walk.plan.choices, walk.plan.model
+        factor, *limits = _FIRST_NOISE
+        wanted = np.clip(factor * job.aims.of_wigner, *limits)
+        least = max(
+            _FIRST_SAMPLES / 2, _FILLED * model.kind.frame.size if walk.problem.resampling.binned else 0
+        )
+        settings = walk.settings._replace(
+            samples=max(walk.settings.samples * min(model.forecast()["noise"] / wanted, 10) ** 1.5, least),
+            kind="none" if how == "steps" else kind,
+            kernel=None if how == "steps" else kernel,
+            tolerance=tolerance if how == "events" and kernel == "fitted" else None,
+            epoch=epoch * (_SPARSE_EPOCHS if described.coordinates > 1 else 1)
+            if walk.problem.resampling.binned and not early
+            else None,
+        )
+        return self.affordable(settings, _FIRST_SHARE * job.left)
+
+    def problem(self, settings: Settings, dense: bool = True) -> tuple[Problem, int]:
+        """With the stride of the records that were asked for, if it is to be ``dense`` with more."""
+        job, sparse = self._job, settings.kind in _BINNED and len(settings.shown) > 1
+        replicas = _FOR_NUMBERS if job.aims.named else 1 if sparse else _REPLICAS
+        samples = float(f"{max(settings.samples / replicas, _FEWEST_SAMPLES):.2g}")
+        method = {"samples": samples, "replicas": replicas, "kernel": settings.kernel}
+        method["tolerance"] = settings.tolerance and float(f"{settings.tolerance:.2g}")
+        resampling: dict[str, Any] = {"kind": settings.kind}
+        if settings.kind == "adaptive":
+            resampling["max_particles"] = _KEPT * float(job.draft.given("method.samples") or samples)
+        box = settings.box.capped(most_bins(settings.kind, len(settings.box.low)))
+        shown = box._replace(width=np.maximum(settings.shown, box.width))
+        problem = job.problem(box, shown, method=method, resampling=resampling)
+        if not settings.epoch or problem.resampling.every or problem.time.step:
+            return problem, 1
+        interval, records = problem.record_interval, problem.records
+        if settings.epoch > interval:
+            count = max(n for n in range(1, int(settings.epoch / interval) + 1) if records % n == 0)
+            return problem.settled(resampling={"every": count * interval}), 1
+        stride = min(math.ceil(_LOOKS / records), epochs := round(interval / settings.epoch))
+        every = interval / (stride * max(round(epochs / stride), 1))
+        stride = stride if dense else 1
+        return problem.settled(resampling={"every": every}, time={"record": interval / stride}), stride
+
+    def assessed(self, problem: Problem) -> Plan:
+        """The last kernel serves again if it can, as fitting one takes seconds."""
+        self._last = assess(problem, threads=self._job.cores, like=self._last)
+        return self._last
+
+    def seconds(self, model: Model, crowding: float | None = None) -> float:
+        return model.seconds(self._job.cores, crowding or self.crowding)
+
+    def counted(self, model: Model, result: Result, lasting: bool) -> float:
+        """The seconds of a finished run, by its particles. Later runs are foreseen to be alike, if that is ``lasting``."""
+        crowding = float(result["frozen"][-1]) / model.frozen if model.frozen else 1.0
+        self.crowding = crowding if lasting else self.crowding
+        return self.seconds(model, crowding)
+
+    def affordable(self, settings: Settings, seconds: float) -> Walk:
+        """With fewer samples and bins, if these would take longer or not fit in memory."""
+        for turn in range(_SHRINKING + 1):
+            problem, stride = self.problem(settings)
+            try:
+                plan = self.assessed(problem)
+            except InputError as refusal:
+                if turn == _SHRINKING or refusal.key not in (
+                    "grid",
+                    "resampling.kind",
+                    "resampling.max_particles",
+                    "method.samples",
+                    "time.record",
+                ):
+                    raise
+                share = 0.3
+            else:
+                fixed = plan.model.seconds(math.inf)
+                share = max(seconds - fixed, fixed / 2) / (self.seconds(plan.model) - fixed + 1e-9)
+                if share > 0.85 or turn == _SHRINKING or problem.method.samples <= _FEWEST_SAMPLES:
+                    break
+            box, axes = Box.of(problem.whole), 2 * problem.coordinates
+            coarser = (
+                share ** (-0.7 / max(axes, 4))
+                if problem.resampling.binned and (axes > 2 or share < 0.3)
+                else 1
+            )
+            settings = settings._replace(
+                samples=settings.samples * share, box=box._replace(width=box.width * coarser)
+            )
+        samples = problem.method.samples * problem.method.replicas
+        return Walk(settings._replace(box=Box.of(problem.whole), samples=samples), problem, plan, stride)
+
+    @staticmethod
+    def described(walk: Walk) -> str:
+        problem, kernel = walk.problem.whole, walk.plan.choices.kernel
+        x, k = (axes[problem.observed[0]] for axes in (problem.x_axes, problem.k_axes))
+        bins = f"x {x.min:g} to {x.max:g} and k {k.min:g} to {k.max:g} in {x.bins} × {k.bins} bins"
+        return f"{number(walk.settings.samples)} samples, {kernel} kernel, {bins}"
