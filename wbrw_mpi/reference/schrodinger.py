@@ -86,7 +86,7 @@ class Schrodinger(MeshSolver):
         )
         filtering = SAMPLE * sum(potentials.samples(self.problem, part, sizes) for part in self.problem.parts)
         operators = OPERATOR * (sizes**2.0).sum() if several else 0
-        return float(steps * step + records * record + filtering + operators + self._binning())
+        return float(steps * step + records * record + filtering + operators + self._binning(records))
 
     def largest_array(self) -> int:
         sizes = [len(each.indices) for each in self.windows.values()]

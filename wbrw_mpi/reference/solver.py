@@ -19,8 +19,8 @@ BATCH_POINTS = 2**16
 KEPT_POINTS = 2**24
 """A larger initial mixture is made again whenever it is needed."""
 
-SINE_INTEGRAL = 1e-7
-"""The measured seconds of one."""
+SINE_INTEGRAL, MULTIPLY = 1e-7, 5e-11
+"""The measured seconds of one; and of one term of a product of matrices."""
 
 
 class Solver(ABC):
@@ -129,6 +129,9 @@ class MeshSolver(Solver):
                 state = self.drift(state, previous / 2)
                 yield record, state
 
-    def _binning(self) -> float:
-        """The work of making the windows' integrals."""
-        return SINE_INTEGRAL * sum(each.axis.bins * len(each.indices) for each in self.windows.values())
+    def _binning(self, records: int) -> float:
+        """The work of making the windows' integrals, and of applying them."""
+        bins, points = np.array(
+            [(each.axis.bins, len(each.indices)) for each in self.windows.values()], float
+        ).T
+        return float(SINE_INTEGRAL * bins @ points + MULTIPLY * records * (bins * points)[::2] @ points[1::2])

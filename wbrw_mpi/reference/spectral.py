@@ -83,7 +83,7 @@ class Spectral(MeshSolver):
         per_point += 0 if self.problem.is_static else POINT / 2
         step = STEP * (1 + 15 * self._moving) + per_point * self.mesh.points
         setting_up = SAMPLE * self.mesh.points * (1 + len(self.problem.parts))
-        return (steps + records) * step + setting_up + self._binning()
+        return (steps + records) * step + setting_up + self._binning(records)
 
     def largest_array(self) -> int:
         return max(self.mesh.points, max(self._contracted) ** 2 // 2)

@@ -1,5 +1,6 @@
 """The initial state as wavefunctions or as a density matrix, and the room that it needs."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

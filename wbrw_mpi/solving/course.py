@@ -8,9 +8,9 @@ from wbrw_mpi.phrases import counted, duration
 from wbrw_mpi.solving.by_reference import ByReference
 from wbrw_mpi.solving.job import Answer, Job, Search
 
-_SETTING_UP = (
-    8.0  # seconds: no search by the walk takes much less, so none is assessed for a quicker reference
-)
+_SETTING_UP = 60.0, 10.0
+"""Seconds, in up to two coordinates and in more. The walk is not sooner than so quick a reference."""
+
 _FAR_SOONER = 2.0  # the walk must promise so much, as its forecast is the less sure, and its answer is noisy
 _WORTH = 0.8  # of the shortfall so far, which the other solver must promise to reach
 

@@ -149,7 +149,9 @@ class Job:
                 for cause, own in errors[name].items()
                 if own.max() > 0.1 * errors.total(name).max()
             ]
-            return f"{name} {errors.total(name).max():.2g}" + f" ({', '.join(causes)})" * (parts and len(causes) > 1)
+            return f"{name} {errors.total(name).max():.2g}" + f" ({', '.join(causes)})" * (
+                parts and len(causes) > 1
+            )
 
         return ", ".join(map(of, self.aims))
 
