@@ -21,6 +21,8 @@ class Outline(NamedTuple):
 
     def moved(self, problem: Problem, pushing: list[Part], d: int) -> np.ndarray:
         """For x and k of coordinate ``d``, the share of the full blur that an epoch's motion brings."""
+        if problem.modes:  # they turn, and so move along both
+            return np.ones(2)
         x, k, epoch, dynamics = problem.x_axes[d], problem.k_axes[d], problem.epoch, problem.dynamics
         at_x, at_k = (np.abs(self.record[f"density_{name}{d + 1}"]) + 1e-300 for name in "xk")
         places = [np.array(self.record[f"mean_x{n + 1}"]) for n in range(problem.coordinates)]

@@ -38,7 +38,7 @@ _ROUND_LENGTHS = (1, 2, 2.5, 5)
 
 def choose_kernel(problem: Problem, frame: Frame) -> Kernel:
     method, kernel, (own, general) = problem.method, problem.method.kernel, divide(problem, frame)
-    can_fit = method.scheme == "sp1" and method.births == "thinning"
+    can_fit = method.can_fit
     key = "births" if method.scheme == "sp1" else "scheme"
     key, given = f"method.{key}", getattr(method, key)
     if kernel == "fitted" and not can_fit:
@@ -48,7 +48,7 @@ def choose_kernel(problem: Problem, frame: Frame) -> Kernel:
         message = f"potential.{general[0].index} needs the general kernel, which has no form for {given}"
         raise problem.refusal(key, message, "Remove this key.")
     try:
-        if kernel == "fitted" and own:
+        if own and (kernel == "fitted" or (kernel is None and can_fit and problem.modes)):
             return FittedKernel(problem, frame)
         if kernel == "classical" and own + general:
             return ClassicalKernel(problem, frame)

@@ -13,6 +13,7 @@ from wbrw_mpi.walk.exact import ExactKernel
 MANY = 3
 """Coordinates that no grid can hold."""
 
+_ALWAYS_STEPPED = 16  # coordinates: the other walk compiles for long, even if nothing is born
 _BLUR_IN_THREE = 0.05  # about the least that cancelling does in three coordinates
 _EXACT_BIRTHS = 1.0  # in the whole run: with fewer, the exact kernel is cheap, and has no bias
 
@@ -32,17 +33,17 @@ def streamed_if_better(problem: Problem, frame: Frame) -> StreamedModel | None:
 def _steps_suit(problem: Problem, frame: Frame) -> bool:
     method = problem.method
     able = can_step(problem) and method.kernel != "exact" and not problem.resampling.binned
-    able &= method.kernel == "classical" or (method.scheme, method.births) == ("sp1", "thinning")
+    able &= method.kernel == "classical" or method.can_fit
     if problem.bodies.count > MOST_BY_EVENTS and not able:
         remedy = (
             "That needs resampling.kind: none, a kernel other than exact, no magnetic field, and terms that "
             "are polynomials or depend on one direction each."
         )
-        message = f"beyond {MOST_BY_EVENTS} bodies, only the stepped walk will do"
-        raise problem.refusal("bodies.count", message, remedy)
+        message = f"beyond {MOST_BY_EVENTS} {problem.members}, only the stepped walk will do"
+        raise problem.refusal(f"{problem.members}.count", message, remedy)
     if problem.coordinates < MANY:  # the other walk's fit is sharper, unless a bath can pay
         able &= problem.dynamics.is_open and not problem.resampling.cancels
-    if not able or problem.coordinates >= MOST_BY_EVENTS:
+    if not able or problem.coordinates >= _ALWAYS_STEPPED:
         return able
     own, end = divide(problem, frame)[0], problem.time.end
     if not own or method.kernel or any(part.coefficients for part in own):

@@ -84,11 +84,13 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
         for name in ("setup", "sample", "walk", "reduce", "record")
     )
     lines = [f"Finished in {duration(seconds)}: {number(result['frozen'][-1])} frozen particles ({phases})."]
+    first = result.problem.observed[0] + 1
     wanted = [name for name in result.problem.observables if result[name].ndim == 1]
     for name in (
         "mass",
         "energy",
-        *(f"mean_{axis}{result.problem.observed[0] + 1}" for axis in "xk"),
+        *(f"mean_{axis}{first}" for axis in "xk"),
+        *(name for name in (f"mean_n{first}", f"g2_{first}", "mean_n") if result.problem.modes and name in result),
         *wanted,
     ):
         lines.append(f"  {name:<12} {result[name][0]:10.5g} → {_last_value(result, name)}")

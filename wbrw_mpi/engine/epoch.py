@@ -19,6 +19,7 @@ from wbrw_mpi.engine.walkers import Walk, Walkers
 from wbrw_mpi.health.wander import extended, stride
 from wbrw_mpi.initial.averages import initial_averages, integrands
 from wbrw_mpi.parallel import Workers
+from wbrw_mpi.problem import quanta
 from wbrw_mpi.problem.description import ROUNDING
 from wbrw_mpi.resampling.population import Collector, Overflow, Population
 from wbrw_mpi.vector.keys import stream
@@ -117,7 +118,7 @@ class Engine:
         end = span.end if within.all() else times[-1]
         record = self._record(replica, end, recorder, deposited) if recorder else {}
         if trailed:
-            values = [float(record[name]) for name in integrands(self._problem, end)]
+            values = [float(record[name]) for name in (*integrands(self._problem, end), *quanta.names(self._problem))]
             replica = replace(replica, trail=extended(replica.trail, epoch + 1, self._stride, values))
         replica = replace(self._resample(replica, walk, collector, deposited), time=span.end)
         if not within.all():

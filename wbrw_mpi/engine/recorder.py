@@ -10,7 +10,7 @@ from wbrw_mpi.densities import derive, shared_by_alike
 from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.initial import InitialState
 from wbrw_mpi.parallel import Workers
-from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem import Problem, quanta
 from wbrw_mpi.resampling.histogram import Histogram
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.walk.deposits import Deposits, Normalisers, Sink
@@ -53,6 +53,7 @@ class Recorder:
                 self._averages[name] = partial(self._formula, spec.formula), ExactSum()
             elif spec.kind == "survival":
                 self._averages[name] = partial(self._survival, InitialState.of(problem)), ExactSum()
+        self._quanta = [ExactSum() for _ in range(frame.axes if problem.modes else 0)]  # [symbol, mode]
 
     @property
     def densities(self) -> Sink:
@@ -60,13 +61,17 @@ class Recorder:
 
     @property
     def formulas(self) -> Sink:
-        return Sink(receive=self._receive if self._averages else None)
+        return Sink(receive=self._receive if self._averages or self._quanta else None)
 
     def _receive(self, rows: np.ndarray) -> None:
         """Add ``rows[field, particle]``, of weights and places, to the averages' sums."""
         for function, total in self._averages.values():
             with np.errstate(all="ignore"):
                 total.add(rows[0] * function(rows[1:]))
+        if self._quanta:
+            symbols = quanta.symbols(rows[1::2] + self._frame.origin[::2, None], rows[2::2])
+            for total, values in zip(self._quanta, np.vstack(symbols), strict=True):
+                total.add(rows[0] * values)
 
     def _formula(self, formula: Formula, places: np.ndarray) -> np.ndarray:
         frame = self._frame
@@ -89,7 +94,12 @@ class Recorder:
         planes = shared_by_alike(self._problem, [density(axes) for axes in self._planes])
         data: dict[str, np.ndarray | float] = {**derive(self._problem, planes)}
         data |= {name: density(axes) for name, axes in self._joints.items()}
-        for name, (_, total) in self._averages.items():
+
+        def mean(total: ExactSum) -> float:
             self._workers.world.sum_(total.digits)
-            data[name] = total.value() / samples
+            return total.value() / samples
+
+        data |= {name: mean(total) for name, (_, total) in self._averages.items()}
+        if self._quanta:
+            data |= quanta.statistics(self._problem, np.reshape(list(map(mean, self._quanta)), (2, -1)))
         return data

@@ -8,6 +8,7 @@ import numpy as np
 from wbrw_mpi.accuracy.streamed import StreamedModel
 from wbrw_mpi.densities import shared_by_alike
 from wbrw_mpi.initial import InitialState
+from wbrw_mpi.problem import quanta
 from wbrw_mpi.stepping import routines
 from wbrw_mpi.stepping.survey import bounds
 from wbrw_mpi.stepping.swarm import Crowded, Roots, Swarm
@@ -18,6 +19,7 @@ from wbrw_mpi.walk.queues import aligned
 
 _ROOTS, _IN_K, _ON_GRID, _PARTICLES, _MEANS = range(5)  # of a record's whole numbers; each axis's sum follows
 _FULL_SCALE = 2.0**20  # a chunk's sum along an axis is rounded to one part in this of the grid's range
+_QUANTUM = 2.0**-16  # to which its sums of the `quanta.symbols` are rounded; they follow the axes
 _LIMBS, _LOWEST = (
     40,
     -160,
@@ -49,6 +51,8 @@ class Layout:
         self._shapes = np.array(frame.bins)[self.pairs]
         self.places = np.column_stack([frame.lower, 1 / frame.width, frame.bins]).astype(np.float32)
         self.units = np.maximum(np.abs(frame.lower), np.abs(frame.upper)) / _FULL_SCALE
+        self.modes = problem.coordinates if problem.modes else 0
+        self.units = np.append(self.units, np.full(2 * self.modes, _QUANTUM))
         self.bounds, self.potential = bounds(model.budget.network), Packed(model.budget.network.potential())
         self.lines = sum(len(bundle.centres) for bundle in model.budget.network.bundles)
         self.size, self.lock = int(self._shapes.prod(axis=1).sum()), threading.Lock()
@@ -68,7 +72,8 @@ class Layout:
         frame, whole, limbs = self.model.kind.frame, sums.whole[:, record], sums.limbs[:, record]
         roots = np.maximum(whole[:, [_ROOTS]], 1)
         shares = (whole / roots).T
-        means = shares[_MEANS:] * self.units[:, None] + frame.origin[:, None] * shares[_ON_GRID]
+        means, moments = np.split(shares[_MEANS:] * self.units[:, None], [frame.axes])
+        means = means + frame.origin[:, None] * shares[_ON_GRID]
         values = np.ldexp(limbs[..., :-1], _LOWEST - 24 + 8 * np.arange(_LIMBS - 1)).sum(axis=-1)
         found = {
             "mass": shares[_ON_GRID],
@@ -76,6 +81,9 @@ class Layout:
             "lost_k": 1 - shares[_IN_K],
         }
         found |= {f"mean_{name}": mean for name, mean in zip(frame.names, means, strict=True)}
+        if self.modes:
+            moments = moments.reshape(2, self.modes, -1)
+            found |= quanta.statistics(self.model.problem, moments, moments.mean(axis=2, keepdims=True))
         return found | dict(
             zip(["energy", *self.averages], (np.where(limbs[..., -1], np.nan, values) / roots).T, strict=True)
         )
@@ -122,6 +130,7 @@ class ChunkWalker:
         self._share, self._problem, self._frame = model.shares[name], model.problem, model.kind.frame
         self._counts, self._record = aligned(layout.size, np.int64), aligned(1, np.int64)
         self._sums = aligned((3 * self._problem.coordinates + layout.lines) * LANES, np.float32)
+        self._quanta = aligned(2 * layout.modes * LANES, np.float32)
         roots, growth = self._share.proposals / self._share.chunks + 1, self._share.offer.growth[-1]
         self._make_room(int(growth * (1.5 * roots + 8)))
 
@@ -129,10 +138,11 @@ class ChunkWalker:
         layout, sites = self._layout, self._problem.coordinates
         self._swarm = swarm = Swarm(self._share.offer.tables, room)
         self._weights = aligned(2 * swarm.live.room, np.float32).reshape(2, -1)
-        kept = self._weights[1]
+        kept, origins = self._weights[1], self._frame.origin[::2].astype(np.float32)
         self._tallies = [
             Bound(routines.weigh, swarm.live, sites, layout.bounds, self._weights),
             Bound(routines.sum_motion, swarm.live, sites, layout.potential, self._record, kept, self._sums),
+            Bound(routines.sum_quanta, swarm.live, layout.modes, origins, kept, self._quanta),
             Bound(
                 routines.bin_pairs,
                 swarm.live,
@@ -172,7 +182,8 @@ class ChunkWalker:
         totals = self._sums.reshape(-1, LANES).sum(axis=1, dtype=float)
         motion = totals[: 3 * sites].reshape(-1, 3)
         whole = np.rint([roots, *weights.sum(axis=1, dtype=float), places.shape[1]])
-        whole = np.append(whole, np.rint(motion[:, :2].ravel() / layout.units)).astype(np.int64)
+        means = np.append(motion[:, :2], self._quanta.reshape(-1, LANES).sum(axis=1, dtype=float))
+        whole = np.append(whole, np.rint(means / layout.units)).astype(np.int64)
         energy = self._problem.dynamics.kinetic(motion[:, 2]).sum() + totals[3 * sites :].sum()
         with np.errstate(all="ignore"):
             values = np.array(

@@ -13,6 +13,9 @@ _LEAST_BANDWIDTH = 0.04  # of a wide state's deviation, or the gaps between the 
 _MARGIN = 3  # bandwidths beyond the outermost particles, where the smoothed density fades
 _REACH = 5  # deviations, at which the smoothing window is cut off
 _NARROWEST = 0.6  # cells: a Gaussian of a smaller deviation is too coarsely sampled to smooth anything
+_PARTNERS, _GAP_BINS = 8, 1024  # of each particle, among the nearest in r; and for their differences in k
+_ABOVE_NOISE = 2  # deviations, at which the pilot's coherence ends
+_SLACK = 1.25  # a quantum state is coherent over this much more than its classical pilot
 
 
 class Envelope(NamedTuple):
@@ -22,6 +25,7 @@ class Envelope(NamedTuple):
     pairs: np.ndarray
     finest: float  # the width of a minimal packet that has the state's spread of wavevector
     cosines: np.ndarray  # quantiles of the angle between two draws of r
+    coherence: np.ndarray | None = None  # some |s − s′|, and the share of n(s) n(s′) that a bath has left there
 
     @classmethod
     def of_particles(
@@ -59,6 +63,29 @@ class Envelope(NamedTuple):
         units = r / np.maximum(lengths[:, None], 1e-30)
         cosines = (units * np.roll(units, 1, axis=2)).sum(axis=1)[:, ::_ANGLE_STRIDE]
         return cls(points, pairs, finest, np.quantile(cosines, (np.arange(_ANGLES) + 0.5) / _ANGLES))
+
+    def in_a_bath(self, r: np.ndarray, k: np.ndarray, worn: float) -> Self:
+        """Without the coherence that a diffusion D has wiped out. ``worn`` is D times the time so far.
+
+        What was there at t = 0 has fallen by exp(−D t y²). What is made since shows in the particles
+        ``[time, particle]``: two that are near in r add cos((k − k′) y) to |ρ(r, y)|².
+        """
+        y, order = np.arange(len(self.points)) * self.spacing, np.argsort(r, axis=1)
+        k = np.take_along_axis(k, order, axis=1)
+        gaps = np.concatenate([k[:, n:] - k[:, :-n] for n in range(1, _PARTNERS + 1)], axis=None)
+        counts, edges = np.histogram(gaps, _GAP_BINS)
+        seen = np.einsum("yg,g->y", np.cos(np.outer(y / _SLACK, edges[1:] + edges[:-1]) / 2), counts) / len(gaps)
+        seen = np.where(np.logical_and.accumulate(seen > _ABOVE_NOISE / len(gaps) ** 0.5), seen, 0)
+        own = np.array([np.trace(self.pairs, n) for n in range(len(y))]) + 1e-300
+        shares = np.clip(seen * own[0] / own, np.exp(-2 * worn * y**2), 1)
+        return self._replace(coherence=np.array([y, shares])).worn()
+
+    def worn(self) -> Self:
+        """With the ``coherence`` put into the pairs."""
+        if self.coherence is None:
+            return self
+        apart = np.abs(self.points[:, None] - self.points)
+        return self._replace(pairs=self.pairs * np.interp(apart, self.coherence[0], self.coherence[1]))
 
     @property
     def spacing(self) -> float:

@@ -37,7 +37,7 @@ class Escapes:
         return gone
 
     def _energies(self, places: np.ndarray, time: float) -> np.ndarray:
-        x = list(places[::2] + self._frame.origin[::2, None])
+        x = list((places + self._frame.origin[:, None])[self._frame.read])
         with np.errstate(all="ignore"):
             return np.sum([part.energy(x, time) for part in self._parts], axis=0)
 

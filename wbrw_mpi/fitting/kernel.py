@@ -13,7 +13,7 @@ from wbrw_mpi.fitting.fit import Fit
 from wbrw_mpi.fitting.ghosts import ghosts
 from wbrw_mpi.fitting.pilot import TYPICAL, Period, Pilot
 from wbrw_mpi.fitting.profile import Potential
-from wbrw_mpi.fitting.tables import tabulate_forces, tabulate_jumps
+from wbrw_mpi.fitting.tables import tabulate_forces, tabulate_jumps, turns
 from wbrw_mpi.fitting.weak import force_error
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.changes import Changes
@@ -63,7 +63,7 @@ class FittedKernel(Kernel):
         self.tolerance, channels = problem.method.tolerance or _TOLERANCE, self.channels
         self.pushing, self.forces = (
             problem.parts,
-            [channels.dimension] * len(channels) + [_TABLE_KICK] * len(self.general),
+            [channels.dimension] * len(turns(channels)) + [_TABLE_KICK] * len(self.general),
         )
         self.potentials = [
             Potential(term, channels.dimension, channels.span(t), channels.longest_jump, problem)
@@ -141,7 +141,9 @@ class FittedKernel(Kernel):
             period, (birth_rate, error_rates) = self.pilot.period(index), self._rates(index)
             length = min(period.end, end) - max(period.start, start)
             births, bounds = births + length * birth_rate, bounds + length * error_rates
-        felt = np.sqrt(np.square(bounds) @ (self.channels.coupling != 0)).max() / self.channels.dimension**2
+        coupling, sides = self.channels.coupling, self.problem.sides
+        touched = coupling.reshape(len(coupling), coupling.shape[1] // sides, sides).any(axis=2)
+        felt = np.sqrt(np.square(bounds) @ touched).max() / self.channels.dimension**2
         return births, float(bounds.sum()), self.likely_share * felt
 
     def excess(self, time: float, densities: np.ndarray) -> float:
@@ -158,8 +160,8 @@ class FittedKernel(Kernel):
                     r = low + (cells + 0.5) * spacing
                     rates[m] = force_error(coefficients, r[:, None], r, np.outer(n, n)) / self.problem.hbar
                     continue
-                shape = foreseen[2:] if foreseen else (spacing, np.linspace(-1, 1, 24))
-                envelope = Envelope(low + (cells + 0.5) * spacing, np.outer(n, n), *shape)
+                shape = foreseen[2:] if foreseen else (spacing, np.linspace(-1, 1, 24), None)
+                envelope = Envelope(low + (cells + 0.5) * spacing, np.outer(n, n), *shape).worn()
                 rates[m] = fit.error_for(self.potentials[t], envelope, fit.error or fitted.allowed[m])
         allowed = np.maximum(self._rates(index)[1], self.tolerance / length)
         return float(np.linalg.norm(rates * self.mean_strengths(start, length)) / np.linalg.norm(allowed))
@@ -194,7 +196,7 @@ class FittedKernel(Kernel):
     ) -> Stage:
         forces = forces._replace(
             slopes=(slopes.during(start, duration),) if slopes else (),
-            **curves(self.channels.terms, self.channels.term, start, duration),
+            **curves(self.channels.terms, self.channels.term[turns(self.channels)], start, duration),
         )
         return self.flight.under(forces, start, duration, step, noisy)
 
@@ -221,7 +223,7 @@ class FittedKernel(Kernel):
         if len(channels) <= _FEW_CHANNELS:
             return {}
         # Each particle is seen at a few of the times, with its neighbour.
-        x, times = period.places[:, ::2].transpose(1, 0, 2), np.arange(2 * TYPICAL) // 2
+        x, times = period.places[:, channels.frame.read].transpose(1, 0, 2), np.arange(2 * TYPICAL) // 2
         x = x[:, (times + 7 * np.arange(_GLIMPSES)[:, None]) % len(period.times), np.arange(2 * TYPICAL)]
         for m, t in enumerate(channels.term):
             if coefficients := channels.terms[t].coefficients:
@@ -238,17 +240,21 @@ class FittedKernel(Kernel):
 
     def _envelope(self, m: int, period: Period) -> Envelope | None:
         coupling, channels = self._classical_forces.coupling[m], self.channels
-        r = np.einsum("ac,tcp->tap", coupling, period.places[:, ::2]) - channels.centre[m][:, None]
-        k = (
-            np.einsum("ac,tcp->tap", coupling, period.places[:, 1::2, :TYPICAL])
-            / np.square(coupling[0]).sum()
-        )
+        read = np.arange(channels.frame.axes)[channels.frame.read]
+        r = np.einsum("ac,tcp->tap", coupling, period.places[:, read]) - channels.centre[m][:, None]
+        k = np.einsum("ac,tcp->tap", coupling * (1 - 2 * (read % 2)), period.places[:, read ^ 1, :TYPICAL])
+        k /= np.square(coupling[0]).sum()
         finest = 0.5 / min(float(np.sqrt(k.var(axis=2).mean())), channels.longest_jump / 4)
         low, high = channels.span(channels.term[m], 0)
         if channels.dimension > 1:
             return Envelope.of_particles(r, self.pilot.weights, (low, high), finest)
         if not ((r >= low) & (r <= high)).any():
             return None
+        if self.problem.modes:  # which have neither barriers to pass nor level ground to leave by
+            envelope = Envelope.of_particles(r, self.pilot.weights, (low, high), finest)
+            diffusion = self.problem.dynamics.damping * self.problem.dynamics.variances[0] / 2
+            worn = coupling[0] ** 2 @ diffusion.repeat(2) * period.start
+            return envelope and envelope.in_a_bath(r[:, 0, :TYPICAL], k[:, 0], worn)
         # Weight that has left still has fringes on the grid. On a slope, fitting those would cost too much.
         potential, beyond = self.potentials[channels.term[m]], (high - low) / 2
         seen = np.clip(r[:, :, :TYPICAL], low, high)

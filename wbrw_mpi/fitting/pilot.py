@@ -33,6 +33,7 @@ _HOT_SHARE, _HOT_KICK = 0.02, 1.2  # the tails' weight, and their extra spread
 _MOST_STEPS = 2048  # in the first period's length
 _PULSED = 4  # times its mean size: such a modulation needs steps that the rest of its period would not show
 _KEYS_AT_ONCE = 1024  # the order in which keys are drawn is part of every fit with an environment
+_PACERS, _NUDGE = 256, 1e-3  # the particles whose speeds are taken, and the distance for a slope
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -50,9 +51,29 @@ class Period(NamedTuple):
 
 def crossing_time(problem: Problem, frame: Frame) -> float:
     """The time in which the initial state's speed would take it across the grid."""
-    k = _initial(problem, frame, np.random.default_rng(0))[:, 1::2]
-    speeds = problem.dynamics.speeds * np.sqrt(np.square(k).mean(axis=0))
+    points = _initial(problem, frame, np.random.default_rng(0))
+    if problem.modes:
+        return 1 / _fastest_turn(problem, frame, points)
+    speeds = problem.dynamics.speeds * np.sqrt(np.square(points[:, 1::2]).mean(axis=0))
     return float(((frame.upper - frame.lower)[::2] / speeds).min())
+
+
+def instant(problem: Problem, frame: Frame, deviations: np.ndarray) -> float:
+    """A time in which a state with these deviations barely moves."""
+    if problem.modes:
+        return 1e-3 * crossing_time(problem, frame)
+    return 1e-3 * float((deviations[::2] / deviations[1::2] / problem.dynamics.speeds).min())
+
+
+def _fastest_turn(problem: Problem, frame: Frame, points: np.ndarray) -> float:
+    """The greatest speed of modes along any axis, in ranges of the grid. Modulations count as 1."""
+    z, speeds = (points[:_PACERS] + frame.origin).T, np.zeros((frame.axes, _PACERS))
+    for part in problem.parts:
+        r = np.einsum("s,msp->mp", part.support.factors[0], z[part.support.sites])[..., None]
+        slopes = (part.value(r + _NUDGE) - part.value(r - _NUDGE)) / (2 * _NUDGE)
+        np.add.at(speeds, part.support.axes ^ 1, part.support.pushes[:, None] * slopes[:, None])
+    squares = np.square(speeds) + np.square(z * problem.dynamics.damping.repeat(2)[:, None])
+    return float((np.sqrt(squares.mean(axis=1)) / (frame.upper - frame.lower)).max()) or 1 / problem.time.end
 
 
 def _initial(problem: Problem, frame: Frame, rng: np.random.Generator) -> np.ndarray:
@@ -86,9 +107,9 @@ class Pilot:
         self._modulations = [part.modulation for part in problem.parts if part.modulation and not part.linear]
 
         deviations = self._now[:, :TYPICAL].std(axis=1)
-        instant = 1e-3 * float((deviations[::2] / deviations[1::2] / problem.dynamics.speeds).min())
-        moved = (self._moved(self._now, motion(0, instant, instant, False), instant) - self._now)[:, :TYPICAL]
-        self.first = 2 * instant / float((np.sqrt(np.square(moved).mean(axis=1)) / deviations).max())
+        brief = instant(problem, frame, deviations)
+        moved = (self._moved(self._now, motion(0, brief, brief, False), brief) - self._now)[:, :TYPICAL]
+        self.first = 2 * brief / float((np.sqrt(np.square(moved).mean(axis=1)) / deviations).max() or 1e-3)
         """The first period's length: the time in which the state moves by twice its own size."""
 
     def index(self, time: float) -> int:

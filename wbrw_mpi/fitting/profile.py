@@ -37,7 +37,7 @@ class Potential:
             values = term.value(np.outer(self.points, np.eye(dimension)[0])) / problem.hbar
         defined = np.isfinite(values)  # in the margin beyond the grid, a formula may not be
         values = np.interp(self.points, self.points[defined], values[defined])
-        ceiling = _CEILING * longest**2 * problem.dynamics.speeds.max()
+        ceiling = _CEILING * longest**2 * (problem.dynamics.speeds.max() or np.inf)
         self._values = np.clip(values - values[np.abs(values).argmin()], -ceiling, ceiling)
         self.below = functools.cache(self._below)
 

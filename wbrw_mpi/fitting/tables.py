@@ -11,24 +11,31 @@ from wbrw_mpi.tabulation.modulation import curves
 from wbrw_mpi.tabulation.tables import FittedJumps, Forces, column
 
 
+def turns(channels: Channels) -> np.ndarray:
+    """The order in which they kick. Those of modes do not commute, and go there and back for second order."""
+    order = np.arange(len(channels))
+    return np.append(order, order[-2::-1]) if channels.frame.sides > 1 else order
+
+
 def tabulate_forces(channels: Channels, fits: Sequence[Fit]) -> Forces:
-    """The fits' forces, as if nothing were modulated."""
+    """The fits' forces in their `turns`, as if nothing were modulated."""
     dimension, lengths = channels.dimension, np.array([len(fit.force) for fit in fits], np.int64)
+    order = turns(channels)
+    tables = [np.column_stack([fit.force, np.diff(fit.force, append=0)]) for fit in fits]
+    shared = [table / count for table, count in zip(tables, np.bincount(order), strict=True)]
     return Forces(
-        channels=len(fits),
+        channels=len(order),
         dimension=dimension,
-        coordinates=channels.frame.axes // 2,
-        coupling=np.array([np.kron(coupling, np.eye(dimension)) for coupling in channels.coupling]),
-        centre=np.ascontiguousarray(channels.centre),
-        start=np.array([fit.force_nodes[0] for fit in fits]),
-        nodes_per_length=np.array([1 / (fit.force_nodes[1] - fit.force_nodes[0]) for fit in fits]),
-        nodes=lengths,
-        first=np.cumsum(lengths) - lengths,
-        values=np.concatenate(
-            [np.zeros((0, 2)), *(np.column_stack([f.force, np.diff(f.force, append=0)]) for f in fits)],
-            dtype=np.float32,
-        ),
-        **curves([], np.arange(len(fits)), 0.0, 0.0),
+        variables=channels.frame.axes // 2 * channels.frame.sides,
+        coupling=np.array([np.kron(coupling, np.eye(dimension)) for coupling in channels.coupling[order]]),
+        centre=channels.centre[order],
+        start=np.array([fit.force_nodes[0] for fit in fits])[order],
+        nodes_per_length=np.array([1 / (fit.force_nodes[1] - fit.force_nodes[0]) for fit in fits])[order],
+        nodes=lengths[order],
+        first=(np.cumsum(lengths) - lengths)[order],
+        values=np.concatenate([np.zeros((0, 2)), *shared], dtype=np.float32),
+        sides=tuple(range(channels.frame.sides)),
+        **curves([], order, 0.0, 0.0),
     )
 
 

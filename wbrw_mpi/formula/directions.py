@@ -1,9 +1,10 @@
-"""A monomial of degree d in several variables as Σ weight · (direction · x)^d."""
+"""Polynomials in several variables as Σ weight · (direction · x)^d."""
 
 import functools
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -49,3 +50,26 @@ def shared(counts: tuple[int, ...]) -> Powers:
         if np.abs(matrix @ weights - wanted).max() < _NEGLIGIBLE:
             return {u: float(w) for u, w in zip(directions, weights, strict=True) if abs(w) > _NEGLIGIBLE}
     return polarised(counts)
+
+
+def fan(terms: Mapping[tuple[int, int], float]) -> dict[int, Powers]:
+    """A polynomial in two variables, by its exponents, along the fewest evenly spaced directions.
+
+    These are unit vectors, and each degree has its own weights. (x² + y²)² takes three, and no polynomial of
+    degree d takes more than d + 1.
+    """
+    for count in itertools.count(1):
+        for turn in (0, 0.5):
+            angles = np.pi * (np.arange(count) + turn) / count
+            units, found = np.array([np.cos(angles), np.sin(angles)]).round(15), {}
+            for d in sorted({sum(exponents) for exponents in terms}):
+                matrix = np.array([math.comb(d, j) * units[0] ** (d - j) * units[1] ** j for j in range(d + 1)])
+                wanted = np.array([terms.get((d - j, j), 0.0) for j in range(d + 1)])
+                weights, least = np.linalg.lstsq(matrix, wanted)[0], _NEGLIGIBLE * np.abs(wanted).max()
+                if np.abs(matrix @ weights - wanted).max() > least:
+                    break
+                pairs = zip(units.T.tolist(), weights.tolist(), strict=True)
+                found[d] = {tuple(unit): weight for unit, weight in pairs if abs(weight) > least}
+            else:
+                return found
+    raise AssertionError

@@ -38,7 +38,7 @@ class Formula:
 
     def __init__(self, text: str) -> None:
         text = " ".join(text.split())
-        self._adopt(text, list(_translate(_parse(text), 0)))
+        self._adopt(text, list(_translate(parse(text), 0)))
 
     @classmethod
     def of(cls, tree: Tree) -> "Formula":
@@ -152,7 +152,7 @@ def _flatten(tree: Tree) -> Iterator[Step]:
     yield tree[0] if isinstance(tree, tuple) else tree
 
 
-def _parse(text: str) -> ast.expr:
+def parse(text: str) -> ast.expr:
     if len(text) > MAX_CHARACTERS:
         raise Flaw(f"the formula is longer than {MAX_CHARACTERS} characters", "Split it into several terms.")
     python = text.lower().strip("“”‘’ ").translate(_SPELLINGS)
@@ -194,9 +194,9 @@ def _translate(node: ast.expr, depth: int) -> Iterator[Step]:
         case ast.IfExp(test=test, body=body, orelse=otherwise):
             parts = [test, body, otherwise, _WHERE]
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-            parts = [*arguments, _function(name, len(arguments))]
+            parts = [*arguments, function_named(name, len(arguments))]
         case _:
-            raise Flaw(f"a formula cannot hold {shown(_quoted(node))}", _GRAMMAR)
+            raise Flaw(f"a formula cannot hold {shown(quoted(node))}", _GRAMMAR)
     for part in parts:
         if isinstance(part, ast.expr):
             yield from _translate(part, depth + 1)
@@ -209,14 +209,14 @@ def _chains(sides: list[ast.expr]) -> bool:
     return any(isinstance(n, ast.Compare) and len(n.ops) > 1 for side in sides for n in ast.walk(side))
 
 
-def _quoted(node: ast.expr) -> str:
+def quoted(node: ast.expr) -> str:
     try:
         return ast.unparse(node)
     except (RecursionError, ValueError):
         return type(node).__name__
 
 
-def _function(name: str, arguments: int) -> Operation:
+def function_named(name: str, arguments: int) -> Operation:
     function = FUNCTIONS.get(SYNONYMS.get(name, name))
     if function is None:
         raise Flaw(f"the formula calls the unknown function {shown(name)}", choose_from(name, FUNCTIONS))

@@ -16,7 +16,7 @@ from wbrw_mpi import tuning
 from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.health.wander import wander
 from wbrw_mpi.initial import InitialState
-from wbrw_mpi.initial.averages import integrands
+from wbrw_mpi.initial.averages import integrands, of_quanta
 from wbrw_mpi.initial.quadrature import evenly_spread
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage.results import HEALTH
@@ -67,9 +67,10 @@ class Means:
         self._births = births
         points, wandered = self._particles(record), wander(trail)
         estimates = {}
-        for i, (name, at) in enumerate(integrands(self._problem, float(record["time"])).items()):
-            with np.errstate(all="ignore"):
-                values = np.nan_to_num(at(points), posinf=0, neginf=0)
+        with np.errstate(all="ignore"):
+            found = {name: at(points) for name, at in integrands(self._problem, float(record["time"])).items()}
+        for i, (name, given) in enumerate((found | of_quanta(self._problem, points, record)).items()):
+            values = np.nan_to_num(given, posinf=0, neginf=0)
             spread = max(float(values.std()), self._least_spread(name, record))
             noise = self._noise(record, name, spread, math.inf if wandered is None else wandered[i])
             estimates[name] = self._with_bias(record, noise, spread, math.hypot(values.mean(), spread))

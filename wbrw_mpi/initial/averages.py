@@ -1,15 +1,15 @@
 """The means, the energy and the observables as functions on phase space, and their averages at t = 0."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from wbrw_mpi.formula.formula import Formula
 from wbrw_mpi.initial.state import InitialState
-from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem import Problem, quanta
 
 Integrand: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """Its values at ``points[axis, point]``, whose axes are x1, k1, x2, …"""
@@ -27,7 +27,7 @@ def integrands(problem: Problem, time: float) -> dict[str, Integrand]:
 
     def energy(points: np.ndarray) -> np.ndarray:
         kinetic = problem.dynamics.kinetic(points[1::2].T ** 2).sum(axis=1)
-        return kinetic + problem.potential_at(list(points[::2]), time)
+        return kinetic + problem.potential_at(list(points[:: 2 // problem.sides]), time)
 
     def average(formula: Formula, points: np.ndarray) -> np.ndarray:
         return formula(**{name: points[axes.index(name)] for name in formula.names}) + np.zeros(
@@ -47,6 +47,15 @@ def integrands(problem: Problem, time: float) -> dict[str, Integrand]:
     return found
 
 
+def of_quanta(problem: Problem, points: np.ndarray, record: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The same functions' values for the `quanta`, with g² made linear about that of a record."""
+    if not problem.modes:
+        return {}
+    numbers = range(1, problem.coordinates + 1)
+    n, g2 = (np.array([[record[f"{name}{d}"]] for d in numbers]) for name in ("mean_n", "g2_"))
+    return quanta.statistics(problem, np.array(quanta.symbols(points[::2], points[1::2])), np.array([n, g2 * n**2]))
+
+
 def initial_averages(problem: Problem, seed: int) -> dict[str, float]:
     """The integrals over the grid's range, however coarse its bins. Any that is not finite is left out."""
     count = int(np.clip(problem.method.samples / _SAMPLES_PER_POINT, *_POINTS))
@@ -58,4 +67,8 @@ def initial_averages(problem: Problem, seed: int) -> dict[str, float]:
     points, weights = points.T[:, inside], weights[inside]
     with np.errstate(all="ignore"):
         sums = {name: float((weights * at(points)).sum()) for name, at in integrands(problem, 0.0).items()}
-    return {name: value for name, value in sums.items() if math.isfinite(value)}
+    found = {name: value for name, value in sums.items() if math.isfinite(value)}
+    if problem.modes:
+        moments = (np.array(quanta.symbols(points[::2], points[1::2])) * weights).sum(axis=2)
+        found |= {name: float(value) for name, value in quanta.statistics(problem, moments).items()}
+    return found

@@ -1,14 +1,16 @@
 """The sections of an input, each valid by itself, and the quantities that follow from them."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from wbrw_mpi.problem import hamiltonian
 from wbrw_mpi.problem.dynamics import Dynamics, dynamics_of
 from wbrw_mpi.problem.parts import Part
 from wbrw_mpi.problem.sections.fields import Items, Section, named
+from wbrw_mpi.problem.sections.modes import Modes, ModeTerm
 from wbrw_mpi.problem.sections.observables import Coordinate, Observable
 from wbrw_mpi.problem.sections.settings import (
     Axis,
@@ -24,27 +26,38 @@ from wbrw_mpi.problem.sections.settings import (
 )
 from wbrw_mpi.problem.sections.states import State
 from wbrw_mpi.problem.sections.terms import BaseTerm, Term
-from wbrw_mpi.problem.sections.units import SYSTEMS, UnitNames, Units
+from wbrw_mpi.problem.sections.units import SYSTEMS, UNITLESS, UnitNames, Units
 from wbrw_mpi.problem.splitting import split
+from wbrw_mpi.reading.flaws import Flaw
 
 ROUNDING = 2e-9
 """Times that differ by less than this share are the same."""
 
 MOST_PLANE_BINS = 2**20
 
-Terms = Annotated[
-    tuple[Term, ...], BeforeValidator(lambda terms: terms if isinstance(terms, list) else [terms])
-]
+_LISTED = BeforeValidator(lambda terms: terms if isinstance(terms, list) else [terms])
+Terms = Annotated[tuple[Term, ...], _LISTED]
+
+_OF_BODIES = ("units", "bodies", "potential", "magnetic")
+_VACUUM = {"kind": "coherent", "alpha": 0}
 
 
 class Description(Section):
     """What `checks` examines. A `Problem` is a description that has passed."""
 
-    units: Annotated[Units, named(Units)] = Field(description="Either nm-fs-eV or atomic.")
+    model_config = Section.model_config | {
+        "json_schema_extra": {"anyOf": [{"required": ["units", "initial"]}, {"required": ["modes"]}]}
+    }
+
+    modes: Modes | None = Field(None, description="Bosonic modes, in place of units and bodies.")
+    units: Annotated[Units, named(Units)] = Field("atomic", description="Either nm-fs-eV or atomic.")
     bodies: Bodies = Field({}, validate_default=True, description="Their count, dimension and mass.")
     lattice: Lattice | None = Field(None, description="Which bodies are neighbours; by default, a chain.")
-    initial: State = Field(description="The state at t = 0, with its kind.")
+    initial: State = Field(_VACUUM, validate_default=True, description="The state at t = 0, with its kind.")
     potential: Terms = Field((), description="A list of terms, which are summed.")
+    hamiltonian: Annotated[tuple[ModeTerm, ...], _LISTED] | None = Field(
+        None, description="For modes: a list of terms, which are summed."
+    )
     magnetic: Magnetic | None = Field(None, description="A uniform magnetic field.")
     environment: Environment | None = Field(None, description="Friction, momentum diffusion and damping.")
     grid: Grid = Field(description="It has x and k, each {min, max, bins}.")
@@ -54,6 +67,30 @@ class Description(Section):
     observe: Items[Coordinate] | None = Field(None, description="Those whose Wigner functions are wanted.")
     observables: dict[str, Observable] = Field({}, description="More datasets for the result, by name.")
     checkpoint: Checkpoint = Field({}, validate_default=True, description="How often to save the run.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bodies_or_modes(cls, data: Any) -> Any:
+        """Solvers see a mode as a body on a line, with ħ = 1, whose `dynamics` has no speed."""
+        if not isinstance(data, dict) or data.keys() - cls.fields_by_key():  # which is refused next
+            return data
+        given = {key for key, value in data.items() if value is not None}
+        if "modes" in given:
+            for key in (key for key in _OF_BODIES if key in given):
+                remedy = "Remove it: modes have ħ = 1, and all their terms are under hamiltonian."
+                raise Flaw("this section is for bodies, but the input has modes", remedy, key)
+            count = data["modes"].get("count") if isinstance(data["modes"], dict) else None
+            return data | {"bodies": {"count": count}}
+        if "hamiltonian" in given:
+            remedy = "Add modes: {count: 1} in place of units and bodies, or write a potential."
+            raise Flaw("this section is for modes", remedy, "hamiltonian")
+        for key in (key for key in ("units", "initial") if key not in given):
+            raise Flaw("this key needs a value", f"Add it. {cls.model_fields[key].description}", key)
+        return data
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if not (self.modes and key in _OF_BODIES)}
 
     @property
     def hbar(self) -> float:
@@ -66,7 +103,7 @@ class Description(Section):
 
     @property
     def unit_names(self) -> UnitNames:
-        return SYSTEMS[self.units].names
+        return UNITLESS if self.modes else SYSTEMS[self.units].names
 
     @property
     def coordinates(self) -> int:
@@ -80,7 +117,17 @@ class Description(Section):
 
     @property
     def dynamics(self) -> Dynamics:
-        return dynamics_of(self.units, self.bodies, self.magnetic, self.environment)
+        return dynamics_of(self.units, self.bodies, self.magnetic, self.environment, bool(self.modes))
+
+    @property
+    def members(self) -> str:
+        """The section that counts them, for messages."""
+        return "modes" if self.modes else "bodies"
+
+    @property
+    def sides(self) -> int:
+        """How many axes of each coordinate the parts depend on: x alone, or for modes x and k."""
+        return 2 if self.modes else 1
 
     @property
     def x_axes(self) -> tuple[Axis, ...]:
@@ -103,13 +150,15 @@ class Description(Section):
 
     @property
     def parts(self) -> list[Part]:
-        """The potential, split as the solvers take it."""
+        """The potential, or the modes' Hamiltonian, split as the solvers take it."""
+        if self.modes:
+            return list(hamiltonian.split(self.hamiltonian or (), self.coordinates, self.lattice))
         dimension, axes = self.bodies.dimension, self.x_axes
         terms = enumerate(self.potential)
         return [part for i, term in terms for part in split(i, term, dimension, axes, self.lattice)]
 
     def potential_at(self, x: list[np.ndarray], time: float) -> np.ndarray:
-        """The whole potential, from an array for each coordinate. They broadcast together."""
+        """The whole potential, from an array for each axis that parts read. They broadcast together."""
         nothing = np.zeros(np.broadcast_shapes(*map(np.shape, x)))
         return sum((part.energy(x, time) for part in self.parts), nothing)
 

@@ -10,7 +10,8 @@ With v = ħk/m, the gauge S, and the terms of the potential U that are at most q
 
 Friction η and diffusion D, for which Q has 2D on the k axes, are those of Caldeira and Leggett, Physica A 121
 (1983). Damping γ is Lindblad's, Commun. Math. Phys. 48 (1976): it adds γ times the covariance of its
-equilibrium to Q. Each other part of the potential acts through channels, which `parts` describes.
+equilibrium to Q. Bosonic modes have no v. Their Hamiltonian H depends on k too, and adds ∂H/∂k to dx/dt.
+Each other part of the potential acts through channels, which `parts` describes.
 """
 
 import functools
@@ -35,7 +36,7 @@ class Dynamics:
     """Each array has a value for each coordinate."""
 
     def __init__(
-        self, units: Units, bodies: Bodies, field: Magnetic | None, bath: Environment | None
+        self, units: Units, bodies: Bodies, field: Magnetic | None, bath: Environment | None, modes: bool
     ) -> None:
         system, bath, hbar = SYSTEMS[units], bath or Environment.model_validate({}), SYSTEMS[units].hbar
         masses = np.repeat(np.resize(bodies.mass, bodies.count), bodies.dimension) * system.electron_mass
@@ -44,7 +45,7 @@ class Dynamics:
             return np.resize(values or 0.0, len(masses))
 
         self.hbar = hbar
-        self.speeds = hbar / masses
+        self.speeds = np.zeros(len(masses)) if modes else hbar / masses
         """x moves by these times k in unit time."""
         self._bodies, self._field, self._lorentz = bodies, field, system.lorentz
 
@@ -80,14 +81,14 @@ class Dynamics:
         return not np.ptp(bath.reshape(len(bath), -1, period), axis=1).any()
 
     def flow(self, parts: Iterable[Part], origin: np.ndarray) -> Flow:
-        """With the linear ones of these parts, and with x measured from ``origin``."""
-        n = 2 * len(origin)
+        """With the linear ones of these parts, and with z measured from ``origin``, whose k are 0."""
+        n = len(origin)
         x, k = np.arange(0, n, 2), np.arange(1, n, 2)
         generator, shear = np.zeros((n + 1, n + 1)), np.eye(n)
         generator[1:n:2, 1:n:2] -= 2 * self.gauge * self.speeds
         generator[x, k], generator[k, k] = self.speeds, -self.friction - self.damping / 2
         generator[x, x] -= self.damping / 2
-        generator[x, n] += self.damping / 2 * (self.centre - origin)
+        generator[x, n] += self.damping / 2 * (self.centre - origin[::2])
         shear[1::2, ::2] = -self.gauge  # damping acts on the canonical k
         noise = np.einsum("ia,a,ja->ij", shear, (self.damping * self.variances).T.ravel(), shear)
         noise[k, k] += 2.0 * self.diffusion
@@ -95,10 +96,12 @@ class Dynamics:
         modulated: dict[tuple[int, Any], np.ndarray] = defaultdict(lambda: np.zeros_like(generator))
         for part in (part for part in parts if part.linear and (part.stiffness or any(part.force))):
             share, force = np.zeros_like(generator), np.zeros(part.dimension) + (part.force or 0.0)
+            read = np.arange(0, n, 2 // part.support.sides)
             for rows, centre in zip(part.maps, part.centres, strict=True):
-                offset = centre - np.einsum("cd,d->c", rows, origin)
-                share[1:-1:2, 0:-1:2] -= part.stiffness * np.einsum("cd,ce->de", rows, rows)
-                share[1:-1:2, -1] += np.einsum("cd,c->d", rows, force + part.stiffness * offset)
+                offset = centre - np.einsum("cd,d->c", rows, origin[read])
+                pushes = rows * (1 - 2 * (read % 2))
+                share[np.ix_(read ^ 1, read)] -= part.stiffness * np.einsum("cd,ce->de", pushes, rows)
+                share[read ^ 1, -1] += np.einsum("cd,c->d", pushes, force + part.stiffness * offset)
             (modulated[part.index, part.modulation] if part.modulation else generator)[:] += share / self.hbar
         return Flow(generator, noise, [(formula, share) for (_, formula), share in modulated.items()])
 

@@ -1,5 +1,7 @@
 """The initial state as the solvers take it: normalised members, in arrays over the coordinates."""
 
+import cmath
+import math
 from dataclasses import dataclass
 from itertools import combinations, permutations
 from typing import cast
@@ -7,7 +9,8 @@ from typing import cast
 import numpy as np
 
 from wbrw_mpi.problem.description import Description
-from wbrw_mpi.problem.levels import HIGHEST_LEVEL, PARITIES, Level, find_level, levels_of_cuts
+from wbrw_mpi.problem.levels import HIGHEST_LEVEL, PARITIES, Level, find_level, levels_of_cuts, oscillator_levels
+from wbrw_mpi.problem.sections.modes import Cat, Coherent, Fock
 from wbrw_mpi.problem.sections.states import (
     Eigenstate,
     GaussianState,
@@ -27,6 +30,9 @@ _LEAST_NORM = 1e-8
 
 _LEAST_AMPLITUDE = 3e-4
 """Of a mode of an entangled state."""
+
+_FOCK_MARGIN, _FOCK_POINTS = 5.0, 4
+"""A number state is sampled so far beyond its turning points, at so many points to two radians of its k."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +101,10 @@ def member(problem: Description, state: Unmixed, key: str) -> Member:
     """The normalised form of the state at ``key``. A state with no norm is refused."""
     if isinstance(state, ThermalState):
         return _thermal(problem, state)
+    if isinstance(state, Coherent | Cat):
+        return _coherent(problem, state, key)
+    if isinstance(state, Fock):
+        return _fock(problem, state)
     if isinstance(state, Wavefunction):
         return _sampled(state, key)
     if isinstance(state, Levels):
@@ -190,17 +200,43 @@ def _packets(problem: Description, state: GaussianState | Superposition, key: st
                 rows.append(np.hstack([bodies[i] for i in order]))
     if not rows:
         raise Flaw("every amplitude is 0", "Give at least one a value.", f"{key}.components")
-    x, k, width = np.array(rows).transpose(1, 0, 2).copy()
-    a = np.array(amplitudes, complex)
-    a /= np.abs(a).max()
-    norm = (a.conj()[:, None] * _overlaps(x, canonical(problem, x, k), width) * a).sum().real
-    if norm > _LEAST_NORM * (np.abs(a) ** 2).sum():
-        return Packets(a / np.sqrt(norm), x, k, width)
+    if found := _normalised(problem, amplitudes, *np.array(rows).transpose(1, 0, 2).copy()):
+        return found
     where = f"{key}.packets" if isinstance(state, GaussianState) else f"{key}.components"
     if state.symmetry == "antisymmetric":
         remedy = "Give each fermion its own x, k or width. For a spin singlet, use symmetry: symmetric."
         raise Flaw("the antisymmetric state vanishes, as when two fermions share a state", remedy, where)
     raise Flaw("the components cancel each other", "Change their phases or their packets.", where)
+
+
+def _normalised(
+    problem: Description, amplitudes: list[complex], x: np.ndarray, k: np.ndarray, width: np.ndarray
+) -> Packets | None:
+    """None if the packets cancel."""
+    a = np.array(amplitudes, complex)
+    a /= np.abs(a).max()
+    norm = (a.conj()[:, None] * _overlaps(x, canonical(problem, x, k), width) * a).sum().real
+    return Packets(a / np.sqrt(norm), x, k, width) if norm > _LEAST_NORM * (np.abs(a) ** 2).sum() else None
+
+
+def _coherent(problem: Description, state: Coherent | Cat, key: str) -> Packets:
+    """A packet and its coherent state differ by the phase xk/2, which is the same for both halves of a cat."""
+    amplitudes = [1, cmath.rect(1, state.phase)] if isinstance(state, Cat) else [1 + 0j]
+    z = np.outer([1, -1][: len(amplitudes)], np.resize(state.alpha, problem.coordinates)) * math.sqrt(2)
+    if found := _normalised(problem, amplitudes, z.real, z.imag, np.full(z.shape, math.sqrt(0.5))):
+        return found
+    raise Flaw("the two halves cancel each other", "Raise it, or change the phase.", f"{key}.alpha")
+
+
+def _fock(problem: Description, state: Fock) -> Packets | Entangled:
+    if not any(state.n):
+        return _coherent(problem, Coherent(kind="coherent", alpha=(0j,)), "")
+    levels = {}
+    for n in set(state.n):
+        reach = math.sqrt(2 * n + 1) + _FOCK_MARGIN
+        x = np.linspace(-reach, reach, math.ceil(_FOCK_POINTS * reach**2))
+        levels[n] = Sampled(x, oscillator_levels(x, 1.0, n + 1)[n] + 0j)
+    return Entangled(np.ones(1), [tuple(levels[n] for n in np.resize(state.n, problem.coordinates))])
 
 
 def _overlaps(x: np.ndarray, k: np.ndarray, width: np.ndarray) -> np.ndarray:
@@ -216,6 +252,11 @@ def _overlaps(x: np.ndarray, k: np.ndarray, width: np.ndarray) -> np.ndarray:
 
 def _thermal(problem: Description, state: ThermalState) -> Thermal:
     """The ground state's variances, ħ / (2mω) and mω / (2ħ), each times coth(ħω / 2kT)."""
+    if state.occupation is not None:
+        deviations = np.sqrt(np.resize(state.occupation, problem.coordinates) + 0.5)
+        return Thermal(0 * deviations, deviations, deviations)
+    assert state.stiffness is not None
+    assert state.temperature is not None
     omega = problem.dynamics.frequencies(state.stiffness)
     ground = problem.dynamics.speeds / (2 * omega)
     energy = problem.boltzmann * state.temperature

@@ -12,7 +12,8 @@ def bodies_are_alike(problem: Description) -> bool:
     states = [state for _, _, state in unmixed(problem.initial)]
     axes, dimension = list(zip(problem.x_axes, problem.k_axes, strict=True)), problem.bodies.dimension
     return (
-        all(getattr(state, "symmetry", "none") != "none" for state in states)
+        not problem.modes
+        and all(getattr(state, "symmetry", "none") != "none" for state in states)
         and all(isinstance(term, _EVEN) for term in problem.potential if term.between)
         and not any(term.system_coordinates or term.between == "neighbours" for term in problem.potential)
         and axes == axes[:dimension] * problem.bodies.count

@@ -222,3 +222,13 @@ class _Hamiltonian:
             )
         order = np.argsort(energies)
         return energies[order], columns[:, order]
+
+
+def oscillator_levels(x: np.ndarray, length: float, levels: int) -> np.ndarray:
+    """The lowest eigenfunctions [level, x] of an oscillator whose ground state is exp(−x² / (2 length²))."""
+    u = x / length
+    table = np.zeros((levels, x.size))
+    table[0] = np.exp(-(u**2) / 2) / math.sqrt(math.sqrt(np.pi) * length)
+    for n in range(1, levels):
+        table[n] = math.sqrt(2 / n) * u * table[n - 1] - math.sqrt((n - 1) / n) * table[n - 2]
+    return table

@@ -2,6 +2,7 @@
 
 A part that is not linear acts through *channels*. A channel is a function of r = map · x − centre. Its jumps
 lie along the same map in k, so they are at right angles to that direction of phase space, and leave r alone.
+For modes the map takes in k as well, and what it takes of k, the jumps and the forces give to −x.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,20 +19,40 @@ Shape = Literal["linear", "line", "radial", "general"]
 
 
 class Support(NamedTuple):
-    """The few coordinates that each channel reads, and the factors that all give them."""
+    """The few variables that each channel reads, and the factors that all give them.
+
+    The variables are x1, x2, …; or with two ``sides``, x1, k1, x2, …
+    """
 
     sites: np.ndarray  # [channel, slot]
     factors: np.ndarray  # [component, slot]
-    coordinates: int  # of the whole problem
+    variables: int  # of the whole problem
+    sides: int = 1
+
+    @property
+    def axes(self) -> np.ndarray:
+        """``[channel, slot]``, among x1, k1, x2, …"""
+        return self.sites * (2 // self.sides)
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The distinct coordinates of each channel."""
+        owners = self.sites // self.sides
+        return owners[:, np.sort(np.unique(owners[0], return_index=True)[1])]
+
+    @property
+    def pushes(self) -> np.ndarray:
+        """``[slot]``: what a line's unit jump adds to the other axis of each slot's coordinate."""
+        return self.factors[0] * (1 - 2 * (self.axes[0] % 2))
 
     def turned(self, basis: np.ndarray) -> "Support":
         """For these combinations of the components."""
         factors = basis @ self.factors
         used = factors.any(axis=0)
-        return Support(self.sites[:, used], factors[:, used], self.coordinates)
+        return self._replace(sites=self.sites[:, used], factors=factors[:, used])
 
     def of(self, x: np.ndarray) -> np.ndarray:
-        """``[channel, component]``, from a value for each coordinate."""
+        """``[channel, component]``, from a value for each variable."""
         return np.einsum("ms,as->ma", x[self.sites], self.factors)
 
     def reach(self, halves: np.ndarray) -> np.ndarray:
@@ -48,7 +69,7 @@ class Part:
     """
 
     index: int
-    """Of the term that it is part of."""
+    """Of the potential's term that it is part of."""
     shape: Shape
     support: Support
     centres: np.ndarray
@@ -65,9 +86,9 @@ class Part:
 
     @cached_property
     def maps(self) -> np.ndarray:
-        """The support written out as ``[channel, component, coordinate]``, for small problems."""
-        sites, factors, coordinates = self.support
-        maps = np.zeros((len(sites), len(factors), coordinates))
+        """The support written out as ``[channel, component, variable]``, for small problems."""
+        sites, factors, variables, _ = self.support
+        maps = np.zeros((len(sites), len(factors), variables))
         maps[np.arange(len(sites))[:, None], :, sites] = factors.T
         return maps
 

@@ -59,6 +59,8 @@ class MeshSearch(Search):
     """
 
     def __init__(self, kind: type[MeshSolver], problem: Problem, tolerance: float | None) -> None:
+        if problem.modes:
+            raise problem.refusal("modes", f"the {kind.name} solver is for bodies", "Use the contracted one.")
         self.name, self.tolerance = kind.name, tolerance or default_tolerance(problem)
         self._kind, self._problem, self._mesh = kind, problem, kind.first_mesh(problem)
         self._solver, self._knobs = functools.partial(kind, problem), kind.knobs(problem)

@@ -108,7 +108,7 @@ def _ranked(problem: Problem, solver: str | None, tolerance: float | None, repor
         except InputError as refusal:
             refusals.append(refusal)
     if not prices:
-        raise refusals[0] if problem.coordinates == 1 else refusals[-1]
+        raise refusals[0] if problem.coordinates == 1 and not problem.modes else refusals[-1]
     return sorted(prices, key=prices.__getitem__)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.ensemble import Member, Packets, Sampled, Thermal, canonical, distributions
-from wbrw_mpi.storage.density_matrix import oscillator_levels
+from wbrw_mpi.problem.levels import oscillator_levels
 
 DEVIATIONS = 5.0
 """How far a Gaussian is taken to reach, in standard deviations."""

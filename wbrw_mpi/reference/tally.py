@@ -1,5 +1,6 @@
 """Run a solver and turn its states into the datasets of a result."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -9,12 +10,15 @@ import numpy as np
 from wbrw_mpi import densities
 from wbrw_mpi.formula import algebra
 from wbrw_mpi.formula.formula import Formula
-from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem import Problem, quanta
 from wbrw_mpi.reference.solver import Solver
 from wbrw_mpi.reference.timeline import Timeline
 
 FORMULA_CELLS = 1024
 """A formula is taken as constant on cells that divide the bins, at least this many to an axis."""
+
+LEAST_QUANTA = 1e-6
+"""A mode with fewer has no g², as the grid's edges may cut off as many."""
 
 
 class Measure(NamedTuple):
@@ -105,6 +109,9 @@ def _completed(problem: Problem, row: dict[str, Any]) -> dict[str, Any]:
     """Add what is not linear in the state, once all its parts are summed."""
     numbers = range(1, problem.coordinates + 1)
     row["energy"] += sum(row.pop(f"kinetic {d}") for d in numbers)
+    if problem.modes:
+        moments = np.array([row.pop(f"quanta {d}") for d in numbers]).T
+        row |= quanta.statistics(problem, moments, least=LEAST_QUANTA)
     planes = [row.pop(f"wigner{d}") for d in numbers]
     return (
         densities.derive(problem, [planes[d] for d in problem.observed]) | row | {"particles": 0, "frozen": 0}
@@ -122,6 +129,9 @@ def _standard_measures(solver: Solver) -> dict[str, Measure]:
             f"mean_k{d}": _product(axes, x.whole, k.whole * k.points),
             f"kinetic {d}": _product(axes, x.whole, k.whole * inertia * k.points**2),
         }
+        if solver.problem.modes:
+            weights = np.outer(x.whole, k.whole) * quanta.symbols(x.points[:, None], k.points)
+            measures[f"quanta {d}"] = Measure(axes, functools.partial(np.tensordot, weights))
     return measures | {"mass": _product(_plane(1), solver.windows["x1"].whole, solver.windows["k1"].whole)}
 
 

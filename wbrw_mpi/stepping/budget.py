@@ -20,7 +20,7 @@ import numpy as np
 from wbrw_mpi import tuning
 from wbrw_mpi.initial import InitialState
 from wbrw_mpi.stepping import jumps
-from wbrw_mpi.stepping.network import Network
+from wbrw_mpi.stepping.network import Bundle, Network
 from wbrw_mpi.stepping.survey import Survey
 from wbrw_mpi.stepping.swarm import Crowded, Roots, Swarm, Tables
 
@@ -46,6 +46,15 @@ _MODES = 16  # independent ones in the band, over which a measured distance is a
 def levelled(bias: np.ndarray) -> np.ndarray:
     """Errors cease to add up as they come near the `CEILING`."""
     return CEILING * np.sqrt(-np.expm1(-np.square(bias / CEILING)))
+
+
+def _drawn(bundle: Bundle) -> np.ndarray:
+    """The projector on a line's jumps, in its coordinate's plane; or 0 if the bath cannot pay for them."""
+    support, jump = bundle.support, np.zeros(2)
+    if support.owners.shape[1] > 1 or bundle.part.modulation:
+        return np.zeros((2, 2))
+    jump[(support.axes[0] ^ 1) % 2] = support.pushes
+    return np.outer(jump, jump) / (jump @ jump)
 
 
 class Offer(NamedTuple):
@@ -113,14 +122,14 @@ class Budget:
         self._shown = np.zeros((len(self._bundles), len(problem.observed)))
         self._strengths = np.ones((len(self._bundles), starts.shape[1]))
         for g, bundle in enumerate(self._bundles):
-            rate = _FORGETTING * decay[bundle.support.sites].mean() + 1e-9 / problem.time.end
+            rate = _FORGETTING * decay[bundle.support.owners].mean() + 1e-9 / problem.time.end
             self._left[g] = mixed * np.exp(-rate * (times - ends)) * -np.expm1(-rate * self._before) / rate
-            self._left[g] /= math.sqrt(bundle.support.sites.shape[1])  # one coordinate shows only its part
+            self._left[g] /= math.sqrt(bundle.support.owners.shape[1])  # one coordinate shows only its part
             if (curve := lines.curve[g]) >= 0:
                 sizes = np.abs(lines.strengths.reshape(-1, lines.times)[curve])
                 self._strengths[g] = np.add.reduceat(sizes, survey.edges[:-1]) / np.diff(survey.edges)
                 self._most[g] = max(sizes.max(), 1e-30)
-            touches = np.bincount(bundle.support.sites.ravel(), minlength=problem.coordinates)[
+            touches = np.bincount(bundle.support.owners.ravel(), minlength=problem.coordinates)[
                 problem.observed
             ]
             self._shown[g] = touches if touches.any() else len(bundle.centres) / len(problem.observed)
@@ -132,22 +141,22 @@ class Budget:
         return np.sqrt(np.einsum("gt,go->to", squares, self._shown).max(axis=1))
 
     def _share_the_bath(self) -> None:
-        """A steady channel on one coordinate may use that coordinate's diffusion. Several share it."""
+        """A steady channel on one coordinate may use that coordinate's diffusion. Several share it.
+
+        Three lines of a mode that are 60° apart each get two thirds of it, and together use it all.
+        """
         network, bundles = self.network, [self._bundles[g] for g in self._fitted]
-        whole, users = network.diffusion(), np.zeros(network.problem.coordinates)
-        paid = [bundle.support.sites.shape[1] == 1 and not bundle.part.modulation for bundle in bundles]
-        for bundle in (bundle for bundle, pays in zip(bundles, paid, strict=True) if pays):
-            users[bundle.support.sites[:, 0]] += 1
-        unused, self._designs = whole.copy(), []
-        for g, bundle, pays in zip(self._fitted, bundles, paid, strict=True):
-            sites, factor = bundle.support.sites[:, 0], bundle.support.factors[0, 0]
-            used = float((whole[sites] / users[sites]).min()) if pays else 0.0
-            unused[sites] -= used
-            design = functools.partial(
-                jumps.Design, bundle, diffusion=used / factor**2, hbar=network.problem.hbar
-            )
+        unused, demand, self._designs = network.diffusion(), 0 * network.diffusion(), []
+        for bundle in bundles:
+            np.add.at(demand, bundle.support.owners[:, 0], _drawn(bundle))
+        shares = unused[:, 1, 1] / np.maximum(np.linalg.eigvalsh(demand)[:, -1], 1)
+        for g, bundle in zip(self._fitted, bundles, strict=True):
+            sites, square = bundle.support.owners[:, 0], np.square(bundle.support.factors).sum()
+            used = float(shares[sites].min()) if _drawn(bundle).any() else 0.0
+            np.subtract.at(unused, sites, used * _drawn(bundle))
+            design = functools.partial(jumps.Design, bundle, diffusion=used / square, hbar=network.problem.hbar)
             self._designs.append(list(map(design, self.survey.coherences[g])))
-        self._steps = network.steps(self.survey.step, self.survey.steps, unused.clip(0))
+        self._steps = network.steps(self.survey.step, self.survey.steps, unused)
 
     def _prices(self) -> np.ndarray:
         """``[group, period]``, if G were 1: the noise that a birth adds, over the bias that an error does."""
@@ -172,7 +181,7 @@ class Budget:
         fitted = jumps.tabulate(lines, periods.repeat(np.diff(survey.edges)), table, flat, survey.step)
         tables = Tables(*self._steps, fitted)
         acting = [b for b, row in zip(bundles, fits, strict=True) if any(fit.rates.any() for fit in row)]
-        quantum = sorted({site for bundle in acting for site in bundle.support.sites.ravel().tolist()})
+        quantum = sorted({site for bundle in acting for site in bundle.support.owners.ravel().tolist()})
         growth = self._trial(tables) if fitted.births.any() else self.classical.growth
         return (
             Offer(tables, growth, self._summed(errors)[: len(growth)], quantum) if len(growth) > 1 else None

@@ -22,6 +22,7 @@ REACH = 3.0
 """Times the grid's half range. A coordinate that is not observed may go so far; beyond, forces stay level."""
 
 _NODES = 4096  # of a table
+_ROUNDING = 1e-12  # of the bath: so little is what rounding leaves once the fits have taken it all
 
 
 def can_step(problem: Problem) -> bool:
@@ -45,8 +46,13 @@ class Bundle(NamedTuple):
         )
 
     def along(self, z: np.ndarray) -> np.ndarray:
-        """``[line, particle]``: Σ factor · z, from ``z[coordinate, particle]``."""
-        return np.einsum("s,msp->mp", self.support.factors[0], z[self.support.sites])
+        """``[line, particle]``: Σ factor · x, from ``z[axis, particle]``."""
+        return np.einsum("s,msp->mp", self.support.factors[0], z[self.support.axes])
+
+    def across(self, z: np.ndarray) -> np.ndarray:
+        """Likewise the wavevector along the line, which a jump changes by its size."""
+        pushes = self.support.pushes
+        return np.einsum("s,msp->mp", pushes, z[self.support.axes ^ 1]) / np.square(pushes).sum()
 
     def value(self, r: np.ndarray) -> np.ndarray:
         return self.polynomial(r) if self.polynomial else self.part.value(r.clip(*self.span)[..., None])
@@ -72,10 +78,10 @@ class Network:
             if part.linear:
                 constant = 0 if component else float(part.value(0 * unit))
                 coefficients = constant, -forces[component], part.stiffness / 2
-            centres = part.centres[:, component] - support.of(frame.origin[::2])[:, 0]
-            halves = support.reach(frame.upper[::2])[:, 0] * (REACH if coefficients else 1 + Channels.MARGIN)
+            centres = part.centres[:, component] - support.of(frame.origin[frame.read])[:, 0]
+            halves = support.reach(frame.halves[frame.read])[:, 0] * (REACH if coefficients else 1 + Channels.MARGIN)
             span = float((-centres - halves).min()), float((halves - centres).max())
-            longest = float((frame.upper - frame.lower)[1::2][support.sites].max())
+            longest = float((frame.upper - frame.lower)[support.axes ^ 1].max())
             profile = None if coefficients else Potential(part, 1, span, longest, self.problem)
             yield Bundle(
                 part, support, centres, span, Polynomial(coefficients) if coefficients else None, profile
@@ -87,36 +93,41 @@ class Network:
         strengths = [b.part.modulation(t=times) + 0 * times for b in self.bundles if b.part.modulation]
         return _lines(self.bundles, [b.polynomial or b.value(_nodes(b)) for b in self.bundles], strengths)
 
-    def kicks(self, bundles: Sequence[Bundle], step: float, steps: int) -> Lines:
-        """The change of k in each of these steps."""
+    def kicks(self, bundles: Sequence[Bundle], step: float, steps: int, share: float = 1.0) -> Lines:
+        """A share of the change of k in each of these steps."""
         hbar, edges, strengths = self.problem.hbar, np.arange(steps + 1) / steps, []
         for formula in (bundle.part.modulation for bundle in bundles if bundle.part.modulation):
             (means,) = modulation.tabulate([formula], 0.0, step * steps)
             integral = np.interp(edges, np.linspace(0, 1, len(means) + 1), np.append(0, np.cumsum(means)))
             strengths.append(np.diff(integral) * steps / len(means))
         slopes = [b.polynomial.deriv() / hbar if b.polynomial else b.slope(_nodes(b), hbar) for b in bundles]
-        return _lines(bundles, [-step * slope for slope in slopes], strengths)
+        return _lines(bundles, [-step * share * slope for slope in slopes], strengths)
 
     def diffusion(self) -> np.ndarray:
-        """D along each coordinate's k, damping's included."""
+        """``[coordinate, axis, axis]``: D in each plane of x and k, damping's included."""
         dynamics = self.problem.dynamics
-        return dynamics.diffusion + dynamics.damping * dynamics.variances[1] / 2
+        in_x, in_k = dynamics.damping * dynamics.variances / 2
+        return np.column_stack([in_x, dynamics.diffusion + in_k])[:, None] * np.eye(2)
 
     def steps(self, step: float, steps: int, noise: np.ndarray) -> tuple[Cubics, Lines]:
-        """All that is classical. ``noise`` is D along each k, less what the fits supply; NaN for no noise."""
-        n, others = self.problem.coordinates, []
-        own, rows, pulls = np.zeros((n, 5)), [np.zeros((0, 2), int)], [np.zeros((0, 9))]
+        """All that is classical. ``noise`` is the `diffusion` less what the fits supply; NaN for no noise.
+
+        The lines of modes do not commute. They kick for half a step, and again in the opposite order.
+        """
+        n, others, passes = self.problem.coordinates, [], self.frame.sides
+        own, rows, pulls = np.zeros((n, 5)), [np.zeros((0, 2), int)], [np.zeros((0, 12))]
         own[:, 0] = REACH * self.frame.upper[::2]
         for bundle in self.bundles:
-            (sites, (factors,), _), v = bundle.support, bundle.polynomial
+            (sites, (factors,), *_), v = bundle.support, bundle.polynomial
             if bundle.part.modulation or v is None or v.degree() > 4 or len(factors) > 2:
                 others.append(bundle)
                 continue
-            kick = v.deriv() * (-step / self.problem.hbar)
-            if len(factors) == 2:
-                rows.append(AXES + 2 * sites)
+            kick = v.deriv() * (-step / passes / self.problem.hbar)
+            if len(factors) == 2 or passes > 1:
+                rows.append(AXES + bundle.support.axes[:, [0, -1]])
+                both = [np.append(one, 0)[:2] for one in (factors, bundle.support.pushes)]
                 pulls.append(
-                    np.array([[*factors, centre, *bundle.span, *_cubic(kick)] for centre in bundle.centres])
+                    np.array([[*np.ravel(both), *_cubic(kick), c, *bundle.span, 0] for c in bundle.centres])
                 )
                 continue
             for centre in np.unique(bundle.centres):
@@ -126,22 +137,31 @@ class Network:
         flights = [
             self._flight(share * step, kicks * step, noise) for share, kicks in ((0.5, 0), (1, 1), (0.5, 1))
         ]
-        flat = np.append(flights, 0).astype(np.float32)  # routines read the numbers in fours
-        bonds = np.concatenate(rows)
+        flat, bonds = np.array(flights, np.float32), np.concatenate(rows)
         cubics = Cubics(
-            n, own.astype(np.float32), flat, len(bonds), bonds, np.concatenate(pulls, dtype=np.float32)
+            n, own.astype(np.float32), flat, len(bonds), bonds, np.concatenate(pulls, dtype=np.float32), passes > 1
         )
-        return cubics, self.kicks(others, step, steps)
+        return cubics, self.kicks(others, step, steps, 1 / passes)
 
     def _flight(self, time: float, kicked: float, noise: np.ndarray) -> np.ndarray:
-        """The noise of a kick that lasts so long, and then the exact flight with its noise in x."""
+        """The noise of a kick that lasts so long, and then the exact flight with its noise in x.
+
+        The noise of modes is all in their flights, which keeps the step symmetric.
+        """
         dynamics = self.problem.dynamics
         xx, rubbed = np.exp(-dynamics.damping * time / 2), dynamics.friction * time + 1e-300
-        in_x = np.nan_to_num(np.sqrt(dynamics.variances[0] * (1 - xx**2)) + 0 * noise) / DICE_DEVIATION
-        in_k = np.nan_to_num(np.sqrt(2 * noise * kicked)) / DICE_DEVIATION
+        (of_x, of_both), (_, of_k) = noise.transpose(1, 2, 0)
+        variances = dynamics.variances[0] * (1 - xx**2) + 0 * of_k, 2 * of_k.clip(0) * kicked
+        in_both = 0 * xx
+        if self.problem.modes:
+            lasting = -2 * np.expm1(-dynamics.damping * time) / (dynamics.damping + 1e-300)
+            shared = np.nan_to_num(of_both / np.sqrt(of_k.clip(0) + _ROUNDING * dynamics.damping + 1e-300))
+            variances = lasting * (of_x - shared**2).clip(0), lasting * of_k.clip(0) / xx**2
+            in_both = shared * np.sqrt(lasting) / DICE_DEVIATION
+        in_x, in_k = np.nan_to_num(np.sqrt(variances)) / DICE_DEVIATION
         xk = dynamics.speeds * time * xx * -np.expm1(-rubbed) / rubbed
-        x1 = (1 - xx) * (dynamics.centre - self.frame.origin[::2]) - DICE_MEAN * in_x
-        return np.column_stack([xx, xk, x1, xx * np.exp(-rubbed), -DICE_MEAN * in_k, in_x, in_k])
+        x1 = (1 - xx) * (dynamics.centre - self.frame.origin[::2]) - DICE_MEAN * (in_x + in_both)
+        return np.column_stack([xx, xk, x1, xx * np.exp(-rubbed), -DICE_MEAN * in_k, in_x, in_k, in_both])
 
 
 def _nodes(bundle: Bundle) -> np.ndarray:
@@ -172,10 +192,11 @@ def _lines(bundles: Sequence[Bundle], shapes: Sequence[Polynomial | np.ndarray],
     return Lines(
         number=sum(counts),
         first=starts([[bundle.support.sites.shape[1]] * len(bundle.centres) for bundle in bundles]),
-        rows=joined([AXES + 2 * bundle.support.sites for bundle in bundles], np.int64),
+        rows=joined([AXES + bundle.support.axes for bundle in bundles], np.int64),
         factors=joined(
             [np.tile(bundle.support.factors, len(bundle.centres)) for bundle in bundles], np.float32
         ),
+        pushes=joined([np.tile(bundle.support.pushes, len(bundle.centres)) for bundle in bundles], np.float32),
         centres=joined([bundle.centres for bundle in bundles], np.float32),
         shape=np.repeat(np.arange(len(bundles)), counts),
         ends=joined(ends, np.float32),

@@ -50,6 +50,7 @@ class Lines(NamedTuple):
     first: np.ndarray  # of each line's slots, and their end
     rows: np.ndarray  # [slot]: of its x in the queue
     factors: np.ndarray
+    pushes: np.ndarray  # [slot]: the factor by which a kick changes the other axis of its coordinate
     centres: np.ndarray
     shape: np.ndarray  # [line]
     ends: np.ndarray  # [shape, 3]: r is held within the first two; the last is nodes a length, or 0
@@ -65,10 +66,11 @@ class Cubics(NamedTuple):
 
     sites: int
     own: np.ndarray  # [site, 5]: the reach of x, and the kick's polynomial
-    flights: np.ndarray  # [before, between or after the kicks; site, 7], as `_fly` reads them
+    flights: np.ndarray  # [before, between or after the kicks; site, 8], as `_fly` reads them
     bonds: int
     rows: np.ndarray  # [bond, 2]
-    pulls: np.ndarray  # [bond, 9]: the two factors, the centre, the ends of r, and the kick's polynomial
+    pulls: np.ndarray  # [bond, 12]: the two factors and pushes, the kick's polynomial, the centre and r's ends
+    mirrored: bool  # whether bonds and other lines also kick before the fits, in the opposite order
 
 
 class Fits(NamedTuple):
@@ -94,10 +96,15 @@ def _separation(lines: Lines, line: int, live: Queue, at: int) -> Floats:
 
 
 @routine
+def _conjugate(row: int) -> int:
+    return AXES + ((row - AXES) ^ 1)
+
+
+@routine
 def _push(lines: Lines, line: int, live: Queue, at: int, change: Floats) -> None:
     for slot in range(lines.first[line], lines.first[line + 1]):
-        row = lines.rows[slot] + 1
-        put(live, row, at, fma(change, lines.factors[slot], get(live, row, at)))
+        row = _conjugate(lines.rows[slot])
+        put(live, row, at, fma(change, lines.pushes[slot], get(live, row, at)))
 
 
 @routine
@@ -152,28 +159,33 @@ def _cubic(c: tuple[Floats, Floats, Floats, Floats], r: Floats) -> Floats:
 
 
 @routine
-def _pull(cubics: Cubics, live: Queue, first: int, last: int) -> None:
-    for bond in range(cubics.bonds):
-        one, other, cubic = (
-            cubics.rows[2 * bond],
-            cubics.rows[2 * bond + 1],
-            _four(cubics.pulls, 9 * bond + 5),
-        )
-        (a, b, centre, low), high = _four(cubics.pulls, 9 * bond), spread(cubics.pulls[9 * bond + 4])
+def _pull(cubics: Cubics, bond: int, live: Queue, first: int, last: int) -> None:
+    one, other, cubic = cubics.rows[2 * bond], cubics.rows[2 * bond + 1], _four(cubics.pulls, 12 * bond + 4)
+    (a, b, on_a, on_b), (centre, low, high, _) = _four(cubics.pulls, 12 * bond), _four(cubics.pulls, 12 * bond + 8)
+    pushed, other_pushed = _conjugate(one), _conjugate(other)
+    for at in range(first, last, LANES):
+        kick = _cubic(cubic, clamp(fma(get(live, one, at), a, get(live, other, at) * b) - centre, low, high))
+        put(live, pushed, at, fma(kick, on_a, get(live, pushed, at)))
+        put(live, other_pushed, at, fma(kick, on_b, get(live, other_pushed, at)))
+
+
+@routine
+def _kick(cubics: Cubics, others: Lines, step: int, backward: bool, live: Queue, first: int, last: int) -> None:
+    for turn in range(others.number + cubics.bonds):
+        line = others.number + cubics.bonds - 1 - turn if backward else turn
+        if line >= others.number:
+            _pull(cubics, line - others.number, live, first, last)
+            continue
         for at in range(first, last, LANES):
-            kick = _cubic(
-                cubic, clamp(fma(get(live, one, at), a, get(live, other, at) * b) - centre, low, high)
-            )
-            put(live, one + 1, at, fma(kick, a, get(live, one + 1, at)))
-            put(live, other + 1, at, fma(kick, b, get(live, other + 1, at)))
+            _push(others, line, live, at, line_value(others, line, live, at, step))
 
 
 @routine
 def _fly(cubics: Cubics, flight: int, purpose: int, live: Queue, first: int, last: int) -> None:
     """Each coordinate's own kick, unless this is the flight before the first, and then its flight."""
     for site in range(cubics.sites):
-        row, table = AXES + 2 * site, 7 * (flight * cubics.sites + site)
-        (xx, xk, x1, kk), (k1, in_x, in_k, _) = _four(cubics.flights, table), _four(cubics.flights, table + 4)
+        row, table = AXES + 2 * site, 8 * (flight * cubics.sites + site)
+        (xx, xk, x1, kk), (k1, in_x, in_k, in_both) = _four(cubics.flights, table), _four(cubics.flights, table + 4)
         noisy, cubic = (
             cubics.flights[table + 5] + cubics.flights[table + 6] > 0,
             _four(cubics.own, 5 * site + 1),
@@ -185,7 +197,7 @@ def _fly(cubics: Cubics, flight: int, purpose: int, live: Queue, first: int, las
                 k += _cubic(cubic, clamp(x, low, high))
             if noisy:
                 for_x, for_k = _dice(draw(_family(live, at), purpose * cubics.sites + site))
-                k, shift = k + fma(for_k, in_k, k1), fma(for_x, in_x, x1)
+                k, shift = k + fma(for_k, in_k, k1), fma(for_x, in_x, fma(for_k, in_both, x1))
             put(live, row, at, fma(x, xx, fma(k, xk, shift)))
             put(live, row + 1, at, k * kk)
 
@@ -233,7 +245,7 @@ def _jump(
     size = count(load(fits.shares, at) < u) + count(load(fits.shares, at + LANES) < u)
     q = fits.sizes[node // fits.nodes * SIZES + size] * (1 if _strength(lines, line, step) > 0 else -1)
     for slot in range(lines.first[line], lines.first[line + 1]):
-        live.rows[(lines.rows[slot] + 1) * live.room + particle] += q * lines.factors[slot]
+        live.rows[_conjugate(lines.rows[slot]) * live.room + particle] += q * lines.pushes[slot]
 
 
 @routine
@@ -293,16 +305,15 @@ def advance(live: Queue, words: np.ndarray, events: np.ndarray, cubics: Cubics, 
     for tile in range(0, live.size[0], _TILE):
         _fly(cubics, 0, 2 * steps[0], live, tile, min(tile + _TILE, live.size[0]))
     for step in range(steps[0], steps[1]):
+        for tile in range(0, live.size[0] if cubics.mirrored else 0, _TILE):
+            _kick(cubics, others, step, True, live, tile, min(tile + _TILE, live.size[0]))
         for line in range(fits.lines.number):
             found = _list_events(fits, line, step, live, events)
             if not _act(fits, line, step, live, words, AXES + 2 * cubics.sites, events, found):
                 return
         for tile in range(0, live.size[0], _TILE):
             last = min(tile + _TILE, live.size[0])
-            for line in range(others.number):
-                for at in range(tile, last, LANES):
-                    _push(others, line, live, at, line_value(others, line, live, at, step))
-            _pull(cubics, live, tile, last)
+            _kick(cubics, others, step, False, live, tile, last)
             _fly(cubics, 2 if step + 1 == steps[1] else 1, 2 * step + 1, live, tile, last)
         steps[0] += 1
 
@@ -342,6 +353,20 @@ def sum_motion(live: Queue, sites: int, potential: Lines, record: np.ndarray, we
         for at in range(0, live.size[0], LANES):
             energy = fma(load(weights, at), line_value(potential, line, live, at, record[0]), energy)
         store(sums, (3 * sites + line) * LANES, energy)
+
+
+@routine
+def sum_quanta(live: Queue, sites: int, origins: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    """Each lane's weighted sums of the two `quanta.symbols` of every mode."""
+    for site in range(sites):
+        n = pairs = spread(0.0)
+        for at in range(0, live.size[0], LANES):
+            x, k = get(live, AXES + 2 * site, at) + origins[site], get(live, AXES + 2 * site + 1, at)
+            weight = load(weights, at)
+            square = where(weight != 0.0, fma(x, x, k * k) * 0.5, 0.0)
+            n, pairs = fma(weight, square - 0.5, n), fma(weight, fma(square, square - 2.0, 0.5), pairs)
+        store(sums, site * LANES, n)
+        store(sums, (sites + site) * LANES, pairs)
 
 
 @routine

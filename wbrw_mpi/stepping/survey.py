@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wbrw_mpi.fitting.pilot import instant
 from wbrw_mpi.initial import InitialState
 from wbrw_mpi.stepping.jumps import Coherence, tabulate
 from wbrw_mpi.stepping.network import REACH, Network
@@ -75,12 +76,10 @@ class Survey:
             swarm = Swarm(classical(self.network, time / steps, steps, noisy=False), places.shape[1])
             return swarm.start(self._scouts).walk(steps)
 
-        instant = 1e-3 * float((self._deviations[::2] / self._deviations[1::2] / dynamics.speeds).min())
-        pace = (
-            np.sqrt(np.square(flown(instant, 1) - places).mean(axis=1)) / self._deviations
-        ).max() / instant
+        brief = instant(problem, self.network.frame, self._deviations)
+        pace = (np.sqrt(np.square(flown(brief, 1) - places).mean(axis=1)) / self._deviations).max() / brief
         decay = dynamics.damping + dynamics.friction
-        window = min(_WINDOW / pace, problem.time.end) if problem.is_static else problem.time.end
+        window = min(_WINDOW / (pace or 1e-300), problem.time.end) if problem.is_static else problem.time.end
         lasting = max(min(problem.time.end, 2 / (decay.min() + 1e-300)) / window, 1)
         steps = max(math.ceil(window * decay.max() / _MOST_DECAY), 4)
         while True:
@@ -105,7 +104,8 @@ class Survey:
 
     def _quantum_terms(self, x: np.ndarray, shift: np.ndarray) -> tuple[float, float]:
         """Along ``shift``: the square of the channels' sum, and the sum of their squares."""
-        y, terms = shift / (np.linalg.norm(shift / self._deviations[::2, None], axis=0) + 1e-30), [0 * x[:1]]
+        scaled = (shift / self._deviations[:, None])[self.network.frame.read]
+        y, terms = shift / (np.linalg.norm(scaled, axis=0) + 1e-30), [0 * x[:1]]
         for bundle in self.network.channels:
             r, along = bundle.along(x) - bundle.centres[:, None], bundle.along(y)
             whole, half = (
@@ -131,9 +131,9 @@ class Survey:
             places, nudged = (swarm.walk(step) for swarm in both)
             kept = self._on_grid(places)
             x, shift = (
-                (places[::2, kept], (nudged - places)[::2, kept])
+                (places[:, kept], (nudged - places)[:, kept])
                 if kept.sum() > 1
-                else (scouts.places[::2], 0 * nudges[::2])
+                else (scouts.places, 0 * nudges)
             )
             together, apart = np.add((together, apart), self._quantum_terms(x, shift))
             for found, bundle in zip(measures, network.channels, strict=True):
@@ -148,9 +148,9 @@ class Survey:
         for b, (bundle, found) in enumerate(zip(network.channels, measures, strict=True)):
             means, deviations, moved = np.transpose(found, (1, 2, 0))
             seen = np.maximum.accumulate(moved, axis=1)[:, ::-_SNAPSHOTS]  # by the time that is left
-            seen[observed[bundle.support.sites].any(axis=1)] = np.inf
+            seen[observed[bundle.support.owners].any(axis=1)] = np.inf
             least = _UNSEEN * own[::2].max() * np.abs(bundle.support.factors).max()
-            baths = np.round(network.diffusion()[bundle.support.sites].sum(axis=1), 12)
+            baths = np.round(network.diffusion()[bundle.support.owners, 1, 1].sum(axis=1), 12)
             candidates += [
                 (b, m, seen[m], (b, baths[m], np.isinf(seen[m, 0])), np.array([means[m], deviations[m]]))
                 for m in np.flatnonzero(seen[:, 0] > least).tolist()
@@ -182,14 +182,7 @@ class Survey:
             swarm.start(roots)
             for step in moments:
                 z = swarm.walk(step)
-                rows = [
-                    row
-                    for b in firsts
-                    for row in (
-                        b.along(z[::2]) - b.centres,
-                        b.along(z[1::2]) / np.square(b.support.factors).sum(),
-                    )
-                ]
+                rows = [row for b in firsts for row in (b.along(z) - b.centres, b.across(z))]
                 views.append(
                     np.where(self._on_grid(z), np.vstack([*rows, z[axes]]), np.nan).astype(np.float32)
                 )

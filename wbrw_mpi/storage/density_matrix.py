@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from wbrw_mpi.problem import Axis
+from wbrw_mpi.problem.levels import oscillator_levels
 
 MOST_LEVELS = 400
 """Of a Fock basis. Far beyond it, the recurrence for the oscillator's eigenfunctions underflows."""
@@ -46,13 +47,3 @@ def in_fock_basis(plane: np.ndarray, x: Axis, k: Axis, length: float, levels: in
         held, mass = np.cumsum(rho.diagonal().real), plane.sum() * x.width * k.width
         count = 1 + max(int(np.argmax(held >= min(mass - MISSING, held.max()))), 1)
     return rho[:count, :count]
-
-
-def oscillator_levels(x: np.ndarray, length: float, levels: int) -> np.ndarray:
-    """The lowest eigenfunctions [level, x] of an oscillator whose ground state is exp(−x² / (2 length²))."""
-    u = x / length
-    table = np.zeros((levels, x.size))
-    table[0] = np.exp(-(u**2) / 2) / math.sqrt(math.sqrt(np.pi) * length)
-    for n in range(1, levels):
-        table[n] = math.sqrt(2 / n) * u * table[n - 1] - math.sqrt((n - 1) / n) * table[n - 2]
-    return table

@@ -62,6 +62,9 @@ def describe(problem: Problem, name: str) -> Quantity:
         return Quantity(f"Wigner function W({x}, {k})", "1", ("time", x, k))
     if match := re.fullmatch(r"(|mean_|density_)([xk]\d+)", name):
         return _of_axis(problem, match[1], match[2])
+    if problem.modes and (match := re.fullmatch(r"(mean_n|g2_)(\d*)", name)):
+        what = "⟨a†a⟩" if match[1] == "mean_n" else "⟨a†²a²⟩ / ⟨a†a⟩²"
+        return Quantity(f"{what} of mode {match[2]}" if match[2] else f"{what}, averaged over the modes")
     raise KeyError(name)
 
 
@@ -90,4 +93,4 @@ def _observable(problem: Problem, name: str) -> Quantity:
 def _density_units(problem: Problem, *axes: str) -> str:
     power = sum(1 if axis.startswith("k") else -1 for axis in axes)
     length = problem.unit_names.length
-    return {-2: f"1/{length}^2", -1: f"1/{length}", 0: "1", 1: length, 2: f"{length}^2"}[power]
+    return "1" if problem.modes else {-2: f"1/{length}^2", -1: f"1/{length}", 0: "1", 1: length, 2: f"{length}^2"}[power]

@@ -5,7 +5,8 @@ The number of channels is the paper's M. Channel m sees the separation
     r = Σ_b coupling[b][m] x_b − centre[m]
 
 and a jump q in it changes k_b by coupling[b][m] q. The couplings are +1 for a body, and +1 and −1
-for a pair. A line may have any couplings, and each coordinate then counts as a body.
+for a pair. A line may have any couplings, and each coordinate then counts as a body. For modes, each
+axis does: a coupling to k_b changes x_b by −coupling q.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,7 +31,7 @@ class Channels:
         self.coupling, self.centre = placement.maps[:, 0, :: self.dimension], placement.centres
         k_ranges = (frame.upper - frame.lower)[1::2].reshape(-1, self.dimension)
         self.longest_jump = float(np.linalg.norm(k_ranges, axis=1).max())  # that can keep a child on the grid
-        self._half_range = placement.half_ranges
+        self._half_range, self._sides = placement.half_ranges, tuple(range(frame.sides))
 
     def __len__(self) -> int:
         return len(self.term)
@@ -48,10 +49,11 @@ class Channels:
 
     def geometry(self) -> Geometry:
         coupling, centre = tuple(map(column, self.coupling.T)), tuple(map(column, self.centre.T))
-        return Geometry(len(self), column(self.term, np.int32), coupling, centre)
+        return Geometry(len(self), column(self.term, np.int32), coupling, centre, self._sides)
 
     def couplings(self) -> Couplings:
-        return Couplings(self.geometry(), tuple(self.frame.lower[1::2]), tuple(self.frame.upper[1::2]))
+        ends = tuple(self.frame.lower[1::2]), tuple(self.frame.upper[1::2])
+        return Couplings(self.geometry(), *ends, self._sides)
 
     def profile(
         self, function: Callable[[int, np.ndarray], np.ndarray], cells: int, margin: float

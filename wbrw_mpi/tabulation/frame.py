@@ -24,4 +24,8 @@ class Frame:
         self.width = np.array([float(axis.width) for axis in axes])
         self.bins = tuple(int(axis.bins) for axis in axes)
         self.axes = len(axes)
+        self.halves = np.where(np.arange(self.axes) % 2, np.maximum(-self.lower, self.upper), self.upper)
+        """How far each axis goes from the origin."""
+        self.sides, self.read = problem.sides, slice(0, None, 2 // problem.sides)
+        """How many axes of each coordinate the parts depend on, and those axes."""
         self.size = math.prod(self.bins)

@@ -19,13 +19,13 @@ class Placement:
         self.frame, self.parts = frame, parts
         self.dimension = max((part.dimension for part in parts), default=1)
         self.part = np.repeat(np.arange(len(parts)), [len(part.maps) for part in parts]).astype(int)
-        self.maps = np.zeros((len(self.part), self.dimension, frame.axes // 2))
+        self.maps = np.zeros((len(self.part), self.dimension, frame.axes // 2 * frame.sides))
         self.centres = np.zeros(self.maps.shape[:2])
         for t, part in enumerate(parts):
             self.maps[self.part == t, : part.dimension] = part.maps
             self.centres[self.part == t, : part.dimension] = part.centres
-        self.centres -= np.einsum("mac,c->ma", self.maps, frame.origin[::2])
-        self.half_ranges = np.einsum("mac,c->ma", np.abs(self.maps), frame.upper[::2])
+        self.centres -= np.einsum("mac,c->ma", self.maps, frame.origin[frame.read])
+        self.half_ranges = np.einsum("mac,c->ma", np.abs(self.maps), frame.halves[frame.read])
 
     def box(self, t: int, margin: float) -> tuple[np.ndarray, np.ndarray]:
         """The least and greatest components of part ``t``'s r, on the grid widened by this share."""

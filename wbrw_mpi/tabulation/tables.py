@@ -20,6 +20,7 @@ class Geometry(NamedTuple):
     term: Column
     coupling: tuple[Column, ...]  # for each body
     centre: tuple[Column, ...]  # for each direction in space
+    sides: tuple[int, ...]  # 0 for x, and 1 if k is coupled too; a tuple, so that its length is compiled in
 
 
 class Profile(NamedTuple):
@@ -45,6 +46,7 @@ class Couplings(NamedTuple):
     geometry: Geometry
     lower: tuple[float, ...]  # the k domain, for each coordinate
     upper: tuple[float, ...]
+    sides: tuple[int, ...]
 
 
 class Jumps(NamedTuple):
@@ -86,6 +88,7 @@ class Waves(NamedTuple):
     shares: np.ndarray  # [part, wave, cell edge, real and imaginary]: the rate, over its bound
     lower: tuple[float, ...]  # the k domain, for each coordinate
     upper: tuple[float, ...]
+    sides: tuple[int, ...] = (0,)
 
 
 class Slopes(NamedTuple):
@@ -117,8 +120,8 @@ class Forces(NamedTuple):
 
     channels: int
     dimension: int
-    coordinates: int
-    coupling: np.ndarray  # [channel, component, coordinate]
+    variables: int
+    coupling: np.ndarray  # [channel, component, variable]
     centre: np.ndarray  # [channel, component]
     start: np.ndarray
     nodes_per_length: np.ndarray
@@ -130,6 +133,7 @@ class Forces(NamedTuple):
     density: float
     curves: np.ndarray
     slopes: tuple[Slopes, ...] = ()  # one, if general parts push too
+    sides: tuple[int, ...] = (0,)  # as in `Geometry`
 
 
 class Springs(NamedTuple):

@@ -38,11 +38,12 @@ class LinearMotion:
 
     def __init__(self, problem: Problem, frame: Frame) -> None:
         self.speeds, self._axes = problem.dynamics.speeds, frame.axes
-        self._generator, self._noise, modulated = problem.dynamics.flow(problem.parts, frame.origin[::2])
+        self._generator, self._noise, modulated = problem.dynamics.flow(problem.parts, frame.origin)
+        self._turns = frame.sides > 1  # so that x does not simply move with k
         self._forces = [pair for pair in modulated if not pair[1][:, :-1].any()]
         self._springs = [pair for pair in modulated if pair[1][:, :-1].any()]
         self._pace = self._frequency(self._generator) + self._other_rates()  # radians per unit time
-        self.conservative = not (modulated or self._noise.any() or self._generator[1::2, 1::2].any())
+        self.conservative = not (self._turns or modulated or self._noise.any() or self._generator[1::2, 1::2].any())
         self.free = self.conservative and not self._generator[1::2].any()
         self.transition = functools.lru_cache(8)(self._transition)
 
@@ -72,6 +73,8 @@ class LinearMotion:
 
     def _frequency(self, generator: np.ndarray) -> float:
         """A bound on the normal modes' frequencies."""
+        if self._turns:
+            return float(np.abs(generator[:-1, :-1]).sum(axis=1).max())
         return float(np.sqrt((np.abs(generator[1:-1:2, 0:-1:2]) * self.speeds).sum(axis=1).max()))
 
     def _propagator(self, time: float) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ def separation(geometry: Geometry, channel: Ints, queue: Queue, at: int, axis: i
     """One component of r."""
     r = 0.0 - pick(geometry.centre[axis], channel)
     for body in range(len(geometry.coupling)):
-        x = get(queue, AXES + 2 * (body * len(geometry.centre) + axis), at)
+        x = get(queue, AXES + 2 // len(geometry.sides) * (body * len(geometry.centre) + axis), at)
         r = fma(pick(geometry.coupling[body], channel), x, r)
     return r
 

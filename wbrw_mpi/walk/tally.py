@@ -159,13 +159,13 @@ class Tally:
         energy = float(problem.dynamics.kinetic(k2).sum())
         for part, place, unit in self._sums:
             energy += factor(part) * float((sums[place] * unit(time)).sum()) / samples
-        forces = self._forces
+        forces, means = self._forces, np.column_stack([x, k]).ravel()
         for t, maps, centres in zip(forces.part, forces.maps, forces.centres, strict=True):
             part = forces.parts[t]
-            r = ((maps * x).sum(axis=1) - centres * mass)[: part.dimension]
+            r = ((maps * means[self._frame.read]).sum(axis=1) - centres * mass)[: part.dimension]
             energy += factor(part) * float(part.value(r) + (mass - 1) * part.value(0 * r))
 
-        centroid = np.column_stack([x + self._frame.origin[::2] * mass, k]).ravel()
+        centroid = means + self._frame.origin * mass
         record = {f"mean_{name}": value for name, value in zip(self._frame.names, centroid, strict=True)}
         distances = sums[self._first_distance :].reshape(-1, DISTANCE_CELLS) / samples
         return record | {"energy": energy} | ({DISTANCES: distances} if len(distances) else {})

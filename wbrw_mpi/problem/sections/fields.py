@@ -11,6 +11,7 @@ from pydantic.fields import FieldInfo
 from pydantic.json_schema import JsonSchemaValue
 
 from wbrw_mpi.formula.formula import Formula
+from wbrw_mpi.formula.operators import Operator
 from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw, choose_from, shown
 from wbrw_mpi.reading.numbers import CLOCK, LARGEST, NUMBER, parse_count, parse_duration, parse_number
@@ -22,6 +23,7 @@ class Setting(NamedTuple):
     folder: Path = Path()
     units: str = "atomic"
     dimension: int = 1
+    modes: bool = False
 
     @classmethod
     def of(cls, data: dict[str, Any], folder: Path) -> "Setting":
@@ -32,7 +34,7 @@ class Setting(NamedTuple):
         except Flaw:
             dimension = 1
         atomic = str(data.get("units")).strip().lower() == "atomic"
-        return cls(folder, "atomic" if atomic else "nm-fs-eV", dimension)
+        return cls(folder, "atomic" if atomic else "nm-fs-eV", dimension, data.get("modes") is not None)
 
 
 class Section(pydantic.BaseModel):
@@ -135,7 +137,8 @@ class Measured:
 
     def __init__(self, dimension: units.Dimension) -> None:
         def parse(value: object, info: pydantic.ValidationInfo) -> object:
-            return units.parse_quantity(value, dimension, (info.context or Setting()).units)
+            setting = info.context or Setting()  # modes have no units
+            return value if setting.modes else units.parse_quantity(value, dimension, setting.units)
 
         self.__get_pydantic_core_schema__ = BeforeValidator(parse).__get_pydantic_core_schema__
 
@@ -204,13 +207,17 @@ ORIGIN = (0.0,)
 """A bare 0, which stands for the zero vector in any dimension."""
 
 
+def _text(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise Flaw(f"expected a formula, found {shown(value)}", "Put the formula in quotes.")
+    return str(value)
+
+
 def in_variables(pattern: str, described: str) -> PlainValidator:
     """The annotation of a formula whose variables must match ``pattern``."""
 
     def parse(value: object) -> Formula:
-        if isinstance(value, bool) or not isinstance(value, Formula | str | int | float):
-            raise Flaw(f"expected a formula, found {shown(value)}", "Put the formula in quotes.")
-        formula = value if isinstance(value, Formula) else Formula(str(value))
+        formula = value if isinstance(value, Formula) else Formula(_text(value))
         for name in formula.names:
             if not re.fullmatch(pattern, name):
                 remedy = f"This formula may use {described}, pi and e. Write any other quantity as a number."
@@ -226,4 +233,16 @@ InTime = Annotated[Formula, in_variables("t", "t"), _WRITTEN, _TEXT]
 _SPACE_AND_TIME = in_variables("[xyzt]|x[1-9][0-9]{0,3}", "x, y, z, x1, x2, ..., t")
 InSpaceAndTime = Annotated[Formula, _SPACE_AND_TIME, _WRITTEN, _TEXT]
 _PHASE_SPACE = in_variables("[xk]([1-9][0-9]*)?", "x, k, x1, k1, x2, ...")
-InPhaseSpace = Annotated[Formula, _PHASE_SPACE, _WRITTEN, _TEXT]
+
+
+def _operator(value: object) -> Operator:
+    return value if isinstance(value, Operator) else Operator(_text(value))
+
+
+def _formula_or_operator(value: object, info: pydantic.ValidationInfo) -> object:
+    ladders = re.search(r"(?i)\b(ad?|bd?|n)[0-9]*\b", str(getattr(value, "text", value)))
+    return (_operator if ladders and info.context and info.context.modes else _PHASE_SPACE.func)(value)
+
+
+InLadders = Annotated[Operator, PlainValidator(_operator), _WRITTEN, _TEXT]
+InPhaseSpace = Annotated[Formula | Operator, PlainValidator(_formula_or_operator), _WRITTEN, _TEXT]

@@ -1,13 +1,15 @@
 """The observables that an input asks for, beyond those in every result."""
 
 import re
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from wbrw_mpi.formula import algebra
 from wbrw_mpi.formula.formula import Formula
-from wbrw_mpi.problem.sections.fields import InPhaseSpace, Length, Number, Section, Wavevector, whole
+from wbrw_mpi.formula.operators import OWN, Operator, symbol
+from wbrw_mpi.problem.sections.fields import InPhaseSpace, Length, Number, Section, Wavevector, named, whole
 from wbrw_mpi.reading.flaws import Flaw
 
 STANDARD = (
@@ -16,6 +18,10 @@ STANDARD = (
 )
 """The names that a result uses for itself."""
 
+OF_MODES = r"(mean_n[0-9]*|g2_[0-9]+)(_error)?"
+"""And those that a result of modes does."""
+
+Component = Literal["real", "imag"]
 Coordinate = Annotated[int, whole(1, 10**5), Field(description="Numbered from 1, body by body.")]
 
 
@@ -68,15 +74,35 @@ class Region(Section):
 
 
 class Average(Section):
-    """The integral of the Wigner function times a formula."""
+    """The integral of the Wigner function times a formula; or for modes, the mean of an operator."""
 
     kind: Literal["formula"]
     value: InPhaseSpace = Field(description="A formula in x1, k1, x2, ...; x and k stand for x1 and k1.")
+    part: Annotated[Component, named(Component)] | None = Field(
+        None, description="Of the mean of an operator that is not Hermitian: real or imag."
+    )
 
-    @cached_property
+    @model_validator(mode="after")
+    def _check_part(self) -> Self:
+        if self.part and isinstance(self.value, Formula):
+            raise Flaw("only an operator of modes has a complex mean", "Remove this key.", "part")
+        return self
+
+    @property
     def formula(self) -> Formula:
-        """The formula over x1, k1, x2, ... alone."""
-        return self.value.renamed({"x": "x1", "k": "k1"})
+        """The formula over x1, k1, x2, ... alone. That of an operator is its Weyl symbol."""
+        return _over_axes(self.value, self.part or "real")
+
+
+@lru_cache(256)
+def _over_axes(value: Formula | Operator, part: str) -> Formula:
+    if isinstance(value, Formula):
+        return value.renamed({"x": "x1", "k": "k1"})
+    terms = (
+        [getattr(coefficient, part), *(f"{'xk'[a % 2]}{1 if a // 2 == OWN else a // 2 + 1}" for a in axes)]
+        for axes, coefficient in symbol(value.words).items()
+    )
+    return Formula.of(algebra.total([algebra.product(term) for term in terms if term[0]]))
 
 
 class OfPlane(Section):

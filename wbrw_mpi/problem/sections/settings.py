@@ -1,10 +1,11 @@
 """The sections of the input that are plain settings."""
 
 import math
+from itertools import combinations
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from wbrw_mpi.problem.sections.fields import (
     AUTOMATIC,
@@ -76,6 +77,13 @@ class Lattice(Section):
             ends = (numbers.take(firsts + step, axis, mode="wrap").ravel().tolist() for step in (0, 1))
             bonds += list(zip(*ends, strict=True))
         return bonds
+
+
+def targets(between: str | None, count: int, lattice: Lattice | None) -> list[tuple[int, ...]]:
+    """What a term acts on: single bodies or modes, or pairs of them."""
+    if between == "neighbours":
+        return (lattice or Lattice(shape=(count,), periodic=False)).bonds()
+    return list(combinations(range(count), 2 if between else 1))
 
 
 class Axis(Section):
@@ -153,6 +161,11 @@ class Method(Section):
     )
     tolerance: Positive | None = Field(None, description="The error that the fitted kernel may make.")
 
+    @property
+    def can_fit(self) -> bool:
+        """Whether its scheme has a form with a fitted kernel."""
+        return (self.scheme, self.births) == ("sp1", "thinning")
+
     @model_validator(mode="after")
     def _check_gamma(self) -> Self:
         if self.gamma and self.gamma_factor:
@@ -224,14 +237,14 @@ class Environment(Section):
     center: Each[Length] | None = Field(None, description="The position towards which damping draws a body.")
 
     @model_validator(mode="after")
-    def _check_needs(self) -> Self:
+    def _check_needs(self, info: ValidationInfo) -> Self:
         if self.diffusion is not None and self.temperature is not None:
             remedy = "Keep one: the temperature sets diffusion = friction · mass · k_B T / ħ²."
             raise Flaw("diffusion and temperature are both given", remedy, "temperature")
         if self.occupation is not None and self.temperature is not None:
             remedy = "Keep one: the temperature sets occupation = 1 / (exp(ħω / k_B T) − 1)."
             raise Flaw("occupation and temperature are both given", remedy, "temperature")
-        if any(self.damping or ()) and self.frequency is None:
+        if any(self.damping or ()) and self.frequency is None and not (info.context and info.context.modes):
             remedy = "Add the oscillator's angular frequency, √(stiffness / mass)."
             raise Flaw("damping needs this key", remedy, "frequency")
         for key in ("frequency", "occupation", "center") if self.damping is None else ():

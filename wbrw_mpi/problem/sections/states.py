@@ -23,6 +23,7 @@ from wbrw_mpi.problem.sections.fields import (
     named,
     whole,
 )
+from wbrw_mpi.problem.sections.modes import Cat, Coherent, Fock
 from wbrw_mpi.problem.sections.tabulated import Tabulated
 from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw
@@ -76,14 +77,15 @@ class Wavefunction(Tabulated):
 
 
 class ThermalState(Section):
-    """Independent bodies in equilibrium in an isotropic harmonic trap."""
+    """Independent bodies in equilibrium in an isotropic harmonic trap; or modes with a mean occupation."""
 
     kind: Literal["thermal"]
-    temperature: Temperature = Field(description="In kelvin, or k_B T in hartree in atomic units.")
-    stiffness: Annotated[Positive, Measured(units.STIFFNESS)] = Field(
-        description="The trap's stiffness, as in a harmonic term."
+    temperature: Temperature | None = Field(None, description="In kelvin, or k_B T in hartree in atomic units.")
+    stiffness: Annotated[Positive, Measured(units.STIFFNESS)] | None = Field(
+        None, description="The trap's stiffness, as in a harmonic term."
     )
     center: Each[Length] = Field(ORIGIN, description="The trap's centre.")
+    occupation: Each[NotNegative] | None = Field(None, description="The mean quanta in each mode.")
 
 
 class Eigenstate(Section):
@@ -120,7 +122,7 @@ class Mixture(Section):
     components: Items[Share] = Field(description="A list of {weight, state}.")
 
 
-Unmixed = GaussianState | Superposition | Wavefunction | ThermalState | Eigenstate | Levels
+Unmixed = GaussianState | Superposition | Wavefunction | ThermalState | Eigenstate | Levels | Coherent | Cat | Fock
 State = Annotated[Unmixed | Mixture, Field(discriminator="kind")]
 
 

@@ -1,6 +1,5 @@
 """The terms of the potential: their keys, their values and their Fourier transforms."""
 
-from itertools import combinations
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -9,7 +8,7 @@ from pydantic import Field
 from wbrw_mpi.problem.sections import fields
 from wbrw_mpi.problem.sections.fields import Each, Energy, Force, Length, Measured, Number, Width
 from wbrw_mpi.problem.sections.interpolation import interpolant
-from wbrw_mpi.problem.sections.settings import Lattice
+from wbrw_mpi.problem.sections.settings import Lattice, targets
 from wbrw_mpi.problem.sections.tabulated import Tabulated
 from wbrw_mpi.reading import units
 from wbrw_mpi.reading.flaws import Flaw
@@ -44,9 +43,7 @@ class BaseTerm(fields.Section):
 
     def targets(self, count: int, lattice: Lattice | None) -> list[tuple[int, ...]]:
         """What the term acts on: single bodies, or pairs."""
-        if self.between == "neighbours":
-            return (lattice or Lattice(shape=(count,), periodic=False)).bonds()
-        return list(combinations(range(count), 2 if self.between else 1))
+        return targets(self.between, count, lattice)
 
     def value(self, r: np.ndarray) -> np.ndarray:
         """V without its modulation, at ``r[..., axis]`` from the origin."""

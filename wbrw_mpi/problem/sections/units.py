@@ -22,6 +22,9 @@ class UnitSystem(NamedTuple):
     names: UnitNames
 
 
+UNITLESS = UnitNames("1", "", "", "1")
+"""Of modes, whose time is in the inverse of whatever unit the Hamiltonian has."""
+
 SYSTEMS: dict[Units, UnitSystem] = {
     "nm-fs-eV": UnitSystem(
         0.658211899, 5.68562966, 8.617333262e-5, 1e-3, UnitNames("nm", "fs", "eV", "1/nm")

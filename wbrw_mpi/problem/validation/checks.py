@@ -11,7 +11,8 @@ from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.ensemble import member
 from wbrw_mpi.problem.levels import HIGHEST_BEYOND_TWO, HIGHEST_LEVEL
 from wbrw_mpi.problem.sections.fields import ORIGIN
-from wbrw_mpi.problem.sections.observables import STANDARD, Average, Joint, Region, Survival
+from wbrw_mpi.problem.sections.modes import Cat, Coherent, Fock
+from wbrw_mpi.problem.sections.observables import OF_MODES, STANDARD, Average, Joint, Region, Survival
 from wbrw_mpi.problem.sections.states import (
     Eigenstate,
     Levels,
@@ -23,11 +24,13 @@ from wbrw_mpi.problem.sections.states import (
     unmixed,
 )
 from wbrw_mpi.problem.sections.terms import BaseTerm, Coulomb, Expression, Linear
+from wbrw_mpi.problem.validation.modes import check_modes, check_state
 from wbrw_mpi.problem.validation.off_grid import most_off_grid
 from wbrw_mpi.reading.flaws import Flaw, shown
 
 MAX_PRODUCTS = 1000
 MAX_TERMS = 1000
+MAX_LINES = 4000  # of a Hamiltonian, whose terms each take a few
 MAX_OBSERVABLES = 100
 MAX_INTERVALS = 10**7
 
@@ -37,6 +40,8 @@ def check(problem: Description) -> None:
     _sizes(problem)
     _times(problem)
     _field(problem)
+    if problem.modes:
+        check_modes(problem)
     for i, term in enumerate(problem.potential):
         _term(problem, term, f"potential.{i}")
     _split_formulas(problem)
@@ -48,16 +53,16 @@ def check(problem: Description) -> None:
 def _sizes(problem: Description) -> None:
     bodies, budget, samples = problem.bodies, problem.resampling.max_particles, problem.method.samples
     _one_or_each(bodies.mass, bodies.count, "body", "bodies.mass")
-    _one_or_each(problem.grid.x, problem.coordinates, "coordinate", "grid.x")
-    _one_or_each(problem.grid.k, problem.coordinates, "coordinate", "grid.k")
+    _for_coordinates(problem, problem.grid.x, "grid.x")
+    _for_coordinates(problem, problem.grid.k, "grid.k")
     if problem.lattice and (places := math.prod(problem.lattice.shape)) != bodies.count:
-        message = f"has {places} places, but bodies.count is {bodies.count}"
+        message = f"has {places} places, but {problem.members}.count is {bodies.count}"
         raise Flaw(message, "Make the two agree.", "lattice.shape")
     if (last := problem.observed[-1] + 1) > problem.coordinates:
         remedy = f"This problem has {problem.coordinates} coordinate(s), numbered from 1, body by body."
         raise Flaw(f"there is no coordinate {last}", remedy, "observe")
-    for key, most in (("potential", MAX_TERMS), ("observables", MAX_OBSERVABLES)):
-        if len(getattr(problem, key)) > most:
+    for key, most in (("potential", MAX_TERMS), ("hamiltonian", MAX_TERMS), ("observables", MAX_OBSERVABLES)):
+        if len(getattr(problem, key) or ()) > most:
             raise Flaw(f"has more than {most} items", "Keep fewer, or combine some.", key)
     if problem.resampling.capped and budget and budget < samples:
         remedy = "Raise it to about 4 times the samples, or lower the samples."
@@ -66,12 +71,17 @@ def _sizes(problem: Description) -> None:
         if values and not (key == "center" and len(values) == bodies.dimension):
             if key == "center" and len(values) != problem.coordinates:
                 _vector(problem, values, "environment.center")
-            _one_or_each(values, problem.coordinates, "coordinate", f"environment.{key}")
+            _for_coordinates(problem, values, f"environment.{key}")
+
+
+def _for_coordinates(problem: Description, values: tuple, key: str) -> None:
+    _one_or_each(values, problem.coordinates, "mode" if problem.modes else "coordinate", key)
 
 
 def _one_or_each(values: tuple, count: int, what: str, key: str) -> None:
     if len(values) not in (1, count):
-        remedy = f"Give one for all, or one for each {what}. Check bodies.count and bodies.dimension."
+        counts = "modes.count" if what == "mode" else "bodies.count and bodies.dimension"
+        remedy = f"Give one for all, or one for each {what}. Check {counts}."
         raise Flaw(f"expected {'1 or ' * (count > 1)}{count}, found {len(values)}", remedy, key)
 
 
@@ -143,6 +153,12 @@ def _initial(problem: Description) -> None:
 def _state(problem: Description, state: Unmixed, key: str) -> int:
     """Check that a state suits the bodies, and return the number of parts in its sum."""
     bodies = problem.bodies
+    check_state(problem, state, key)
+    for name in ("alpha", "n", "occupation"):
+        if values := getattr(state, name, None):
+            _for_coordinates(problem, values, f"{key}.{name}")
+    if isinstance(state, Coherent | Cat | Fock):
+        return 1
     if isinstance(state, ThermalState):
         _vector(problem, state.center, f"{key}.center")
         return 1
@@ -282,8 +298,9 @@ def _formula(problem: Description, term: Expression, key: str) -> None:
 
 
 def _split_formulas(problem: Description) -> None:
-    if len(problem.parts) > MAX_TERMS:
-        raise Flaw(f"its formulas split into over {MAX_TERMS} parts", "Keep fewer terms.", "potential")
+    key, most = ("hamiltonian", MAX_LINES) if problem.modes else ("potential", MAX_TERMS)
+    if len(problem.parts) > most:
+        raise Flaw(f"its formulas split into over {most} parts", "Keep fewer terms.", key)
 
 
 def _finite(formula: Formula, name: str, lower: float, upper: float, key: str) -> None:
@@ -299,7 +316,7 @@ def _observable(problem: Description, name: str, key: str) -> None:
     if not re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,63}", name):
         remedy = "Start with a letter, and use up to 64 letters, digits and underscores."
         raise Flaw("this cannot name a dataset", remedy, key)
-    if re.fullmatch(STANDARD, name):
+    if re.fullmatch(STANDARD, name) or (problem.modes and re.fullmatch(OF_MODES, name)):
         raise Flaw("a result already uses this name", "Choose another name.", key)
     wanted, count = problem.observables[name], problem.coordinates
     axes: tuple[str, ...]

@@ -45,6 +45,7 @@ class Basis:
         wanted = (0, self.size - 1)
         self.energies, modes = linalg.eigh(kinetic + np.diag(line.well(x, own)), subset_by_index=wanted)
         self.points, turn = np.linalg.eigh(modes.T * x @ modes)
+        self.position = np.diag(self.points)
         peaks = np.abs(modes @ turn).argmax(axis=0)
         self.turn = turn * np.sign(np.vecdot(modes[peaks], turn.T))
         """Its rows are the levels."""

@@ -77,7 +77,7 @@ class Costs:
 
         rows = sizes ** (2 if self._mixed else 1)
         drift = (numbers * (MULTIPLY_ADD * rows + PASS) + rows**2 * PASS + CALL).sum()
-        kick = (numbers * PASS + CALL) * (3 if self._mixed else 1)
+        kick = (numbers * PASS + CALL) * (3 if self._mixed else 1) * self._split.kick_passes
         if not problem.is_static:
             kick += EXPONENTIAL * sizes.prod() + 10 * CALL
         stepping = (2 * count + records) * drift + 2 * count * kick if coupled else count * drift

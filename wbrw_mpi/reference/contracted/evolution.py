@@ -18,7 +18,7 @@ def of_amplitudes(basis: Basis, duration: float) -> np.ndarray:
     if basis.size > basis.levels:
         return linalg.expm(-duration * (1j * basis.hamiltonian + basis.absorber))
     energies, modes = np.linalg.eigh(basis.hamiltonian)
-    return modes * np.exp(-1j * duration * energies) @ modes.T
+    return modes * np.exp(-1j * duration * energies) @ modes.conj().T
 
 
 def of_densities(basis: Basis, duration: float) -> np.ndarray:
@@ -39,7 +39,7 @@ def of_densities(basis: Basis, duration: float) -> np.ndarray:
 def _generator(basis: Basis) -> np.ndarray:
     """As G ρ + ρ G† + x ρ A + A† ρ x + 2 D_x k ρ k. By rows, M ρ N is kron(M, Nᵀ) ρ."""
     bath, k, one = basis.line.bath, basis.wavevector, np.eye(basis.size)
-    x = np.diag(basis.points - bath.centre)
+    x = basis.position - bath.centre * one
     inward = -0.5j * (bath.k_decay * x @ k - bath.x_decay * k @ x)
     spreading = bath.k_diffusion * x @ x + bath.x_diffusion * k @ k
     g = -1j * basis.hamiltonian - basis.absorber + inward - spreading

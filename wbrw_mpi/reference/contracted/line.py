@@ -66,6 +66,9 @@ class Spread(NamedTuple):
 class Split:
     """The potential as V = Σ_d own_d(x_d) + coupling(x, t), in units of ħ, so that it is a rate."""
 
+    kick_passes = 1.0
+    """The work of letting the coupling act, beside that of turning phases."""
+
     def __init__(self, problem: Problem, spread: Spread | None = None) -> None:
         """``spread`` is that over the whole run; until one has been made, it is guessed."""
         self.problem, self.timeline = problem, Timeline(problem)
@@ -78,6 +81,10 @@ class Split:
     def coupled(self) -> bool:
         """Whether anything is left that needs time steps."""
         return not all(map(_is_own, self.channels))
+
+    def after(self, spread: Spread) -> "Split":
+        """The one that suits a run with this spread."""
+        return Split(self.problem, spread)
 
     def coupling(self, points: Sequence[np.ndarray]) -> tuple[potentials.Field, np.ndarray]:
         """On the product of ``points``: the parts that are no coordinate's own, and the means to take off."""
@@ -136,7 +143,7 @@ class Line:
     """One coordinate."""
 
     def __init__(self, split: Split, index: int) -> None:
-        self._split, self.index = split, index
+        self.split, self.index = split, index
         dynamics = split.problem.dynamics
         drawn = dynamics.damping / 2
         x_diffusion, k_diffusion = drawn * dynamics.variances
@@ -144,36 +151,36 @@ class Line:
         self.speed, self.bath = dynamics.speeds[index], Bath(*np.array([*bath, dynamics.centre])[:, index])
         axis, extent = split.problem.x_axes[index], split.extent
         self.box = min(axis.min, extent.low[index]), max(axis.max, extent.high[index])
-        touching = [channel for channel in split.channels if index in channel.support.sites]
+        touching = [channel for channel in split.channels if index in channel.support.owners]
         self._own = [channel for channel in touching if _is_own(channel)]
         self._shared = [channel for channel in touching if not _is_own(channel)]
 
     @property
     def leaky(self) -> bool:
-        return bool(self._split.leaky[self.index])
+        return bool(self.split.leaky[self.index])
 
     def orbit(self, levels: int) -> np.ndarray:
         """The turning points of the top one of so many levels, if the well is the parabola."""
-        centre, x_spread, k_spread = (values[self.index] for values in self._split.spread)
+        centre, x_spread, k_spread = (values[self.index] for values in self.split.spread)
         return centre + math.sqrt(2 * levels * x_spread / k_spread) * np.array([-1, 1])
 
     def escapes(self, levels: int) -> bool:
         """Whether so many levels reach an end of the grid, beyond which weight may fly off."""
-        axis, (low, high) = self._split.problem.x_axes[self.index], self.orbit(levels)
+        axis, (low, high) = self.split.problem.x_axes[self.index], self.orbit(levels)
         return self.leaky and (low < axis.min or high > axis.max)
 
     def mean(self, x: np.ndarray) -> np.ndarray:
         """The mean of the parts that vary in time or hold other coordinates."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(MEAN_NODES)
-        place = list(self._split.spread.centre[:, None] + np.outer(self._split.spread.x, nodes))
+        place = list(self.split.spread.centre[:, None] + np.outer(self.split.spread.x, nodes))
         place[self.index] = x[:, None]
-        return np.broadcast_to(self._split.typical(self._shared, place), (len(x), MEAN_NODES)) @ (
+        return np.broadcast_to(self.split.typical(self._shared, place), (len(x), MEAN_NODES)) @ (
             weights / weights.sum()
         )
 
     def own(self, x: np.ndarray, cutoff: float) -> np.ndarray:
         """The coordinate's own potential at ascending ``x``, without the waves beyond ``cutoff``."""
-        problem = self._split.problem
+        problem = self.split.problem
         place, cutoffs = [x] * problem.coordinates, [cutoff] * problem.coordinates
         filtered = sum(potentials.on_points(problem, channel, place, cutoffs) for channel in self._own)
         return filtered / problem.hbar + self.mean(x)
@@ -186,9 +193,9 @@ class Line:
         wall, such as that of a bond.
         """
         if own is None:
-            own = self._split.typical(self._own, [x] * len(self._split.lines)) + self.mean(x)
+            own = self.split.typical(self._own, [x] * len(self.split.lines)) + self.mean(x)
         if self.leaky:
-            centre, x_spread, k_spread = (values[self.index] for values in self._split.spread)
+            centre, x_spread, k_spread = (values[self.index] for values in self.split.spread)
             parabola = self.speed / 2 * ((x - centre) * k_spread / x_spread) ** 2
             wall = np.maximum(own - np.interp(centre, x, own), 0) / 2
             return (parabola**4 + wall**4) ** 0.25

@@ -20,6 +20,7 @@ from wbrw_mpi.reference import states, tally
 from wbrw_mpi.reference.contracted import start
 from wbrw_mpi.reference.contracted.basis import Basis
 from wbrw_mpi.reference.contracted.costs import STATE_LIMIT, Costs, largest_basis
+from wbrw_mpi.reference.contracted.fock import FockBasis, FockSolver, FockSplit
 from wbrw_mpi.reference.contracted.line import Line, Split
 from wbrw_mpi.reference.contracted.solver import Choice, Contracted
 from wbrw_mpi.reference.contracted.tails import FEWEST_LEVELS, Tails
@@ -104,7 +105,8 @@ class LevelSearch(Search):
             raise self._too_large(f"it has {problem.coordinates} coordinates")
         if states.too_hot(problem):
             raise self._too_large(f"its thermal state fills more than {states.HIGHEST_LEVEL} levels")
-        self._split = split = Split(problem)
+        self._split = split = (FockSplit if problem.modes else Split)(problem)
+        self._new_basis, self._solver = (FockBasis, FockSolver) if problem.modes else (Basis, Contracted)
         self._timeline = split.timeline
         self._bases: dict[tuple[int, int], Basis] = {}
         borders, self._frequencies = zip(*map(self._at_the_start, split.lines), strict=True)
@@ -137,7 +139,7 @@ class LevelSearch(Search):
                 self._data = data
                 report(self._summary())
                 if self._is_rough(self._stage) and (self._split.coupled or self._split.leaky.any()):
-                    self._split, self._bases = Split(self._problem, solver.spread()), {}
+                    self._split, self._bases = self._split.after(solver.spread()), {}
 
     def prospect(self) -> Prospect:
         stage, spent = self._stage, self.spent
@@ -235,7 +237,7 @@ class LevelSearch(Search):
         bases = [self._basis(d, levels) for d, levels in enumerate(choice.levels)]
         self._frequencies = tuple(basis.frequency for basis in bases)
         self._bases = dict(zip(enumerate(choice.levels), bases, strict=True))
-        solver = Contracted(
+        solver = self._solver(
             self._split, bases, choice.steps, self._costs.dtype(choice), _ticker(seconds, report)
         )
         data = tally.datasets(solver, self._timeline)
@@ -243,13 +245,13 @@ class LevelSearch(Search):
         return data, solver
 
     def _basis(self, d: int, levels: int) -> Basis:
-        return self._bases.get((d, levels)) or Basis(self._split.lines[d], levels)
+        return self._bases.get((d, levels)) or self._new_basis(self._split.lines[d], levels)
 
     def _at_the_start(self, line: Line) -> tuple[np.ndarray, float]:
         """What each of the levels that hold most of the initial state adds to it, and their spacing."""
         problem, levels = self._problem, 16
         while True:
-            basis = Basis(line, levels)
+            basis = self._new_basis(line, levels)
             rho = np.sum([share * start.alone(problem, one, basis) for share, one in problem.ensemble()], 0)
             filled = np.cumsum((basis.turn @ rho @ basis.turn.T).diagonal().real)[:levels]
             if (enough := int(np.searchsorted(filled, 1 - FIRST_TAIL**2)) + 2) <= levels:
@@ -278,7 +280,7 @@ class LevelSearch(Search):
 
     def _too_large(self, why: str) -> InputError:
         return self._problem.refusal(
-            "bodies",
+            self._problem.members,
             f"too large for a reference: {why}",
             "About six coordinates fit, or three with an environment. Try fewer, or a calmer start.",
         )

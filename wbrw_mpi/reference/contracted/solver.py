@@ -136,10 +136,12 @@ class Contracted(Solver):
         lead = NODE * duration
         state = self._drift(state, 2 * lead) if owed == lead else self._drift(self._drift(state, owed), lead)
         early, late = timeline.about(mean, duration / 2 - lead)
-        self._tensors.turn(state, self._phases(duration / 2, early))
-        state = self._drift(state, duration - 2 * lead)
-        self._tensors.turn(state, self._phases(duration / 2, late))
-        return state, lead
+        state = self._drift(self._kick(state, duration / 2, early), duration - 2 * lead)
+        return self._kick(state, duration / 2, late), lead
+
+    def _kick(self, state: np.ndarray, duration: float, instant: Instant) -> np.ndarray:
+        self._tensors.turn(state, self._phases(duration, instant))
+        return state
 
     def _drift(self, state: np.ndarray, duration: float) -> np.ndarray:
         return self._tensors.carried(state, self._propagators(duration)) if duration else state

@@ -5,7 +5,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -35,6 +35,10 @@ class Tensors(ABC):
         """Multiply the wavefunctions by ``phases[x1, x2, ...]``, in place."""
 
     @abstractmethod
+    def acted_on(self, state: np.ndarray, unitary: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The same for any operator, which is given wavefunctions as columns. May destroy ``state``."""
+
+    @abstractmethod
     def reduced(self, state: np.ndarray, d: int, weights: Weights) -> np.ndarray:
         """The density matrix of coordinate ``d``."""
 
@@ -58,6 +62,9 @@ class Wavefunctions(Tensors):
 
     def turn(self, state: np.ndarray, phases: np.ndarray) -> None:
         state *= phases[..., None]
+
+    def acted_on(self, state: np.ndarray, unitary: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        return unitary(state.reshape(-1, state.shape[-1])).reshape(state.shape)
 
     def reduced(self, state: np.ndarray, d: int, weights: Weights) -> np.ndarray:
         plain = np.conjugate(np.moveaxis(state, d, 0), order="C").reshape(self.sizes[d], -1)
@@ -104,6 +111,12 @@ class DensityMatrix(Tensors):
         view = state.reshape(*np.repeat(outer, 2).astype(int), last**2)
         view *= np.repeat(phases, last, axis=-1).reshape(*(n for size in outer for n in (size, 1)), -1)
         view *= np.tile(phases.conj(), last).reshape(*(n for size in outer for n in (1, size)), -1)
+
+    def acted_on(self, state: np.ndarray, unitary: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """U ρ U† is U (U ρ)†."""
+        order = np.arange(2 * len(self.sizes)).reshape(-1, 2).T.ravel()
+        matrix = state.reshape(np.repeat(self.sizes, 2)).transpose(order).reshape(math.prod(self.sizes), -1)
+        return self.paired(unitary(np.conjugate(unitary(matrix).T, order="C")))
 
     def reduced(self, state: np.ndarray, d: int, weights: Weights) -> np.ndarray:
         return self._traced(state, weights, d).reshape(self.sizes[d], -1)

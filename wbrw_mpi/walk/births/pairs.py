@@ -23,12 +23,15 @@ def renew_keys(work: Work) -> int:
 def draft(work: Work, couplings: Couplings, i: int, channel: Ints, q: Vector, weight: Floats) -> None:
     """Note the pairs of the batch's events from the i-th on; a weight of 0 means none.
 
-    The drafts' rows from WEIGHT on hold that, and then each coordinate's change of k. A child
-    outside the k domain is not born, but its sibling is.
+    The drafts' rows from WEIGHT on hold that, and then each coordinate's change of k, and for modes
+    its change of x. A child outside the k domain is not born, but its sibling is.
     """
     coupling, dimension = couplings.geometry.coupling, len(couplings.geometry.centre)
-    for d in range(len(couplings.lower)):
-        put(work.drafts, AXES + d, i, pick(coupling[d // dimension], channel) * q[d % dimension])
+    n, sides = len(couplings.lower), len(couplings.sides)
+    for d in range(n):
+        put(work.drafts, AXES + d, i, pick(coupling[sides * d // dimension], channel) * q[d % dimension])
+        if sides > 1:
+            put(work.drafts, AXES + n + d, i, 0.0 - pick(coupling[sides * d + 1], channel) * q[0])
     mark(work, couplings, i, weight)
 
 
@@ -58,6 +61,8 @@ def bear(work: Work, couplings: Couplings | Waves, length: int, pair: int) -> No
             for d in range(len(couplings.lower)):
                 x, k = get(live, AXES + 2 * d, at), get(live, AXES + 2 * d + 1, at)
                 k = fma(get(work.drafts, AXES + d, i), side, k)
+                if len(couplings.sides) > 1:
+                    x = fma(get(work.drafts, AXES + len(couplings.lower) + d, i), side, x)
                 put_where(live, AXES + 2 * d, top, x, born)
                 put_where(live, AXES + 2 * d + 1, top, k, born)
             put_where(live, AGE, top, age, born)

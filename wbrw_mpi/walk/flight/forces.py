@@ -25,10 +25,10 @@ def _separate(work: Work, forces: Forces, channel: int, first: int, last: int) -
         r = spread(0.0 - forces.centre[component])
         for i in range(first, last, LANES):
             put(work.drafts, _R + axis, i, r)
-        for d in range(forces.coordinates):
-            factor = forces.coupling[component * forces.coordinates + d]
+        for d in range(forces.variables):
+            factor = forces.coupling[component * forces.variables + d]
             for i in range(first, last if factor else first, LANES):
-                x = get(work.live, AXES + 2 * d, work.batch[0] + i)
+                x = get(work.live, AXES + 2 // len(forces.sides) * d, work.batch[0] + i)
                 put(work.drafts, _R + axis, i, fma(x, factor, get(work.drafts, _R + axis, i)))
 
 
@@ -70,10 +70,12 @@ def kick(work: Work, forces: Forces, first: int, last: int) -> None:
         _separate(work, forces, channel, first, last)
         _impulses(work, forces, channel, first, last)
         for axis in range(forces.dimension):
-            for d in range(forces.coordinates):
-                factor = forces.coupling[(channel * forces.dimension + axis) * forces.coordinates + d]
+            for d in range(forces.variables):
+                factor = forces.coupling[(channel * forces.dimension + axis) * forces.variables + d]
+                read = 2 // len(forces.sides) * d
+                factor *= 1 - 2 * (read % 2)
                 for i in range(first, last if factor else first, LANES):
-                    row, at = AXES + 2 * d + 1, work.batch[0] + i
+                    row, at = AXES + (read ^ 1), work.batch[0] + i
                     put(live, row, at, fma(get(drafts, _R + axis, i), factor, get(live, row, at)))
 
 
