@@ -2,7 +2,8 @@
 
     error² = noise² + blur² + fit²
 
-The kind of resampling knows its blur, and the kernel the error of its fit. Both add up in time. Before a run,
+The kind of resampling knows its blur, and the kernel the error of its fit. Both add up in time, until damped
+modes forget them. Before a run,
 the pilot gives the outline and the noise follows from the particles foreseen. A run measures both instead.
 """
 
@@ -110,11 +111,13 @@ class Model:
             for d, fringes in zip(problem.observed, state.fringes, strict=True)
         )
         blur = before["blur"] or max(map(kind.blur_at_start, state.fringes))
+        lapse = (end - start) / problem.dynamics.memory
+        old, new = math.exp(-lapse), -math.expm1(-lapse) / lapse if lapse else 1.0  # the shares that are left
         return {
             "births": before["births"] + births,
-            "blur": min(blur + epochs * (rate + before["blur_rate"]) / 2, 1.0),
+            "blur": min(old * blur + new * epochs * (rate + before["blur_rate"]) / 2, 1.0),
             "blur_rate": rate,
-            "fit": min(before["fit"] + likely * max((excess + before["fit_excess"]) / 2, 1), 1.0),
+            "fit": min(old * before["fit"] + new * likely * max((excess + before["fit_excess"]) / 2, 1), 1.0),
             "fit_bound": before["fit_bound"] + bound,
             "fit_excess": excess,
         }

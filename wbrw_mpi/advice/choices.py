@@ -33,6 +33,7 @@ _PULSED = 4  # times the usual rate of births: a higher peak gets short epochs o
 _BY_STEPS = ("sp0", "sp0-i", "rc")  # the schemes whose epochs must be whole steps
 _MOST_RECORDS = 4  # in an epoch: each is another walk
 _BARREN = 2  # crossing times in an epoch with no births; what has left must still be dropped now and then
+_SETTLING, _FURTHEST = 2, 8  # modes are followed until a drive has filled them: in memories, and crossing times
 _ROUND_LENGTHS = (1, 2, 2.5, 5)
 
 
@@ -109,7 +110,8 @@ def choose_epochs(kind: Kind, kernel: Kernel) -> tuple[float, float]:
     if problem.resampling.every or not problem.resampling.cancels:
         return problem.epoch, 0.0
     ahead, early = crossing_time(problem, frame), 0.0
-    rate = max(births for _, births in kernel.birth_rates(ahead))
+    settled = np.nan_to_num(_SETTLING * problem.dynamics.memory, posinf=0)
+    rate = max(births for _, births in kernel.birth_rates(min(max(ahead, settled), _FURTHEST * ahead)))
     if any(part.modulation or part.motion for part in problem.parts if not part.linear):
         lengths, rates = zip(*kernel.birth_rates(4 * ahead), strict=True)  # a term may come on later
         rate = max(rate, *rates)

@@ -51,6 +51,8 @@ class Fitted(NamedTuple):
 class FittedKernel(Kernel):
     """Each period's fit may add ``tolerance`` to the bound on the error, in each channel.
 
+    So may each stretch of a period that is as long as the dynamics' ``memory``.
+
     General parts are not fitted: they keep the exact kernel.
     """
 
@@ -163,7 +165,7 @@ class FittedKernel(Kernel):
                 shape = foreseen[2:] if foreseen else (spacing, np.linspace(-1, 1, 24), None)
                 envelope = Envelope(low + (cells + 0.5) * spacing, np.outer(n, n), *shape).worn()
                 rates[m] = fit.error_for(self.potentials[t], envelope, fit.error or fitted.allowed[m])
-        allowed = np.maximum(self._rates(index)[1], self.tolerance / length)
+        allowed = np.maximum(self._rates(index)[1], self.tolerance / min(length, self.problem.dynamics.memory))
         return float(np.linalg.norm(rates * self.mean_strengths(start, length)) / np.linalg.norm(allowed))
 
     def less_error(self, excess: float) -> Changes:
@@ -206,7 +208,8 @@ class FittedKernel(Kernel):
         times = np.concatenate([period.times for period in periods])
         whole = Period(periods[0].start, periods[-1].end, times, places, step)
         strengths = np.maximum(self.mean_strengths(*whole.span), 1e-30)
-        allowed = self.tolerance * len(periods) / whole.span[1] / strengths
+        lasting = min(whole.span[1], len(periods) * self.problem.dynamics.memory)
+        allowed = self.tolerance * len(periods) / lasting / strengths
         weak = self._weak_fits(whole, allowed)
         envelopes = [None if m in weak else self._envelope(m, whole) for m in range(len(self.channels))]
         fits = [weak.get(m) or self._fit(m, envelope, allowed[m]) for m, envelope in enumerate(envelopes)]

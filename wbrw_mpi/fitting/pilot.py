@@ -97,6 +97,7 @@ class Pilot:
 
     def __init__(self, problem: Problem, frame: Frame, motion: Motion, allowed: float) -> None:
         self._frame, self._motion, self._allowed = frame, motion, allowed
+        self._memory = problem.dynamics.memory
         self._work, self._rng = new_work(frame.axes, 0), np.random.default_rng(0)
         self._now = _with_tails(_initial(problem, frame, self._rng), self._rng)
         self.weights = np.repeat([1 - _HOT_SHARE, _HOT_SHARE], TYPICAL) / TYPICAL
@@ -164,7 +165,7 @@ class Pilot:
         """The longest step whose error, measured against half of it, is within what is allowed."""
         particles = np.arange(0, 2 * TYPICAL, 2)
         places = period.places[particles // 2 % len(period.places), :, particles].T
-        weights, length = 2 * self.weights[particles], period.end - period.start
+        weights, length = 2 * self.weights[particles], min(period.end - period.start, self._memory)
         weights = weights * ((self._frame.lower <= places.T) & (self._frame.upper >= places.T)).all(axis=1)
         # W changes by its own size over a distance of about one over the deviation of the conjugate axis.
         deviations = np.minimum(

@@ -57,6 +57,8 @@ class Dynamics:
         self.variances = quanta * (hbar / (masses * omega)) ** np.array([[1], [-1]])
         """Those of x and of k to which damping leads: n + ½ times ħ/mω and mω/ħ."""
         self.is_open = bool(np.any([self.friction, self.diffusion, self.damping]))
+        self.memory = 2 / self.damping.min() if modes and self.damping.all() else np.inf
+        """The time in which damped modes forget an error: that in which their amplitudes decay."""
 
     @functools.cached_property
     def gauge(self) -> np.ndarray:

@@ -13,8 +13,12 @@ rate is a birth, and has a price. At each node of r the least of
     Σ_y |ρ(r, y)|² |residual|²  +  price · n(r) · Σ_{a < 0} |a|
 
 is found by non-negative least squares (Lawson and Hanson, Solving Least Squares Problems, 1974).
+
+That norm barely feels a rare, long jump, which would spoil the moments that users of modes ask for. So for
+modes the errors of the third and fourth cumulants, Σ a_q q^j, are in the sum of squares too.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -33,6 +37,8 @@ _TAIL = 3e-4  # of the pilot, beyond each end of the nodes
 _ROAMING = 0.4  # children spread beyond the state, and breed there: their share of the price of a birth
 _HEAVY = 1e2  # the constraint's weight, beside the whole of the fit's
 _BUSY = 1e-5  # the price of a free jump in every step: of equal fits, that with fewest is taken
+_CUMULANTS = np.array([3, 4])  # the moments up to g² feel no higher ones at first
+_MOMENT_Y = 2.0  # each cumulant counts as its term of the generator does at this y
 
 
 class Coherence(NamedTuple):
@@ -102,6 +108,7 @@ class Design:
         self._sizes = q = np.concatenate([-magnitudes[::-1], magnitudes])
         phases = np.outer(y, q)
         self._basis = np.vstack([np.cos(phases) - 1 + phases**2 / 2, np.sin(phases) - phases])  # D′ put in
+        self._powers, self._cumulants = _cumulants(bundle, r, q)
         self.classical = self._fit(np.zeros((len(r), len(q))))
 
     def _fit(self, rates: np.ndarray, step: float = 0) -> Fit:
@@ -130,11 +137,9 @@ class Design:
         )
         # The last column is D′, and the last two rows are the constraint and the price. That is linear in the
         # rates, which is the square of the distance from a far target, but for a constant.
-        matrix, target, far = (
-            np.zeros((2 * _ROWS + 2, len(signs) + 1)),
-            np.zeros(2 * _ROWS + 2),
-            _HEAVY * scale,
-        )
+        rows, powers = 2 * _ROWS, np.tile(self._powers, len(signs) // len(q)) * signs
+        matrix = np.zeros((rows + len(powers) + 2, len(signs) + 1))
+        target, far = np.zeros(len(matrix)), _HEAVY * scale
         heavy = _HEAVY * coherence.y[-1] ** 2
         matrix[-2], target[-2:] = (
             heavy * np.append(np.resize(q**2 / 2, len(signs)) * signs, 1),
@@ -143,7 +148,9 @@ class Design:
         for node in np.flatnonzero(wholes := coherence.weights.sum(axis=1)):
             roots = np.tile(np.sqrt(coherence.weights[node] / wholes[node]), 2)
             cost = min(price * (coherence.density[node] + _ROAMING / NODES) / wholes[node], 1e100)
-            matrix[:-2, :-1], target[_ROWS:-2] = columns * roots[:, None], self._quantum[node] * roots[:_ROWS]
+            matrix[:rows, :-1], target[_ROWS:rows] = columns * roots[:, None], self._quantum[node] * roots[:_ROWS]
+            felt = math.sqrt((coherence.density[node] + _ROAMING / NODES) / wholes[node])
+            matrix[rows:-2, :-1], target[rows:-2] = powers * felt, self._cumulants[:, node] * felt
             matrix[-1, :-1] = np.where(signs < 0, cost, _BUSY * scale**2 / most_rate) / (2 * far)
             found = nnls(matrix, target, maxiter=40 * len(signs))[0][:-1] * signs
             rates[node] = found.reshape(-1, len(q)).sum(axis=0)
@@ -155,6 +162,15 @@ def _quantum(bundle: Bundle, r: np.ndarray, slopes: np.ndarray, y: np.ndarray, h
     """``[r, y]``: what the classical force lacks."""
     rise = (bundle.value(r[:, None] + y / 2) - bundle.value(r[:, None] - y / 2)) / hbar
     return np.nan_to_num(np.outer(slopes, y) - rise, posinf=0, neginf=0)
+
+
+def _cumulants(bundle: Bundle, r: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted, for modes: ``[cumulant, size]`` of a unit rate, and the true ``[cumulant, node]``."""
+    if bundle.support.sides == 1 or bundle.polynomial is None:
+        return np.zeros((0, len(q))), np.zeros((0, len(r)))
+    weights = np.array([[_MOMENT_Y**j / math.factorial(j)] for j in _CUMULANTS])
+    true = [j % 2 * bundle.polynomial.deriv(j)(r) / 2.0 ** (j - 1) for j in _CUMULANTS]
+    return weights * q ** _CUMULANTS[:, None], weights * true
 
 
 def _unresolved(bundle: Bundle, coherence: Coherence, at_nodes: np.ndarray, hbar: float) -> float:
