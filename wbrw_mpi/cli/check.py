@@ -72,9 +72,8 @@ def _check_for_solve(args: argparse.Namespace, draft: Draft, cores: int) -> int:
         ]
         for label, text in rows:
             print(f"  {label:<12}{text}")
-    for text in job.plain.cautions():
-        if not text.startswith("grid"):
-            print(f"warning: {text}")
+    for text in job.doubts(job.plain):
+        print(f"warning: {text}")
     return 0
 
 

@@ -5,7 +5,6 @@ is measured where that can be done, by replicas or by `wander`, and is otherwise
 The bias is reckoned from that of W.
 """
 
-import functools
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -14,14 +13,11 @@ import numpy as np
 
 from wbrw_mpi import tuning
 from wbrw_mpi.accuracy.model import Model
+from wbrw_mpi.health.spreads import Spreads
 from wbrw_mpi.health.wander import wander
-from wbrw_mpi.initial import InitialState
-from wbrw_mpi.initial.averages import integrands
-from wbrw_mpi.initial.quadrature import evenly_spread
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.storage.results import HEALTH
 
-_POINTS = 2048  # at which the spreads are taken
 _ENOUGH_REPLICAS = 4  # the scatter of fewer is a worse guide than the reckoning
 _NOISE_LEAVING = 0.5  # times √frozen / samples: over three deviations of the weight that noise carries off
 
@@ -58,19 +54,16 @@ class Means:
         self._problem, self._heats = model.problem, model.kind.heats
         self._births = self._borne = 0.0  # the pairs of one particle, and of all
         self._first_energy: float | None = None
-        self._shares = evenly_spread(np.random.default_rng(0), _POINTS, model.problem.coordinates)
+        self._spreads = Spreads(model.problem)
 
     def measure(self, record: Mapping[str, Any], trail: np.ndarray) -> dict[str, Estimate]:
         """``trail`` is the replicas' mean trail before this record."""
         births = record[HEALTH + "births"]
         self._borne += (births - self._births) * record["particles"]
         self._births = births
-        points, wandered = self._particles(record), wander(trail)
-        estimates = {}
-        for i, (name, at) in enumerate(integrands(self._problem, float(record["time"])).items()):
-            with np.errstate(all="ignore"):
-                values = np.nan_to_num(at(points), posinf=0, neginf=0)
-            spread = max(float(values.std()), self._least_spread(name, record))
+        wandered, estimates = wander(trail), {}
+        for i, (name, values) in enumerate(self._spreads.values(record).items()):
+            spread = self._spreads.spread(name, values, record)
             noise = self._noise(record, name, spread, math.inf if wandered is None else wandered[i])
             estimates[name] = self._with_bias(record, noise, spread, math.hypot(values.mean(), spread))
         estimates["energy"] = self._with_drift(record, estimates["energy"])
@@ -78,32 +71,6 @@ class Means:
             if wanted.kind in ("purity", "negativity"):
                 estimates[name] = of_plane(record, wanted.kind, abs(float(record[name])))
         return estimates
-
-    def _particles(self, record: Mapping[str, Any]) -> np.ndarray:
-        """``[axis, point]``, from each coordinate's |W|, as if the coordinates were independent."""
-        points = []
-        for d, (x, k) in enumerate(zip(self._problem.x_axes, self._problem.k_axes, strict=True)):
-            if (plane := record.get(f"wigner{d + 1}")) is None:
-                points += [record[f"mean_{z}{d + 1}"] + self._shape[2 * d + i] for i, z in enumerate("xk")]
-                continue
-            weights = np.cumsum(np.abs(plane))
-            bins = np.searchsorted(weights[:-1], self._shares[:, d] * weights[-1])
-            points += [x.centres[bins // k.bins], k.centres[bins % k.bins]]
-        return np.array(points)
-
-    @functools.cached_property
-    def _shape(self) -> np.ndarray:
-        """``[axis, point]`` of the initial state about its mean, for the coordinates that have no record."""
-        rng = np.random.default_rng(0)
-        points = rng.choice(InitialState.of(self._problem).cubature(rng, _POINTS)[0], _POINTS, replace=False)
-        return (points - points.mean(axis=0)).T
-
-    def _least_spread(self, name: str, record: Mapping[str, Any]) -> float:
-        """A region may be too faint for any of the points to fall in it."""
-        wanted = self._problem.observables.get(name)
-        if wanted and wanted.kind == "region":
-            return math.sqrt(min(abs(record[name]), abs(record["mass"] - record[name])) / 2)
-        return 0.0
 
     def _noise(self, record: Mapping[str, Any], name: str, spread: float, wandered: float) -> float:
         """What has ``wandered`` further than if every particle were placed at random is signal."""

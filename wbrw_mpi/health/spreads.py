@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wbrw_mpi.initial import InitialState
-from wbrw_mpi.initial.averages import integrands
+from wbrw_mpi.initial.averages import integrands, of_quanta
 from wbrw_mpi.initial.quadrature import evenly_spread
 from wbrw_mpi.problem import Problem
 
@@ -27,6 +27,7 @@ class Spreads:
             found = {
                 name: at(points) for name, at in integrands(self._problem, float(record["time"])).items()
             }
+            found |= of_quanta(self._problem, points, record)
         return {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in found.items()}
 
     def of(self, record: Mapping[str, Any]) -> dict[str, float]:

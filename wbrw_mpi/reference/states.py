@@ -12,7 +12,7 @@ from wbrw_mpi.problem.ensemble import Member, Packets, Sampled, Thermal, canonic
 from wbrw_mpi.problem.guess.orbits import fly
 from wbrw_mpi.problem.guess.start import particles
 from wbrw_mpi.problem.guess.waves import diffracted
-from wbrw_mpi.storage.density_matrix import oscillator_levels
+from wbrw_mpi.problem.levels import oscillator_levels
 
 _DIFFRACTED = 0.05  # the err_wf from which a diffracted wave is on the first mesh
 DEVIATIONS = 5.0

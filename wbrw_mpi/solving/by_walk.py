@@ -1,39 +1,43 @@
 """The search by the random walk: cheap trials, the run that they call for, and its controls."""
 
 import math
-from typing import Any
-
-import numpy as np
+from typing import NamedTuple
 
 from wbrw_mpi.advice import Plan
-from wbrw_mpi.errors import InputError
-from wbrw_mpi.phrases import duration
+from wbrw_mpi.phrases import core_hours, duration
 from wbrw_mpi.problem import Problem
-from wbrw_mpi.problem.changes import Changes, differences, on_axes, resized
+from wbrw_mpi.problem.changes import differences
+from wbrw_mpi.problem.guess.box import Box
 from wbrw_mpi.solving import errors
-from wbrw_mpi.solving.aims import WIGNER
 from wbrw_mpi.solving.bins import Frequencies
-from wbrw_mpi.solving.effort import CONTROL_SAMPLES, Effort, Proposal
+from wbrw_mpi.solving.controls import control
+from wbrw_mpi.solving.effort import Effort, Proposal
+from wbrw_mpi.solving.errors import Errors
 from wbrw_mpi.solving.job import Job, Order, Search, WayOn
 from wbrw_mpi.solving.ranges import Ranges
 from wbrw_mpi.solving.setup import Setup, Walk
 from wbrw_mpi.solving.shelf import Solved
 from wbrw_mpi.storage import Result
+from wbrw_mpi.storage.results import HEALTH
 
 _ROUNDS = 12
-_GOAL, _AFTER_A_MISS = 0.9, 0.93  # of the aim: a near miss costs a whole run more
+_GOAL, _AFTER_A_MISS = 0.9, 0.93  # of the aim, as a near miss costs a whole run more; and of that goal
 _NEAR = 1.15  # of the aim: a run that reckons it is so near has its biases measured
 _RIM = 0.4  # of the aim: the share of W's norm that a rim of k may hold
 _UNMEASURED = 1.3  # times its reckoned error, that a run without controls is taken to have
 _GAIN = 0.85  # of the error: one more run must be foreseen to bring it so low
-_COARSER, _LOOSER = 1.5, 4.0  # the bins and the tolerance of the controls
-_LEAST_RATIO, _MOST_RATIOS = (
-    1.6,
-    (2.3, 3.2),
-)  # of a control's bias to the run's: the last for a full histogram
-_NEGLIGIBLE = 0.05  # of the aim: a bias that the run reckons so small gets no control
+_NEGLIGIBLE = 0.05  # of the aim: a bias that is reckoned so small gets no control, unless it is a histogram's
 _BRIEF = 5.0  # seconds: a shorter run writes no checkpoint
 _DIVERGED = 8  # times the samples, after a run has diverged
+
+
+class _Trial(NamedTuple):
+    walk: Walk
+    solved: Solved
+    frequencies: Frequencies
+    reckoned: Errors  # with the biases as the run itself reckons them
+    box: Box  # the ranges that it calls for
+    too_narrow: bool
 
 
 class ByWalk:
@@ -41,182 +45,120 @@ class ByWalk:
 
     def __init__(self, job: Job) -> None:
         self._job, self._ranges, self._setup = job, Ranges(job.guess), Setup(job)
-        self._walk = self._setup.first()
+        self._first = self._setup.first()
         self._corrections: dict[tuple[str, str], float] = {}
-        self._warned = False
 
     def forecast(self) -> Proposal:
         """Before any trial. Its seconds are those of the whole search."""
-        model, aim = self._walk.plan.model, self._job.aims.of_wigner
-        shares = {cause: part / aim for cause, part in model.forecast().items() if cause in errors.CAUSES}
-        proposal = Effort(self._job, self._walk, shares | {"lost": 0}, None, 1.0).within(
-            _GOAL, self._job.left
-        )
-        return proposal._replace(seconds=proposal.seconds + 2 * model.seconds(self._job.cores))
+        job, model = self._job, self._first.plan.model
+        shares = {cause: model.forecast().get(cause, 0) / job.aims.of_wigner for cause in errors.CAUSES}
+        proposal = Effort(job, self._first, shares).within(_GOAL, job.left)
+        return proposal._replace(seconds=proposal.seconds + 2 * model.seconds(job.cores))
 
     def suggestion(self) -> Problem:
         """The input with the settings that are foreseen, on one grid."""
         return self._setup.problem(self.forecast().settings, dense=False)[0].whole
 
     def search(self) -> Search[None]:
-        """It offers the job each run."""
-        job, walk, last, goal = self._job, self._walk, False, _GOAL
+        """It offers the job each run. The ``last`` is the best that fits in the time."""
+        job, walk, goal, last, effort = self._job, self._first, _GOAL, False, None
         for _ in range(_ROUNDS):
-            solved = yield from self._run("run", walk.problem, walk.plan, self._setup.described(walk))
-            frequencies = Frequencies.of(solved.whole)
-            if solved.whole["time"][-1] < walk.problem.time.end * (1 - 1e-6):
-                settings = walk.settings._replace(samples=_DIVERGED * walk.settings.samples)
-                if (
-                    walk := self._setup.affordable(settings, job.left)
-                ).settings.samples < settings.samples / 2:
-                    return
+            if (trial := (yield from self._try(walk))) is None:
+                wanted = walk.settings._replace(samples=_DIVERGED * walk.settings.samples)
+                if (walk := self._setup.affordable(wanted, job.left)).settings.samples < wanted.samples / 2:
+                    break
                 continue
-            reckoned = self._errors(walk, solved, frequencies)
-            allowed = job.allowed_loss(reckoned, self._ranges.lost(solved.whole))
-            wider = self._ranges.wider(solved.whole, allowed, _RIM * job.aims.of_wigner)
-            reckoned = self._errors(walk, solved, frequencies)
-            found = reckoned.scaled(self._corrections)
-            sound = wider is None or last
-            job.say(f"  {job.verdict(found)}" + ("" if sound else "; the ranges are too narrow"))
-            if measured := sound and (last or found.shortfall(job.aims) <= _NEAR):
-                job.offer(self._answer(walk, solved, found, measured=False))
-                found = yield from self._measured(walk, solved, reckoned)
-                self._corrections = errors.corrections(reckoned, found)
-                job.say(f"  {job.verdict(found)}, as measured")
-            answer = self._answer(walk, solved, found, measured)
-            job.offer(answer)
-            if measured and answer.shortfall <= 1:
-                return
+            found = trial.reckoned.scaled(self._corrections)
+            job.say(f"  {job.verdict(found)}" + "; the ranges are too narrow" * trial.too_narrow)
+            self._offer(trial, found, measured=False)
+            if measured := last or (not trial.too_narrow and found.shortfall(job.aims) <= _NEAR):
+                found, goal = (yield from self._measure(trial)), goal * _AFTER_A_MISS
+                if found.shortfall(job.aims) <= 1:
+                    return
 
-            box = wider or self._ranges.narrower(solved.whole, allowed)
-            shares = found.shares(job.aims) | ({"lost": 0} if wider else {})
-            effort = Effort(
-                job,
-                walk._replace(settings=walk.settings._replace(box=box)),
-                shares,
-                frequencies,
-                self._setup.crowding,
-            )
-            settings, shortfall, _ = effort.within(
-                goal := goal * (_AFTER_A_MISS if measured else 1), job.left
-            )
-            if shortfall > 1 and sound:
-                self._out_of_reach(effort, min(shortfall, answer.shortfall))
-            if shortfall > max(_GAIN * found.shortfall(job.aims), 1):
+            effort = self._effort(trial, found)
+            settings, foreseen, _ = effort.within(goal, job.left)
+            if foreseen > 1 and not trial.too_narrow:
+                job.out_of_reach(min(foreseen, found.shortfall(job.aims)), _cost(effort.unlimited(_GOAL)))
+            if foreseen > max(_GAIN * found.shortfall(job.aims), 1):
                 if not measured:
-                    found = yield from self._measured(walk, solved, reckoned)
-                    job.offer(self._answer(walk, solved, found, measured=True))
+                    effort = self._effort(trial, (yield from self._measure(trial)))
                 break
-            trial = effort.trial_before(settings, doubtful=wider is not None)
-            walk, last = self._setup.affordable(trial or settings, job.left), not trial and shortfall > 1
-        if job.best and job.best.result.attributes["solver"] == "wbrw":
-            job.best = job.best._replace(way_on=self._way_on(job.best.problem, effort))
+            before = effort.trial_before(settings, doubtful=trial.too_narrow)
+            walk, last = self._setup.affordable(before or settings, job.left), foreseen > 1 and not before
+        if effort and job.best and job.best.result.attributes["solver"] == "wbrw":
+            job.best = job.best._replace(way_on=self._way_on(job.best.problem, effort.unlimited(_GOAL)))
 
-    def _run(self, name: str, problem: Problem, plan: Plan, text: str) -> Search[Solved]:
+    def _run(self, name: str, problem: Problem, plan: Plan, text: str) -> Search[Solved | None]:
+        """None if it has diverged."""
         job, seconds = self._job, self._setup.seconds(plan.model)
         job.say(f"{text}: about {duration(seconds)}")
         solved = job.shelf.find(name, problem) or (yield Order(name, problem, plan, seconds > _BRIEF))
         job.spent += self._setup.counted(plan.model, solved.whole, lasting=name == "run")
-        return solved
+        return solved if len(solved.whole["time"]) == plan.model.problem.records + 1 else None
 
-    def _errors(self, walk: Walk, solved: Solved, frequencies: Frequencies) -> errors.Errors:
-        found = errors.of_run(solved, self._ranges.lost(solved.whole))
-        return self._job.completed(found, self._ranges.for_good, frequencies.interpolation(walk.problem))
+    def _try(self, walk: Walk) -> Search[_Trial | None]:
+        job, ranges = self._job, self._ranges
+        if (solved := (yield from self._run("run", walk.problem, walk.plan, str(walk)))) is None:
+            return None
+        whole, frequencies = solved.whole, Frequencies.of(solved.whole)
+        found = errors.of_run(solved, lost := ranges.lost(whole))
+        allowed = job.allowed_loss(found, lost)
+        wider = ranges.wider(whole, allowed, _RIM * job.aims.of_wigner)
+        found = found.seen_through(frequencies.interpolation(walk.problem), ranges.for_good)
+        return _Trial(walk, solved, frequencies, found, wider or ranges.narrower(whole, allowed), bool(wider))
 
-    def _measured(self, walk: Walk, solved: Solved, found: errors.Errors) -> Search[errors.Errors]:
-        """The stepped walk has its own controls."""
-        shares = found.shares(self._job.aims)
+    def _measure(self, trial: _Trial) -> Search[Errors]:
+        """The stepped walk has controls of its own. A control that would overrun the time is left out."""
+        job, walk, found, complete = self._job, trial.walk, trial.reckoned, True
+        shares = found.shares(job.aims) | ({"blur": math.inf} if walk.problem.resampling.binned else {})
         for cause in ("blur", "fit") if walk.plan.choices.walk == "events" else ():
-            binned = cause == "blur" and walk.problem.resampling.binned
-            if (binned or shares[cause] > _NEGLIGIBLE) and (control := self._control(walk, cause)):
-                other = (yield from self._run(cause, *control, f"control of the {cause}")).shown
-                if len(other["time"]) == len(solved.shown["time"]):
-                    ratio = other.health[cause].max() / (solved.shown.health[cause].max() + 1e-300)
-                    ratio = (
-                        float(
-                            np.clip(
-                                ratio, _LEAST_RATIO, _MOST_RATIOS[binned and walk.problem.coordinates == 1]
-                            )
-                        )
-                        if ratio >= 1 or binned
-                        else min(ratio, 0.5)
-                    )
-                    found = errors.controlled(found, cause, solved, other, ratio)
+            if shares[cause] < _NEGLIGIBLE or not (
+                one := control(walk, cause, self._setup, bool(job.aims.named))
+            ):
+                continue
+            affordable = self._setup.seconds(one.plan.model) < job.left + job.spare
+            if affordable and (solved := (yield from self._run(*one, f"Control of the {cause}"))):
+                ratio = one.ratio(trial.solved.shown, solved.shown)
+                found = errors.controlled(found, cause, trial.solved, solved.shown, ratio)
+            else:
+                complete = False
+        if found is not trial.reckoned:
+            self._corrections = errors.corrections(trial.reckoned, found)
+            job.say(f"  {job.verdict(found)}, as measured")
+        self._offer(trial, found, complete)
         return found
 
-    def _control(self, walk: Walk, cause: str) -> tuple[Problem, Plan] | None:
-        """The run with more of one bias; or with less, if the fit is classical already."""
-        problem, model = walk.problem, walk.plan.model
-        if cause == "blur" and problem.resampling.binned:
-            problem = problem.whole.updated({"domain": None})
-        share = 1 if self._job.aims.named else CONTROL_SAMPLES
-        same: Changes = {"method.seed": (problem.method.seed + 1_000_003 * (1 + (cause == "fit"))) % 2**63}
-        same["method.replicas"] = replicas = max(problem.method.replicas, 2)
-        share *= (split := problem.method.replicas / replicas)
-        tries: list[Changes]
-        if cause == "fit":
-            looser = {"method.tolerance": _LOOSER * getattr(model.kernel, "tolerance", math.inf)}
-            closer = {"method.kernel": "fitted", "method.tolerance": model.kernel.tolerance / _LOOSER}
-            tries = [looser | resized(problem, share), closer | resized(problem, share)][model.births < 0.5 :]
-        elif problem.resampling.binned:
-            tries = [on_axes(problem, "xk", lambda axis: {"bins": round(axis.bins / _COARSER)})]
-            tries[0] |= resized(
-                problem, share if self._job.aims.named else split * _COARSER ** (-2 * problem.coordinates)
-            )
-        else:
-            tries = [resized(problem, _COARSER ** -min(2 * problem.coordinates, 5))]
-        for changes in tries:
-            try:
-                control = problem.updated(same | changes)
-                plan = self._setup.assessed(control)
-            except InputError:
-                continue
-            own, its = (one.kernel.accrued(0, problem.time.end)[2] for one in (model, plan.model))
-            if plan.choices.walk == "events" and (
-                cause == "blur" or not 1 / _LEAST_RATIO < its / (own + 1e-300) < _LEAST_RATIO
-            ):
-                return (
-                    (control, plan)
-                    if self._setup.seconds(plan.model) < self._job.left + self._job.spare
-                    else None
-                )
-        return None
+    def _effort(self, trial: _Trial, found: Errors) -> Effort:
+        shares = found.shares(self._job.aims) | ({"lost": 0} if trial.too_narrow else {})
+        walk = trial.walk._replace(settings=trial.walk.settings._replace(box=trial.box))
+        return Effort(self._job, walk, shares, trial.frequencies, self._setup.crowding)
 
-    def _answer(self, walk: Walk, solved: Solved, found: errors.Errors, measured: bool) -> Any:
-        """With the records that were asked for: the trials have more, to see fringes come and go."""
-        records = slice(None, None, walk.stride)
+    def _offer(self, trial: _Trial, found: Errors, measured: bool) -> None:
+        """With the records that were asked for: a trial has more, to see fringes come and go."""
+        problem, records = trial.walk.asked, slice(None, None, trial.walk.stride)
 
         def thinned(result: Result, problem: Problem) -> Result:
-            data = {name: result[name][records] for name in result.names if result.dims(name)[0] == "time"}
-            data |= {f"health.{name}": values[records] for name, values in result.health.items()}
-            return Result(problem, data | {"time": problem.record_times}, result.timing, result.attributes)
+            over_time = (n for n in result.data() if n.startswith(HEALTH) or result.dims(n)[0] == "time")
+            data = {name: result.data()[name][records] for name in over_time} | {"time": problem.record_times}
+            return Result(problem, data, result.timing, result.attributes)
 
-        asked = (
-            walk.problem.settled(time={"record": walk.problem.record_interval * walk.stride})
-            if walk.stride > 1
-            else walk.problem
-        )
-        thin = Solved(thinned(solved.shown, asked), thinned(solved.whole, asked.whole))
-        notes = (
-            [] if measured else ["The biases are as the run reckons them: no time was left to measure them."]
-        )
-        answer = self._job.answer(asked, thin, found.at(records), self._ranges, notes)
-        return answer if measured else answer._replace(shortfall=max(_UNMEASURED * answer.shortfall, 1.001))
+        solved = Solved(*map(thinned, trial.solved, (problem, problem.whole)))
+        answer = self._job.answer(problem, solved, found.at(records), self._ranges)
+        if not measured:
+            note = "The biases are as the run reckons them, as no time was left to measure them."
+            shortfall = max(_UNMEASURED * answer.shortfall, math.nextafter(1, 2))
+            answer = answer._replace(shortfall=shortfall, notes=[*answer.notes, note])
+        self._job.offer(answer)
 
-    def _out_of_reach(self, effort: Effort, shortfall: float) -> None:
-        if not self._warned:
-            aims, (_, least, seconds) = self._job.aims, effort.within(_GOAL, math.inf, cores=1)
-            cost = f"would take about {duration(seconds)} on one core" if least <= 1 else "is beyond any run"
-            best = (
-                f"{WIGNER} {shortfall * aims[WIGNER]:.2g}"
-                if not aims.named
-                else f"{shortfall:.2g} times that"
-            )
-            self._job.say(f"Out of reach: {aims} {cost}. Aiming at the best that fits, about {best}.")
-        self._warned = True
-
-    def _way_on(self, delivered: Problem, effort: Effort) -> WayOn | None:
-        settings, shortfall, seconds = effort.within(_GOAL, math.inf, cores=1)
-        if shortfall > 1:
+    def _way_on(self, delivered: Problem, proposal: Proposal) -> WayOn | None:
+        if proposal.shortfall > 1:
             return None
-        return WayOn(differences(delivered, self._setup.problem(settings, dense=False)[0]), seconds)
+        wanted = self._setup.problem(proposal.settings, dense=False)[0]
+        return WayOn(differences(delivered, wanted), proposal.seconds)
+
+
+def _cost(proposal: Proposal) -> str:
+    return (
+        f"would take about {core_hours(proposal.seconds)}" if proposal.shortfall <= 1 else "is beyond any run"
+    )

@@ -14,12 +14,10 @@ import numpy as np
 from wbrw_mpi import tuning
 from wbrw_mpi.kinds.histogram import Histogram
 from wbrw_mpi.problem.guess.box import Box
+from wbrw_mpi.solving import controls
 from wbrw_mpi.solving.bins import Frequencies
 from wbrw_mpi.solving.job import Job
 from wbrw_mpi.solving.setup import Settings, Walk, most_bins
-
-CONTROL_SAMPLES = 0.3
-"""Of the run's, for each control of W."""
 
 _BLUR_SHARES, _FIT_SHARE = (0.3, 0.65), 0.4  # of the goal. Bins cost far more in two coordinates than in one
 _INTERPOLATION_SHARE = 0.1
@@ -51,8 +49,8 @@ class Effort:
         job: Job,
         trial: Walk,
         shares: dict[str, float],
-        frequencies: Frequencies | None,
-        crowding: float,
+        frequencies: Frequencies | None = None,
+        crowding: float = 1.0,
     ) -> None:
         self._crowding = crowding
         self._job, self._trial, self._shares, self._frequencies = job, trial, shares, frequencies
@@ -62,19 +60,23 @@ class Effort:
         self._controls = 0 if self._stepped else 1 + bool(trial.settings.tolerance)
         self._set_up = self._model.seconds(math.inf) * (1 + self._controls)
 
-    def within(self, goal: float, seconds: float, cores: int | None = None) -> Proposal:
+    def within(self, goal: float, seconds: float) -> Proposal:
         """For this goal; or for the least that can be had in the time."""
         for factor in _LEISURELY:
-            proposal = self._for(goal * factor, cores or self._job.cores)
+            proposal = self._for(goal * factor, self._job.cores)
             if proposal.shortfall <= goal * factor and self._for(goal * factor, 1).seconds < min(
                 _LEISURE * self._set_up, seconds
             ):
                 return proposal
         for factor in _GOALS:
-            proposal = self._for(goal * factor, cores or self._job.cores)
+            proposal = self._for(goal * factor, self._job.cores)
             if proposal.seconds <= seconds and proposal.shortfall <= 1.001 * goal * factor:
                 return proposal
         return Proposal(self._trial.settings, math.inf, math.inf)
+
+    def unlimited(self, goal: float) -> Proposal:
+        """With the seconds of one core."""
+        return self._for(goal, 1)
 
     def trial_before(self, settings: Settings, doubtful: bool) -> Settings | None:
         """A cheaper run on the same bins, if too much rests on this trial, and a run costs more than its set-up."""
@@ -179,5 +181,5 @@ class Effort:
         bins = tuning.PRICES["bins"] * model.amounts.get("bins", 0)
         work = (model.seconds(1, self._crowding) - fixed - bins) * particles ** (1.15 if self._stepped else 1)
         work += bins * box.bins.prod() / self._box.bins.prod() if bins else 0
-        share = 1 if self._job.aims.named else CONTROL_SAMPLES
+        share = 1 if self._job.aims.named else controls.SAMPLES
         return self._set_up + work * (1 + share * self._controls) / cores

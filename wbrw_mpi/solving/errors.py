@@ -30,6 +30,7 @@ _FAR = 3.0  # spreads from the mean, where weight that has left would lie
 _FAINT = 0.1  # of the initial W's norm: an error is relative to at least this, as a window may empty
 _LEAST_SIGNAL = 0.05  # of W's squares: noise beyond that is not measured
 _WHITE = 0.8  # the power of a bin's area by which the noise's square falls. It is 1 before any resampling
+_HOPELESS = 1e6  # times its aim, for a number that is nowhere finite
 _TRUSTED = 0.5  # of a bias that the run reckons: a control that shows less may share the rest
 
 
@@ -39,13 +40,25 @@ class Errors(dict[str, dict[str, np.ndarray]]):
     def total(self, name: str) -> np.ndarray:
         return np.sqrt(sum(np.square(part) for part in self[name].values()))
 
+    def worst(self, name: str) -> float:
+        """At the records that have a value: g² has none in the vacuum."""
+        return float(max(filter(math.isfinite, self.total(name)), default=math.inf))
+
     def _weighed(self, aims: Aims) -> Iterator[np.ndarray]:
         """``[cause, record]`` for each aim, in units of it."""
         for name, aim in aims.items():
-            factors = [_SURE if cause == "noise" and name != WIGNER else 1 for cause in CAUSES]
-            yield np.nan_to_num(
-                [f * self[name][c] / aim for f, c in zip(factors, CAUSES, strict=True)], nan=1e6
-            )
+            sure = 1 if name == WIGNER else _SURE
+            parts = [self[name][cause] * (sure if cause == "noise" else 1) / aim for cause in CAUSES]
+            yield np.nan_to_num(parts, nan=0 if math.isfinite(self.worst(name)) else _HOPELESS)
+
+    def seen_through(self, interpolation: float, for_good: bool) -> Self:
+        """With the error that a window adds to W. Weight that leaves ``for_good`` is no error of W."""
+        parts = self[WIGNER]
+        parts = parts | {
+            "blur": np.hypot(parts["blur"], interpolation),
+            "lost": parts["lost"] * (not for_good),
+        }
+        return type(self)(self | {WIGNER: parts})
 
     def shortfall(self, aims: Aims) -> float:
         """At most 1 if every aim is met."""
@@ -142,7 +155,7 @@ def of_run(solved: Solved, lost: np.ndarray) -> Errors:
     both = np.hypot(*biases.values()) + 1e-300
     for name in whole.names:
         if (dataset := error_name(whole.problem, name)) and dataset in whole:
-            own = scatter = np.nan_to_num(shown[dataset])
+            own = scatter = shown[dataset]
             if whole.problem.method.replicas >= _ENOUGH_REPLICAS and f"{name}_stderr" in shown:
                 scatter = shown[f"{name}_stderr"]
             bias = np.sqrt(np.maximum(own**2 - scatter**2, 0))
@@ -155,7 +168,7 @@ def of_run(solved: Solved, lost: np.ndarray) -> Errors:
 def _steadied(stderr: np.ndarray) -> np.ndarray:
     """That of a few replicas is itself uncertain, and changes slowly, so each record borrows from the next."""
     padded = np.pad(stderr**2, 1, "edge")
-    return np.sqrt((padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4)
+    return np.fmax(np.sqrt((padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4), stderr / 2)
 
 
 def _distance(solved: Solved, control: Result) -> np.ndarray:
@@ -194,8 +207,8 @@ def controlled(errors: Errors, cause: str, solved: Solved, control: Result, rati
 def corrections(reckoned: Errors, measured: Errors) -> dict[tuple[str, str], float]:
     """The factors by which a like run's reckoning is to be mended."""
     return {
-        (name, cause): float(measured[name][cause].max() / own.max())
+        (name, cause): float(np.nanmax(measured[name][cause])) / size
         for name, parts in reckoned.items()
         for cause, own in parts.items()
-        if 0 < own.max() < math.inf
+        if (size := float(np.nan_to_num(own).max()))
     }

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from wbrw_mpi.initial.averages import integrands
-from wbrw_mpi.problem import Problem
+from wbrw_mpi.problem import Problem, quanta
 from wbrw_mpi.problem.draft import Draft
 from wbrw_mpi.problem.guess import guess, on_widest
 from wbrw_mpi.problem.guess.box import Box
@@ -82,7 +82,7 @@ class Job:
         self.guess = guess(self.draft, self.aims.of_wigner)
         self.spent = 0.0
         self.best: Answer | None = None
-        self._spoke = time.monotonic()
+        self._spoke, self._warned = time.monotonic(), False
 
     @property
     def left(self) -> float:
@@ -106,7 +106,7 @@ class Job:
                 "observables.estimated_err_wf", "a solve uses this name", "Choose another."
             )
         of_planes = [name for name, one in observables.items() if one.kind in ("purity", "negativity")]
-        self.aims.check([*integrands(self.plain, 0.0), *of_planes])
+        self.aims.check([*integrands(self.plain, 0.0), *quanta.names(self.plain), *of_planes])
 
     def offer(self, answer: Answer) -> None:
         """Keep the best so far, in case there is no time for a better. A later word on the same run counts."""
@@ -122,36 +122,31 @@ class Job:
         share = errors.shares(self.aims)["lost"]
         return _LOSS * (lost.max() / share if share else self.aims.of_wigner)
 
-    def completed(self, errors: Errors, for_good: bool, interpolation: float) -> Errors:
-        """Weight that leaves ``for_good`` is no error of W."""
-        parts = errors[WIGNER]
-        errors[WIGNER] = parts | {
-            "blur": np.hypot(parts["blur"], interpolation),
-            "lost": parts["lost"] * (not for_good),
-        }
-        return errors
+    def out_of_reach(self, shortfall: float, cost: str) -> None:
+        """Say so, once."""
+        best = f"{shortfall:.2g} times that" if self.aims.named else f"{shortfall * self.aims.of_wigner:.2g}"
+        if not self._warned:
+            self.say(f"Out of reach in the time: {self.aims} {cost}. The best that fits is about {best}.")
+        self._warned = True
 
-    def answer(
-        self, problem: Problem, solved: Solved, errors: Errors, ranges: Ranges, notes: list[str]
-    ) -> Answer:
+    def answer(self, problem: Problem, solved: Solved, errors: Errors, ranges: Ranges) -> Answer:
+        notes = self.doubts(problem)
         if (lost := ranges.lost(solved.whole).max()) > _NOTED_LOSS:
             why = " for good, as over a saddle" if ranges.for_good else ""
-            notes = [*notes, f"A weight of {lost:.1%} has left the domain{why}. The means lack it."]
-        doubts = [text for text in problem.cautions() if not text.startswith("grid")]
-        return Answer(problem, solved.shown, errors, errors.shortfall(self.aims), doubts + notes)
+            notes.append(f"A weight of {lost:.1%} has left the domain{why}. The means lack it.")
+        return Answer(problem, solved.shown, errors, errors.shortfall(self.aims), notes)
+
+    def doubts(self, problem: Problem) -> list[str]:
+        """The input's cautions, but for those about the ranges and bins that were chosen for it."""
+        return [text for text in problem.cautions() if not text.startswith("grid")]
 
     def verdict(self, errors: Errors, parts: bool = True) -> str:
         """The errors that were asked for, with their parts if these are several."""
 
         def of(name: str) -> str:
-            causes = [
-                f"{cause} {own.max():.2g}"
-                for cause, own in errors[name].items()
-                if own.max() > 0.1 * errors.total(name).max()
-            ]
-            return f"{name} {errors.total(name).max():.2g}" + f" ({', '.join(causes)})" * (
-                parts and len(causes) > 1
-            )
+            sizes, whole = {cause: np.nanmax(own) for cause, own in errors[name].items()}, errors.worst(name)
+            causes = [f"{cause} {size:.2g}" for cause, size in sizes.items() if size > whole / 10]
+            return f"{name} {whole:.2g}" + f" ({', '.join(causes)})" * (parts and len(causes) > 1)
 
         return ", ".join(map(of, self.aims))
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.guess import Guess
 from wbrw_mpi.problem.guess.box import Box
 from wbrw_mpi.storage import Result
@@ -14,6 +15,8 @@ _SEEN = 0.02  # of the weight that has left: the fullest rim must have held so m
 _TOO = 0.2  # of the fullest rim: an end that has held so much is moved too
 _STEP = 0.3, 1.2  # of its range, by which an end is moved: the least, and the most, if the loss began early
 _FUTILE = 0.75  # of the loss over time: if so much is still lost on a wider domain, it falls for ever
+_FORESEEN = 2.5  # times the share that the guess sees escaping: so much loss needs no other cause
+_PLACES = 4096  # at which the potential is tried
 _LOOKS = 12  # records: between fewer, the state may go anywhere
 _SPARE, _MARGIN = 0.75, 0.08  # a range is narrowed if that leaves under this share, with this margin
 
@@ -23,7 +26,7 @@ class Ranges:
 
     def __init__(self, guess: Guess) -> None:
         self._guess, self._before = guess, math.inf
-        self.for_good = guess.escapes
+        self.for_good = False
 
     def lost(self, whole: Result) -> np.ndarray:
         """The weight that is missing at each record, beyond what noise explains."""
@@ -34,8 +37,9 @@ class Ranges:
     def wider(self, whole: Result, allowed: float, faint: float) -> Box | None:
         """None if the domain will do. ``faint`` is the share of W's norm that a rim of k may hold."""
         box, lost = Box.of(whole.problem), self.lost(whole)
-        if lost.max() > allowed and _FUTILE * self._before < lost.mean() and lost[-1] < 0.9:
-            self.for_good = True
+        foreseen = self._guess.escaping and lost.max() < _FORESEEN * self._guess.escaping + allowed
+        futile = lost.mean() > _FUTILE * self._before and (self._guess.escaping or _falls(whole.problem))
+        self.for_good |= bool(lost.max() > 0 and (foreseen or futile))
         moves, (weights, norms) = np.zeros((2, *box.low.shape)), _rims(whole)
         for side, letter in enumerate("xk"):
             leaving = _beyond_noise(whole, letter)
@@ -82,6 +86,16 @@ class Ranges:
         low, high = np.maximum(held.low, box.low), np.minimum(held.high, box.high)
         spare = high - low < _SPARE * box.span
         return box._replace(low=np.where(spare, low, box.low), high=np.where(spare, high, box.high))
+
+
+def _falls(problem: Problem) -> bool:
+    """Whether the potential is lowest at an end of the domain. From anywhere else, weight could return."""
+    box, shares = Box.of(problem), np.random.default_rng(0).random((problem.coordinates, _PLACES))
+    if problem.modes:
+        return False
+    with np.errstate(all="ignore"):
+        values = problem.potential_at(list(box.low[:, :1] + box.span[:, :1] * shares), problem.time.end)
+    return bool(np.ptp(values) and np.abs(shares[:, np.nanargmin(values)] - 0.5).max() > 0.5 - 2 * _RIM)
 
 
 def _noise(whole: Result, name: str) -> float:

@@ -39,7 +39,7 @@ def shortfall(answer: Answer, aims: Aims, settings: Path = Path("settings.yaml")
     """A plain word, if the accuracy was not reached."""
     if answer.shortfall <= 1:
         return
-    worst = {name: float(answer.errors.total(name).max()) for name in aims}
+    worst = {name: answer.errors.worst(name) for name in aims}
     errors = ", ".join(
         f"{name} is {'at least' if name == WIGNER and error > _UNSURE else 'about'} {error:.2g}"
         if name == WIGNER
@@ -70,11 +70,16 @@ def table(answer: Answer, aims: Aims) -> Iterator[str]:
     """The means and scalar observables, at the start and the end."""
     result, errors, problem = answer.result, answer.errors, answer.problem
     numbers = [d + 1 for d in problem.observed[:_MOST_SHOWN]]
-    names = [f"mean_{letter}{n}" for n in numbers for letter in "xk"] + [
-        "energy",
-        *problem.observables,
-        *aims.named,
-    ]
+    names = (
+        [f"mean_{letter}{n}" for n in numbers for letter in ("n" if problem.modes else "xk")]
+        + [f"g2_{n}" for n in numbers]
+        + ["mean_n"]
+        + [
+            "energy",
+            *problem.observables,
+            *aims.named,
+        ]
+    )
     names = [name for name in dict.fromkeys(names) if name in errors]
     width = max(map(len, [WIGNER, *names]))
     yield f"  {'':<{width}}  {'t = 0':>11}  {f't = {problem.time.end:g}':>11}  {'error':>8}"
@@ -82,7 +87,7 @@ def table(answer: Answer, aims: Aims) -> Iterator[str]:
         unit, error = result.units(name), errors.total(name)
         first, last = (_rounded(result[name][i], error[i]) for i in (0, -1))
         yield f"  {name:<{width}}  {first:>11}  {last:>11}  {error[-1]:>8.1g}  {'' if unit == '1' else unit}".rstrip()
-    yield f"  The Wigner function's error is about {errors.total(WIGNER).max():.2g} at the worst record."
+    yield f"  The Wigner function's error is about {errors.worst(WIGNER):.2g} at the worst record."
 
 
 def _rounded(value: float, error: float) -> str:

@@ -1,6 +1,7 @@
 """From the few numbers that a search turns to a whole input for the walk, with its plan."""
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ _FIRST_NOISE = 3.0, 0.1, 0.2  # times the aim, and its limits: a noisier trial w
 _FILLED = 0.8  # samples for each bin: with fewer, noise keeps up the work and hides all else
 _FIRST_SHARE = 0.12  # of the time
 _LOOSEST = 0.04  # tolerance
+_FEW_BIRTHS = 0.3  # for each particle, in the whole run
 _KEPT = 4  # particles for each sample, with no grid
 _REPLICAS, _FOR_NUMBERS = 2, 8
 """The noise of W shows in two, and that of one number needs more. A histogram of four axes is too sparse to
@@ -50,6 +52,21 @@ class Walk(NamedTuple):
     problem: Problem
     plan: Plan
     stride: int  # between the records that were asked for
+
+    @property
+    def asked(self) -> Problem:
+        """With those records alone."""
+        return (
+            self.problem.settled(time={"record": float(f"{self.stride * self.problem.record_interval:.14g}")})
+            if self.stride > 1
+            else self.problem
+        )
+
+    def __str__(self) -> str:
+        whole, kernel = self.problem.whole, self.plan.choices.kernel
+        x, k = (axes[whole.observed[0]] for axes in (whole.x_axes, whole.k_axes))
+        bins = f"x {x.min:g} to {x.max:g} and k {k.min:g} to {k.max:g} in {x.bins} × {k.bins} bins"
+        return f"{number(self.settings.samples)} samples, {kernel} kernel, {bins}"
 
 
 def most_bins(kind: str, coordinates: int) -> int:
@@ -90,6 +107,7 @@ class Setup:
         box, shown = first_box(job, kind)
         tolerance = min(job.aims.of_wigner / 2, _LOOSEST)
         walk = self.affordable(Settings(box, shown, _FIRST_SAMPLES, kind, None, tolerance), math.inf)
+        walk = self._with_fewer_births(walk) if kind == "adaptive" else walk
         (kernel, epoch, early, how), model = walk.plan.choices, walk.plan.model
         factor, *limits = _FIRST_NOISE
         wanted = np.clip(factor * job.aims.of_wigner, *limits)
@@ -106,6 +124,14 @@ class Setup:
             else None,
         )
         return self.affordable(settings, _FIRST_SHARE * job.left)
+
+    def _with_fewer_births(self, walk: Walk) -> Walk:
+        """Where births cancel with no grid, each costs much blur, so even a few are worth a fit."""
+        if walk.plan.choices.kernel == "exact" and walk.plan.model.births > _FEW_BIRTHS:
+            with suppress(InputError):
+                fitted = self.affordable(walk.settings._replace(kernel="fitted"), math.inf)
+                return min(walk, fitted, key=lambda one: one.plan.model.births)
+        return walk
 
     def problem(self, settings: Settings, dense: bool = True) -> tuple[Problem, int]:
         """With the stride of the records that were asked for, if it is to be ``dense`` with more."""
@@ -177,10 +203,3 @@ class Setup:
             )
         samples = problem.method.samples * problem.method.replicas
         return Walk(settings._replace(box=Box.of(problem.whole), samples=samples), problem, plan, stride)
-
-    @staticmethod
-    def described(walk: Walk) -> str:
-        problem, kernel = walk.problem.whole, walk.plan.choices.kernel
-        x, k = (axes[problem.observed[0]] for axes in (problem.x_axes, problem.k_axes))
-        bins = f"x {x.min:g} to {x.max:g} and k {k.min:g} to {k.max:g} in {x.bins} × {k.bins} bins"
-        return f"{number(walk.settings.samples)} samples, {kernel} kernel, {bins}"

@@ -40,7 +40,7 @@ class Guess(NamedTuple):
     tight: Box  # without the far tails, for a histogram of four axes
     first: Box  # that of the initial state
     least: Box  # its k holds the diffracted waves, and its widths are the greatest that see them
-    escapes: bool  # whether some of the state falls for ever
+    escaping: float  # the share of the state that falls for ever
 
 
 def guess(draft: Draft, accuracy: float) -> Guess:
@@ -56,7 +56,7 @@ def guess(draft: Draft, accuracy: float) -> Guess:
         if described.potential == tabled or held.padded(0.25).holds(box):
             break
     tight = first.padded(-0.05).joined(orbits.box(_TIGHT * accuracy, SHOWN).padded(_MARGIN)).joined(least)
-    return Guess(described, box, tight, first, least, orbits.escapes)
+    return Guess(described, box, tight, first, least, orbits.escaping)
 
 
 def on_widest(box: Box, inner: Box, build: Callable[[Box], T]) -> T:

@@ -14,8 +14,9 @@ _SMOOTHING = 0.25  # of the initial width along a channel: a wave feels no finer
 _MOVE = 0.6  # of its axis's deviation, by which a typical particle moves in a step
 _FEWEST_STEPS, _MOST_STEPS = 48, 400
 _WORK, _OVERHEAD = 2e7, 2000  # values of a channel, about half a second's; and so many for each call
-_RUNAWAY = 8.0  # times a typical |k|: a particle that is faster has crossed a saddle, and falls for ever
-_ESCAPING = 0.005  # of the particles: fewer may only have met a pole
+_MOST = 0.7  # the quantile of the particles that is typical
+_RUNAWAY, _BLOWN_UP = np.array([5.0, 8.0]), 200.0  # times a typical offset: in both x and k, and in either
+_MOST_DOUBLINGS = 3  # of the time, that are foreseen beyond the last step
 _PULSE_POINTS = 256  # at which a modulation is averaged over a step
 
 
@@ -25,7 +26,7 @@ class Orbits(NamedTuple):
     means: np.ndarray  # [step, coordinate, x or k]
     deviations: np.ndarray
     purities: np.ndarray  # [step, coordinate], roughly
-    escapes: bool
+    escaping: float  # the share of the particles that fall for ever
 
     def box(self, tail: float, phase: float) -> Box:
         """That which all but a ``tail`` stay within at each end, with bins over which W turns by this phase.
@@ -43,7 +44,8 @@ class Orbits(NamedTuple):
 class _Forces:
     def __init__(self, problem: Description, deviations: np.ndarray) -> None:
         self._problem, self._parts = problem, problem.parts
-        self._lengths = [_SMOOTHING * part.support.reach(deviations).min(axis=0) for part in self._parts]
+        widths = deviations.ravel()[:: 2 // problem.sides]
+        self._lengths = [_SMOOTHING * part.support.reach(widths).min(axis=0) for part in self._parts]
 
     def calls(self, particles: int) -> float:
         """The work of one `drift`."""
@@ -61,47 +63,47 @@ class _Forces:
         force = -(dynamics.friction[:, None] + damping) * k
         if self._problem.magnetic:
             force -= 2 * np.einsum("de,ep->dp", dynamics.gauge, speeds)
+        rates = np.stack([speeds - damping * (x - dynamics.centre[:, None]), force], axis=1)
         for part, lengths, strength in zip(self._parts, self._lengths, strengths, strict=True):
-            pushes = np.einsum("mpa,as->smp", _slopes(part, x, lengths, time), part.support.factors)
-            for sites, push in zip(part.support.sites.T, pushes, strict=True):
-                np.subtract.at(force, sites, push * (strength / dynamics.hbar))
-        return np.stack([speeds - damping * (x - dynamics.centre[:, None]), force], axis=1)
+            slopes = _slopes(part, z.reshape(-1, z.shape[2]), lengths, time) * (strength / dynamics.hbar)
+            for axes, factors in zip(part.support.axes.T, part.support.factors.T, strict=True):
+                np.add.at(
+                    rates, (axes // 2, 1 - axes % 2), (slopes * factors).sum(axis=2) * (2 * (axes[0] % 2) - 1)
+                )
+        return rates
+
+    def stepped(self, z: np.ndarray, time: float, step: float) -> np.ndarray:
+        """By Runge and Kutta's rule."""
+        strengths = self.strengths(time, step)
+        slopes = [self.drift(z, time, strengths)]
+        for share in (0.5, 0.5, 1):
+            slopes.append(self.drift(z + share * step * slopes[-1], time + share * step, strengths))
+        return z + step / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3])
 
 
-def _slopes(part: Part, x: np.ndarray, lengths: np.ndarray, time: float) -> np.ndarray:
-    """``[channel, particle, component]``"""
-    r = np.einsum("msp,as->mpa", x[part.support.sites], part.support.factors) - part.centres[:, None]
+def _slopes(part: Part, z: np.ndarray, lengths: np.ndarray, time: float) -> np.ndarray:
+    """``[channel, particle, component]``, from ``z[axis, particle]``."""
+    r = np.einsum("msp,as->mpa", z[part.support.axes], part.support.factors) - part.centres[:, None]
     rises = [part.unmodulated(r + y, time) - part.unmodulated(r - y, time) for y in np.diag(lengths)]
     return np.nan_to_num(np.stack(rises, axis=-1) / (2 * lengths), nan=0, posinf=0, neginf=0)
 
 
 def fly(problem: Description, z: np.ndarray) -> Orbits:
-    """From ``z[coordinate, x or k, particle]``, by Runge and Kutta's steps. A long run is judged by its start."""
-    dynamics, end, rng = problem.dynamics, problem.time.end, np.random.default_rng(0)
-    forces, first = _Forces(problem, z[:, 0].std(axis=1)), z.std(axis=2)
-    most = int(np.clip(_WORK / (4 * forces.calls(z.shape[2])), _FEWEST_STEPS, _MOST_STEPS))
+    """From ``z[coordinate, x or k, particle]``. A long run is judged by its start."""
+    dynamics, end, rng, count = problem.dynamics, problem.time.end, np.random.default_rng(0), z.shape[2]
+    forces, first = _Forces(problem, z.std(axis=2)), z.std(axis=2)
+    most = int(np.clip(_WORK / (4 * forces.calls(count)), _FEWEST_STEPS, _MOST_STEPS))
     variances = (dynamics.damping * dynamics.variances).T + 2 * np.outer(dynamics.diffusion, [0, 1])
-    at_rest = problem.is_static and not dynamics.is_open
-    at_rest &= all(isinstance(state, Eigenstate) for _, _, state in unmixed(problem.initial))
-    count = z.shape[2]
     low, high, times, seen = z, z, [0.0], [_moments(z)]
     with np.errstate(all="ignore"):
-        while not at_rest and (time := times[-1]) < end * (1 - 1e-9) and len(times) <= most:
+        while not _at_rest(problem) and (time := times[-1]) < end * (1 - 1e-9) and len(times) <= most:
             step = min(end / _FEWEST_STEPS, end - time)
-            rates = np.quantile(np.abs(forces.drift(z, time, forces.strengths(time, step))), 0.7, axis=2)
+            rates = np.quantile(np.abs(forces.drift(z, time, forces.strengths(time, step))), _MOST, axis=2)
             step = min(step, _MOVE / float((rates / np.maximum(seen[-1][1], first)).max() + 1e-300))
-            strengths = forces.strengths(time, step)
-            slopes = [forces.drift(z, time, strengths)]
-            for share in (0.5, 0.5, 1):
-                slopes.append(forces.drift(z + share * step * slopes[-1], time + share * step, strengths))
-            z = z + step / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3])
+            z = forces.stepped(z, time, step)
             if dynamics.is_open:
                 z += np.sqrt(variances * step)[..., None] * rng.standard_normal(z.shape)
-            typical = np.maximum(np.quantile(np.abs(np.nan_to_num(z[:, 1])), 0.6, axis=1), first[:, 1])
-            kept = (np.abs(z[:, 1]) < _RUNAWAY * typical[:, None]).all(axis=0) & np.isfinite(z).all(
-                axis=(0, 1)
-            )
-            if kept.sum() < 8:
+            if (kept := _staying(z, first)).sum() < count / 10:
                 break
             z = z[..., kept]
             low, high = np.minimum(low[..., kept], z), np.maximum(high[..., kept], z)
@@ -111,11 +113,25 @@ def fly(problem: Description, z: np.ndarray) -> Orbits:
     ends = np.array([low, high])
     if 0 < times[-1] < end:  # it goes on growing by the same power of the time
         reach = np.maximum.accumulate(np.abs(means - means[0]) + 3 * deviations)
-        growth = reach[-1] / reach[np.searchsorted(times, times[-1] / 2)]
-        ends += (ends - means[0, ..., None]) * (
-            np.minimum(growth, 2) ** min(math.log2(end / times[-1]), 3) - 1
-        )[..., None]
-    return Orbits(*ends, means, deviations, _purities(problem, areas), z.shape[2] < count * (1 - _ESCAPING))
+        growth = np.minimum(reach[-1] / reach[np.searchsorted(times, times[-1] / 2)], 2)
+        doublings = min(math.log2(end / times[-1]), _MOST_DOUBLINGS)
+        ends += (ends - means[0, ..., None]) * (growth**doublings - 1)[..., None]
+    return Orbits(ends[0], ends[1], means, deviations, _purities(problem, areas), 1 - z.shape[2] / count)
+
+
+def _at_rest(problem: Description) -> bool:
+    states = (state for _, _, state in unmixed(problem.initial))
+    return (
+        all(isinstance(s, Eigenstate) for s in states) and problem.is_static and not problem.dynamics.is_open
+    )
+
+
+def _staying(z: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Those that have not crossed a saddle, to fall for ever. One that is only fast may be in a deep well."""
+    offsets = np.abs(z - np.median(np.nan_to_num(z), axis=2, keepdims=True))
+    typical = np.maximum(np.quantile(np.nan_to_num(offsets), _MOST, axis=2), first)
+    far = offsets > (_RUNAWAY * typical)[..., None]
+    return ~far.all(axis=1).any(axis=0) & (offsets < _BLOWN_UP * typical[..., None]).all(axis=(0, 1))
 
 
 def _moments(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
