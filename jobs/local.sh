@@ -21,4 +21,4 @@ if [[ $ranks != 1 ]]; then
     [[ ! $("${launcher[0]}" --version 2>&1) =~ Open\ ?(MPI|RTE) ]] || launcher+=(--bind-to none)
     launcher+=(-n "$ranks")
 fi
-exec ${launcher[@]+"${launcher[@]}"} "$wbrw" run "$input" -o "$directory" --resume "$@"
+exec ${launcher[@]+"${launcher[@]}"} "$wbrw" "${WBRW_COMMAND:-run}" "$input" -o "$directory" --resume "$@"

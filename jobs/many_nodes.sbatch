@@ -37,7 +37,7 @@ ranks=$((SLURM_JOB_NUM_NODES * ${SLURM_NTASKS_PER_NODE:-$SLURM_NTASKS}))
 before=$(epochs_done)
 status=0
 srun --mpi="${SLURM_MPI_TYPE:-pmix}" --kill-on-bad-exit --ntasks="$ranks" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
-    wbrw run "$input" -o "$directory" --resume --threads "$SLURM_CPUS_PER_TASK" "$@" || status=$?
+    wbrw "${WBRW_COMMAND:-run}" "$input" -o "$directory" --resume --threads "$SLURM_CPUS_PER_TASK" "$@" || status=$?
 after=$(epochs_done)
 
 # When one rank has exited 75, srun may kill a slower one and report that. A true kill leaves the lock file.

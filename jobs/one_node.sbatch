@@ -20,4 +20,4 @@ shift 2
 
 trap : TERM  # if this shell died of SLURM's TERM, the run would be killed before its checkpoint
 srun --mpi=none --cpus-per-task="$SLURM_CPUS_PER_TASK" \
-    wbrw run "$input" -o "$directory" --resume --threads "$SLURM_CPUS_PER_TASK" "$@"
+    wbrw "${WBRW_COMMAND:-run}" "$input" -o "$directory" --resume --threads "$SLURM_CPUS_PER_TASK" "$@"

@@ -33,8 +33,8 @@ def solve(
     """Solve a problem to an accuracy, choosing the solver and every setting that it does not give.
 
     ``problem`` may be a file, or a dictionary with a file's keys. ``accuracy`` is the relative error of the
-    Wigner functions, or maps names to errors, as in ``{"mean_x1": 0.01, "err_wf": 0.1}``. ``solver`` is "auto",
-    "walk" or "reference". The other arguments are those of `run`, and of the command.
+    Wigner functions, or maps names to errors, as in ``{"mean_x1": 0.01, "err_wf": 0.1}``. ``solver`` is
+    "auto", "walk" or "reference". The other arguments are those of `run`, and of the command.
 
     In one or two coordinates, ``potential`` is a function of them that is added to the input's terms, and
     ``wavefunction`` is one that takes the place of its initial state.

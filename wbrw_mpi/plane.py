@@ -5,6 +5,7 @@ many epochs that level is uneven: resampling wears it down along one axis, and m
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -64,10 +65,12 @@ class Plane:
         signal = np.maximum(power[rows, columns] - level[rows, columns], 0) * np.where(columns, 2.0, 1.0)
         self._shares = signal / (signal.sum() or 1)
 
-    def aliased(self) -> np.ndarray:
-        """Along x and k: the share of W that a spline of degree 5 through its bins gets wrong."""
-        angles = np.abs(self._angles)
-        return np.sqrt((2 * (angles / (2 * np.pi - angles)) ** 12 * self._shares).sum(axis=1))
+    def felt(self, effect: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The root mean square over W's power of an ``effect`` of the frequencies ``[x or k, wave]``.
+
+        They are in radians a bin, with no sign.
+        """
+        return np.sqrt((np.square(effect(np.abs(self._angles))) * self._shares).sum(axis=-1))
 
     def fringes(self, area: float) -> Fringes:
         """For bins of this area."""

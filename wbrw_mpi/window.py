@@ -1,8 +1,8 @@
 """A solution as seen through its grid, when it was computed on another `domain`.
 
 A density's running integral is known exactly at the domain's edges, and a spline gives it at the window's. So
-bins that are sums of the domain's are exact, and others are as good as the domain resolves the state. Numbers,
-such as means and purities, are always those of the whole domain.
+bins that are sums of the domain's are exact, and others are as good as the domain resolves the state.
+Numbers, such as means and purities, are always those of the whole domain.
 """
 
 import functools
@@ -32,7 +32,7 @@ def rebinning(given: Axis, wanted: Axis) -> np.ndarray:
 
 
 def rebinned(values: np.ndarray, axes: tuple[str, ...], given: Problem, wanted: Problem) -> np.ndarray:
-    """The last dimensions of ``values`` are these ``axes``, on the grid of one problem and then of the other."""
+    """The last dimensions of ``values`` are these ``axes``, which go from one grid to the other."""
     for place, name in enumerate(axes, -len(axes)):
         if (old := given.axis(name)) != (new := wanted.axis(name)):
             values = np.einsum("...o,no->...n", np.moveaxis(values, place, -1), rebinning(old, new))

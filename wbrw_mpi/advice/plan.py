@@ -53,7 +53,7 @@ def assess(
 ) -> Plan:
     """Choose what the input leaves open and estimate the run, or raise InputError if it cannot work.
 
-    A run that is continued has ``kept`` its choices. The kernel of a plan that is ``like`` this one serves again.
+    A run that is continued has ``kept`` its choices. The kernel of a plan ``like`` it may serve again.
     """
     problem = kept.settle(problem.whole) if kept else problem.whole
     world, kind = world or World(), kind_of(problem)

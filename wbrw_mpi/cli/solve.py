@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--accuracy",
         action="append",
         metavar="[NAME=]ERROR",
-        help="the relative error of W (default: 0.05), or the absolute one of a mean or observable; may be repeated",
+        help="the relative error of W (default: 0.05), or the absolute one of a named mean; may be repeated",
     )
     parser.add_argument(
         "--time-limit",

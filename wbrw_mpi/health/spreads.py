@@ -1,4 +1,4 @@
-"""The *spread* of each average: the deviation of its integrand over the state, by which its error is judged."""
+"""An average's *spread*: the deviation of its integrand over the state, by which its error is judged."""
 
 import functools
 import math

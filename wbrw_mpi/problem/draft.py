@@ -1,4 +1,4 @@
-"""An input that need hold only its physics. A `Problem` is made of it, and of settings that a solver chooses."""
+"""An input that need hold only its physics. With settings that a solver chooses, it makes a `Problem`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

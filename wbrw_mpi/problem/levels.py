@@ -56,6 +56,15 @@ def find_level(problem: Description, level: int, symmetry: str) -> Level:
     return _kept(problem, (level, symmetry), search)[0]
 
 
+def touching(problem: Description) -> list[list[Part]]:
+    """For each coordinate, the single channels that read it."""
+    found: list[list[Part]] = [[] for _ in range(problem.coordinates)]
+    for channel in (channel for part in problem.parts for channel in part.channels()):
+        for d in channel.support.owners[0]:
+            found[d].append(channel)
+    return found
+
+
 def levels_of_cuts(problem: Description, levels: Sequence[int], centre: Sequence[float]) -> tuple[Level, ...]:
     """For each coordinate, a level of the potential along it, with the others held at ``centre``.
 
@@ -65,15 +74,12 @@ def levels_of_cuts(problem: Description, levels: Sequence[int], centre: Sequence
     levels, centre = np.resize(levels, count).tolist(), np.resize(centre, count).tolist()
 
     def search() -> tuple[Level, ...]:
-        touching: list[list[Part]] = [[] for _ in range(count)]
-        for channel in (channel for part in problem.parts for channel in part.channels()):
-            for d in channel.support.sites[0]:
-                touching[d].append(channel)
+        channels = touching(problem)
         distinct: dict[Hashable, Level] = {}
         found = []
         for d, (x, k) in enumerate(zip(problem.x_axes, problem.k_axes, strict=True)):
             place = [*np.array(centre[:d]), _middles(x.min, x.max, _CUT_SAMPLES), *np.array(centre[d + 1 :])]
-            cut = sum((c.energy(place, 0.0) for c in touching[d]), 0 * place[d])
+            cut = sum((c.energy(place, 0.0) for c in channels[d]), 0 * place[d])
             key = x, k, speeds[d], levels[d], hash((cut - cut.min()).astype(np.float32).tobytes())
             if key not in distinct:
                 distinct[key] = _search(problem, [d], cut, levels[d], parity=0)

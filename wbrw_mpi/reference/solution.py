@@ -46,7 +46,7 @@ class Forecast(NamedTuple):
 
 
 class Attempt:
-    """The searches that take a problem, each past its pilot of a second or few. Raises InputError if none does."""
+    """The searches that take a problem, each past its pilot. Raises InputError if none does."""
 
     def __init__(
         self,

@@ -11,7 +11,7 @@ from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.ensemble import Member, Packets, Sampled, Thermal, canonical, distributions
 from wbrw_mpi.problem.guess.orbits import fly
 from wbrw_mpi.problem.guess.start import particles
-from wbrw_mpi.problem.guess.waves import diffracted
+from wbrw_mpi.problem.guess.waves import diffracted, has_sharp_parts
 from wbrw_mpi.problem.levels import oscillator_levels
 
 _DIFFRACTED = 0.05  # the err_wf from which a diffracted wave is on the first mesh
@@ -56,8 +56,8 @@ def first_extent(problem: Problem) -> Extent:
 
 
 def _diffracted(problem: Problem) -> np.ndarray:
-    """How far in k a lattice throws the state. A mesh that lacks all of its waves would not feel it at all."""
-    if all(part.linear or part.coefficients for part in problem.parts):
+    """How far in k a lattice throws the state. A mesh that lacks all its waves would not feel it."""
+    if not has_sharp_parts(problem):
         return np.zeros(problem.coordinates)
     box = diffracted(problem, fly(problem, particles(problem)), _DIFFRACTED, 1.0)
     return np.fmax(-box.low, box.high)[:, 1]

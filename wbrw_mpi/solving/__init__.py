@@ -2,10 +2,10 @@
 
     runner → course → by_reference or by_walk → report
 
-The `course` chooses the solver. Each solver's search begins from `problem.guess`, mends the `ranges` by trial,
-and ends on measured `errors`. A search runs on rank 0, as a generator that yields the runs it needs, and the
-`runner` walks those on all ranks. Every choice follows from counted work and from the trials' results, which
-are kept. So a search that is started again takes the same course, and finds its finished trials on disk.
+The `course` chooses the solver. Each solver's search begins from `problem.guess`, mends the `ranges` by
+trial, and ends on measured `errors`. A search runs on rank 0, as a generator that yields the runs it needs.
+The `runner` walks those on all ranks. Every choice follows from counted work and from the trials' results.
+So a search that is started again takes the same course, and finds its finished trials on the `shelf`.
 """
 
 from wbrw_mpi.solving.aims import Aims

@@ -86,7 +86,7 @@ class ByReference:
         for name in (name for name in job.aims if name not in found):
             raise problem.refusal(f"observables.{name}", "no reference gives it", "Use --solver walk.")
         wider = ranges.wider(whole, job.allowed_loss(found, lost) / (_CLOSER if leisure else 1), np.inf)
-        found = found.seen_through(frequencies.interpolation(problem), ranges.for_good)
+        found = found.with_least_blur(frequencies.unresolved(problem)).with_loss_forgiven(ranges.for_good)
         answer = job.answer(problem.settled(reference={"solver": solver}), solved, found, ranges)
         left_out = [
             note for note in whole.attributes["notes"].splitlines() if note.startswith("observables.")

@@ -23,6 +23,7 @@ from wbrw_mpi.storage.results import HEALTH
 _ROUNDS = 12
 _GOAL, _AFTER_A_MISS = 0.9, 0.93  # of the aim, as a near miss costs a whole run more; and of that goal
 _NEAR = 1.15  # of the aim: a run that reckons it is so near has its biases measured
+_FAR = 1.5  # of the aim: a forecast beyond this is told even while the ranges are in doubt
 _RIM = 0.4  # of the aim: the share of W's norm that a rim of k may hold
 _UNMEASURED = 1.3  # times its reckoned error, that a run without controls is taken to have
 _GAIN = 0.85  # of the error: one more run must be foreseen to bring it so low
@@ -47,6 +48,7 @@ class ByWalk:
         self._job, self._ranges, self._setup = job, Ranges(job.guess), Setup(job)
         self._first = self._setup.first()
         self._corrections: dict[tuple[str, str], float] = {}
+        self._slack = 1.0  # the shortfall that is foreseen at the end: the ranges need be no better
 
     def forecast(self) -> Proposal:
         """Before any trial. Its seconds are those of the whole search."""
@@ -78,8 +80,9 @@ class ByWalk:
 
             effort = self._effort(trial, found)
             settings, foreseen, _ = effort.within(goal, job.left)
-            if foreseen > 1 and not trial.too_narrow:
-                job.out_of_reach(min(foreseen, found.shortfall(job.aims)), _cost(effort.unlimited(_GOAL)))
+            self._slack = max(min(foreseen, found.shortfall(job.aims)), 1)
+            if foreseen > (_FAR if trial.too_narrow else 1):
+                job.out_of_reach(self._slack, _cost(effort.unlimited(_GOAL)))
             if foreseen > max(_GAIN * found.shortfall(job.aims), 1):
                 if not measured:
                     effort = self._effort(trial, (yield from self._measure(trial)))
@@ -103,9 +106,11 @@ class ByWalk:
             return None
         whole, frequencies = solved.whole, Frequencies.of(solved.whole)
         found = errors.of_run(solved, lost := ranges.lost(whole))
-        allowed = job.allowed_loss(found, lost)
-        wider = ranges.wider(whole, allowed, _RIM * job.aims.of_wigner)
-        found = found.seen_through(frequencies.interpolation(walk.problem), ranges.for_good)
+        allowed = self._slack * job.allowed_loss(found, lost)
+        wider = ranges.wider(whole, allowed, self._slack * _RIM * job.aims.of_wigner)
+        found = found.with_least_blur(frequencies.unresolved(walk.problem)).with_loss_forgiven(
+            ranges.for_good
+        )
         return _Trial(walk, solved, frequencies, found, wider or ranges.narrower(whole, allowed), bool(wider))
 
     def _measure(self, trial: _Trial) -> Search[Errors]:
@@ -124,6 +129,7 @@ class ByWalk:
             else:
                 complete = False
         if found is not trial.reckoned:
+            found = found.with_least_blur(trial.frequencies.unresolved(walk.problem))
             self._corrections = errors.corrections(trial.reckoned, found)
             job.say(f"  {job.verdict(found)}, as measured")
         self._offer(trial, found, complete)

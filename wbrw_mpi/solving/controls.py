@@ -20,7 +20,7 @@ _COARSER, _LOOSER = 1.5, 4.0  # the bins, and the tolerance
 _FEWER = 7.0  # particles with no grid, which then cancel over larger cells
 _FEW_BIRTHS = 0.5  # in the whole run: a looser fit would be classical, and so no worse
 _LEAST_RATIO = 1.6
-_MOST_RATIO, _MOST_IN_A_PLANE = 2.3, 3.2
+_MOST_RATIO, _MOST_IN_A_PLANE = 2.3, 2.9
 """Of a control's bias to the run's. Theory has 4 or 5, but what both have lost does not show."""
 
 

@@ -1,4 +1,4 @@
-"""Which solver a problem gets: the one that is predicted to be soonest, and then the other if that falls short."""
+"""Which solver a problem gets: the one predicted to be soonest, and the other if that falls short."""
 
 import math
 from typing import Any

@@ -2,8 +2,8 @@
 
     noise² ∝ particles · births / samples²,    blur ∝ bin width⁴,    fit ∝ tolerance.
 
-Each bias gets a fixed share of the goal, and noise the rest. Where a bias has no setting of its own, as in the
-stepped walk, more samples lower it slowly.
+Each bias gets a fixed share of the goal, and noise the rest. Where a bias has no setting of its own, as in
+the stepped walk, more samples lower it slowly.
 """
 
 import math
@@ -25,7 +25,7 @@ _ORDERS = 4, 3  # of the blur in the bins' width. Noise hides the slopes in a sp
 _SPARSE_POWER = 0.25  # of the bins for each sample, for the same reason
 _BY_BIRTHS = 0.15  # of the blur in k, where only children move along it
 _MOST_SHOWN = 1.6  # times the guessed width, for a window's bins: a noisy trial misses faint fringes
-_COARSEST = 1.05  # radians a bin: beyond that a control could not tell how much is lost
+_COARSEST = 1.45  # radians a bin: beyond that a control could not tell how much is lost
 _MOST_COARSER, _MOST_LOOSER, _TOLERANCES = 1.4, 2.0, (2e-4, 0.08)  # than the trial
 _FIT_POWER, _BIRTHS_POWER = 0.8, -0.25  # of the tolerance
 _STEPPED_POWER = -0.25  # of the samples, for the stepped walk's bias
@@ -42,7 +42,7 @@ class Proposal(NamedTuple):
 
 
 class Effort:
-    """``shares`` are the trial's errors in units of the aim. Before any trial, there are no ``frequencies``."""
+    """``shares`` are the trial's errors in units of the aim. A forecast has no ``frequencies``."""
 
     def __init__(
         self,
@@ -79,7 +79,7 @@ class Effort:
         return self._for(goal, 1)
 
     def trial_before(self, settings: Settings, doubtful: bool) -> Settings | None:
-        """A cheaper run on the same bins, if too much rests on this trial, and a run costs more than its set-up."""
+        """A cheaper run on the same bins, if much rests on this trial and a run outweighs its set-up."""
         factor, fixed = settings.samples / self._trial.settings.samples, self._model.seconds(math.inf)
         if (
             (doubtful or factor > _LEAP)
@@ -93,8 +93,8 @@ class Effort:
 
     def _for(self, goal: float, cores: int) -> Proposal:
         settings, given = self._trial.settings, self._job.draft.given
-        box, shown, blur = self._bins(goal)
-        tolerance, fit, births = self._tolerance(goal)
+        (box, shown, of_bins), (tolerance, of_tolerance, births) = self._bins(goal), self._tolerance(goal)
+        blur, fit = np.array(of_bins), np.array(of_tolerance)
         factors = np.ones(1) if given("method.samples") else _FACTORS
         if not self._problem.resampling.binned:  # cells shrink as the particles grow in number
             blur = blur * factors ** -min(2 / self._problem.coordinates, 0.5)
@@ -134,7 +134,7 @@ class Effort:
             return box, box.width, blur
         order, phases = (
             2 if self._model.kind.heats else 4,
-            known.blurring if known else np.full(shown.shape, 0.7),
+            known.blurring if known else np.ones(shown.shape),
         )
         weights = phases**order * [1, 1 if self._model.kernel.forces else _BY_BIRTHS]
         weights /= weights.sum(axis=1, keepdims=True)

@@ -51,14 +51,15 @@ class Errors(dict[str, dict[str, np.ndarray]]):
             parts = [self[name][cause] * (sure if cause == "noise" else 1) / aim for cause in CAUSES]
             yield np.nan_to_num(parts, nan=0 if math.isfinite(self.worst(name)) else _HOPELESS)
 
-    def seen_through(self, interpolation: float, for_good: bool) -> Self:
-        """With the error that a window adds to W. Weight that leaves ``for_good`` is no error of W."""
-        parts = self[WIGNER]
-        parts = parts | {
-            "blur": np.hypot(parts["blur"], interpolation),
-            "lost": parts["lost"] * (not for_good),
-        }
-        return type(self)(self | {WIGNER: parts})
+    def with_least_blur(self, unresolved: np.ndarray) -> Self:
+        """Of W: that which its own frequencies show."""
+        return type(self)(
+            self | {WIGNER: self[WIGNER] | {"blur": np.maximum(self[WIGNER]["blur"], unresolved)}}
+        )
+
+    def with_loss_forgiven(self, for_good: bool) -> Self:
+        """Weight that leaves ``for_good`` is no error of W."""
+        return type(self)(self | {WIGNER: self[WIGNER] | {"lost": self[WIGNER]["lost"] * (not for_good)}})
 
     def shortfall(self, aims: Aims) -> float:
         """At most 1 if every aim is met."""
@@ -136,7 +137,7 @@ def _with_loss(whole: Result, errors: Errors, spreads: dict[str, np.ndarray], lo
 
 
 def of_reference(solved: Solved, lost: np.ndarray) -> Errors:
-    """It measures its worst W. A state that is off by ε moves a mean by about ε times its spread at most."""
+    """It measures its worst W. A state that is off by ε moves a mean by ε times its spread at most."""
     whole, spreads = solved.whole, _spreads(solved.whole)
     error = whole.attributes["estimated_error"] + 0 * lost
     errors = Errors({WIGNER: {"blur": error * _magnified(solved)}})
@@ -166,7 +167,7 @@ def of_run(solved: Solved, lost: np.ndarray) -> Errors:
 
 
 def _steadied(stderr: np.ndarray) -> np.ndarray:
-    """That of a few replicas is itself uncertain, and changes slowly, so each record borrows from the next."""
+    """That of a few replicas is uncertain, and changes slowly, so each record borrows from the next."""
     padded = np.pad(stderr**2, 1, "edge")
     return np.fmax(np.sqrt((padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4), stderr / 2)
 

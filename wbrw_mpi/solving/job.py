@@ -12,7 +12,7 @@ from wbrw_mpi.problem import Problem, quanta
 from wbrw_mpi.problem.draft import Draft
 from wbrw_mpi.problem.guess import guess, on_widest
 from wbrw_mpi.problem.guess.box import Box
-from wbrw_mpi.solving.aims import WIGNER, Aims
+from wbrw_mpi.solving.aims import Aims
 from wbrw_mpi.solving.errors import Errors
 from wbrw_mpi.solving.ranges import Ranges
 from wbrw_mpi.solving.shelf import Shelf, Solved
@@ -109,7 +109,7 @@ class Job:
         self.aims.check([*integrands(self.plain, 0.0), *quanta.names(self.plain), *of_planes])
 
     def offer(self, answer: Answer) -> None:
-        """Keep the best so far, in case there is no time for a better. A later word on the same run counts."""
+        """Keep the best so far, in case there is no time for more. A later word on the same run counts."""
         if (
             self.best is None
             or answer.shortfall <= self.best.shortfall
@@ -157,7 +157,7 @@ class Job:
             self.say(f"  {line}")
 
     def problem(self, box: Box, shown: Box | None = None, **sections: Any) -> Problem:
-        """On this domain, or as much of it as the potential is defined on. A grid that is given is the window."""
+        """On this domain, as far as the potential is defined. A grid that is given is the window."""
         described, end = self.guess.described, self.guess.described.time.end
         by_epoch = self.draft.given("resampling.every") or described.time.step
         usual = {

@@ -30,9 +30,8 @@ class Ranges:
 
     def lost(self, whole: Result) -> np.ndarray:
         """The weight that is missing at each record, beyond what noise explains."""
-        return sum(_beyond_noise(whole, letter) for letter in "xk") + max(
-            1 - whole["mass"][0] - _noise(whole, "mass"), 0
-        )
+        at_first = max(1 - whole["mass"][0] - _noise(whole, "mass"), 0)
+        return _beyond_noise(whole, "x") + _beyond_noise(whole, "k") + at_first
 
     def wider(self, whole: Result, allowed: float, faint: float) -> Box | None:
         """None if the domain will do. ``faint`` is the share of W's norm that a rim of k may hold."""
@@ -116,7 +115,7 @@ def _beyond_noise(whole: Result, letter: str) -> np.ndarray:
 def _rims(whole: Result) -> tuple[np.ndarray, np.ndarray]:
     """``[low or high, coordinate, x or k]``: the most weight that each rim has held, and of W's norm.
 
-    Fringes with a wave beyond the end have no weight, but show in the norm. Only replicas tell that from noise.
+    Fringes with a wave beyond the end have no weight, but show in the norm. Replicas tell that from noise.
     """
     weights, norms = np.zeros((2, 2, whole.problem.coordinates, 2))
     for d in whole.problem.observed:

@@ -14,6 +14,7 @@ from wbrw_mpi.storage.quantities import error_name
 
 _MOST_SHOWN = 3  # coordinates whose means are in the table
 _UNSURE = 0.3  # a measured error beyond this may be far more
+_CAUSES = {"noise": "noise", "blur": "the resolution", "fit": "the kernel", "lost": "weight that has left"}
 
 
 def final_result(answer: Answer, aims: Aims) -> Result:
@@ -36,57 +37,43 @@ def _command(answer: Answer) -> str:
 
 
 def shortfall(answer: Answer, aims: Aims, settings: Path = Path("settings.yaml")) -> Iterator[str]:
-    """A plain word, if the accuracy was not reached."""
+    """A plain word, if the accuracy was not reached, and the way on."""
     if answer.shortfall <= 1:
         return
-    worst = {name: answer.errors.worst(name) for name in aims}
-    errors = ", ".join(
-        f"{name} is {'at least' if name == WIGNER and error > _UNSURE else 'about'} {error:.2g}"
-        if name == WIGNER
-        else f"{name} is uncertain by about {error:.2g}"
-        for name, error in worst.items()
-    )
-    shares = answer.errors.shares(aims)
-    cause = {
-        "noise": "noise",
-        "blur": "the bins or the mesh",
-        "fit": "the fitted kernel",
-        "lost": "weight that has left",
-    }
-    yield f"The accuracy of {aims} was not reached: {errors}, mostly from {cause[max(shares, key=shares.__getitem__)]}."
-    if answer.way_on:
-        command = f"{_command(answer)} {settings} {as_options(answer.way_on.changes)} -o DIR"
-        yield f"It should take about {core_hours(answer.way_on.core_seconds)}, by a longer time limit or by: {command}"
+    errors, shares = [], answer.errors.shares(aims)
+    for name in aims:
+        error = answer.errors.worst(name)
+        size = f"{error:.2g}" + " or more" * (name == WIGNER and error > _UNSURE)
+        errors.append(f"{name} is about {size}" if name == WIGNER else f"{name} is uncertain by about {size}")
+    cause = _CAUSES[max(shares, key=shares.__getitem__)]
+    yield f"The accuracy of {aims} was not reached: {', '.join(errors)}, mostly from {cause}."
+    if way := answer.way_on:
+        command = f"{_command(answer)} {settings} {as_options(way.changes)} -o DIR"
+        yield f"It needs about {core_hours(way.core_seconds)}, with a longer time limit or by: {command}"
     else:
-        yield "No number of core-hours is foreseen to reach it with this solver and the settings given. Shorten time.end, or ask for less."
+        yield "No number of core-hours is foreseen to reach it. End earlier, give fewer settings, or ask less."
 
 
 def settings_file(answer: Answer, aims: Aims) -> str:
-    comments = [f"The settings that `wbrw solve` chose. `{_command(answer)}` repeats its final calculation."]
-    return "".join(f"# {line}\n" for line in (*comments, *shortfall(answer, aims))) + answer.problem.to_yaml()
+    first = f"The settings that `wbrw solve` chose. `{_command(answer)}` repeats its final calculation."
+    return "".join(f"# {line}\n" for line in (first, *shortfall(answer, aims))) + answer.problem.to_yaml()
 
 
 def table(answer: Answer, aims: Aims) -> Iterator[str]:
     """The means and scalar observables, at the start and the end."""
     result, errors, problem = answer.result, answer.errors, answer.problem
-    numbers = [d + 1 for d in problem.observed[:_MOST_SHOWN]]
-    names = (
-        [f"mean_{letter}{n}" for n in numbers for letter in ("n" if problem.modes else "xk")]
-        + [f"g2_{n}" for n in numbers]
-        + ["mean_n"]
-        + [
-            "energy",
-            *problem.observables,
-            *aims.named,
-        ]
-    )
-    names = [name for name in dict.fromkeys(names) if name in errors]
-    width = max(map(len, [WIGNER, *names]))
-    yield f"  {'':<{width}}  {'t = 0':>11}  {f't = {problem.time.end:g}':>11}  {'error':>8}"
-    for name in names:
-        unit, error = result.units(name), errors.total(name)
+    kinds = ("mean_n", "g2_") if problem.modes else ("mean_x", "mean_k")
+    names = [f"{kind}{d + 1}" for d in problem.observed[:_MOST_SHOWN] for kind in kinds]
+    names = [*names, "mean_n", "energy", *problem.observables, *aims.named]
+    rows = [("", "t = 0", f"t = {problem.time.end:g}", "error", "")]
+    for name in (name for name in dict.fromkeys(names) if name in errors):
+        error, unit = errors.total(name), result.units(name)
         first, last = (_rounded(result[name][i], error[i]) for i in (0, -1))
-        yield f"  {name:<{width}}  {first:>11}  {last:>11}  {error[-1]:>8.1g}  {'' if unit == '1' else unit}".rstrip()
+        rows.append((name, first, last, f"{error[-1]:.1g}", "" if unit == "1" else unit))
+    width = max(len(row[0]) for row in rows)
+    yield from (
+        "  {:<{}}  {:>11}  {:>11}  {:>8}  {}".format(row[0], width, *row[1:]).rstrip() for row in rows
+    )
     yield f"  The Wigner function's error is about {errors.worst(WIGNER):.2g} at the worst record."
 
 

@@ -85,7 +85,7 @@ class _Driver:
         self._job = job = Job(request, cores, self._shelf, self._say)
         job.check()
         if self._directory:
-            asked = {"input": digest(job.plain.to_yaml()), "accuracy": dict(request.aims)}
+            asked: dict[str, Any] = {"input": digest(job.plain.to_yaml()), "accuracy": dict(request.aims)}
             asked |= {"time_limit": request.seconds, "solver": request.solver}
             job.cores = _claim(self._directory, asked, cores, resume, overwrite)
         self._search = course.search(job)

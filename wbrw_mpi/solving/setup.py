@@ -21,7 +21,7 @@ _FIRST_WIDTHS = np.array(
 )  # of a histogram in one coordinate and in two, over those that show the fringes
 _FEWEST_BINS = 24
 _FIRST_SAMPLES, _FEWEST_SAMPLES = 20_000, 2000
-_FIRST_NOISE = 3.0, 0.1, 0.2  # times the aim, and its limits: a noisier trial would hide the fringes
+_FIRST_NOISE, _FIRST_NOISES = 3.0, (0.1, 0.2)  # times the aim, and its limits: more would hide the fringes
 _FILLED = 0.8  # samples for each bin: with fewer, noise keeps up the work and hides all else
 _FIRST_SHARE = 0.12  # of the time
 _LOOSEST = 0.04  # tolerance
@@ -85,7 +85,8 @@ def first_box(job: Job, kind: str) -> tuple[Box, np.ndarray]:
 
 class Setup:
     def __init__(self, job: Job) -> None:
-        self._job, self._last = job, None
+        self._job = job
+        self._last: Plan | None = None
         self.crowding = 1.0
         """The particles of the last run, over those that were foreseen."""
 
@@ -109,8 +110,7 @@ class Setup:
         walk = self.affordable(Settings(box, shown, _FIRST_SAMPLES, kind, None, tolerance), math.inf)
         walk = self._with_fewer_births(walk) if kind == "adaptive" else walk
         (kernel, epoch, early, how), model = walk.plan.choices, walk.plan.model
-        factor, *limits = _FIRST_NOISE
-        wanted = np.clip(factor * job.aims.of_wigner, *limits)
+        wanted = np.clip(_FIRST_NOISE * job.aims.of_wigner, *_FIRST_NOISES)
         least = max(
             _FIRST_SAMPLES / 2, _FILLED * model.kind.frame.size if walk.problem.resampling.binned else 0
         )
@@ -166,7 +166,7 @@ class Setup:
         return model.seconds(self._job.cores, crowding or self.crowding)
 
     def counted(self, model: Model, result: Result, lasting: bool) -> float:
-        """The seconds of a finished run, by its particles. Later runs are foreseen to be alike, if that is ``lasting``."""
+        """The seconds of a finished run, by its particles. If that is ``lasting``, later runs go by it."""
         crowding = float(result["frozen"][-1]) / model.frozen if model.frozen else 1.0
         self.crowding = crowding if lasting else self.crowding
         return self.seconds(model, crowding)

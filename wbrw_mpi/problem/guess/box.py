@@ -52,21 +52,15 @@ class Box(NamedTuple):
         return self._replace(width=np.maximum(self.width, self.span / bins))
 
     def retreating(self, inner: "Box") -> Iterator[Self]:
-        """This box, and then those to try if a formula is undefined on it: x ends ever nearer the inner one's.
+        """This box, and then those to try if a formula is undefined on it, with x ever nearer the inner one.
 
         Each end retreats alone before both do, as a pole is on one side.
         """
         yield self
         for share in _RETREATS:
-            low, high = (
-                np.column_stack(
-                    [
-                        (end + (share * (own - end) if share > 0 else side * share * inner.span))[:, 0],
-                        own[:, 1],
-                    ]
-                )
-                for own, end, side in ((self.low, inner.low, -1), (self.high, inner.high, 1))
-            )
+            low, high = self.low.copy(), self.high.copy()
+            low[:, 0] = (inner.low - share * (inner.low - self.low if share > 0 else inner.span))[:, 0]
+            high[:, 0] = (inner.high + share * (self.high - inner.high if share > 0 else inner.span))[:, 0]
             yield from (self._replace(low=low), self._replace(high=high), self._replace(low=low, high=high))
 
     def keys(self, problem: Description) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Where the initial state lies. An eigenstate is found between walls, so those are moved until it is clear."""
+"""Where the initial state lies. An eigenstate is found between walls, which are moved until it is clear."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.draft import Draft
 from wbrw_mpi.problem.ensemble import Member, Packets, Thermal, distributions, members
 from wbrw_mpi.problem.guess.box import Box
+from wbrw_mpi.problem.levels import touching
 from wbrw_mpi.problem.sections.states import Eigenstate, Levels, unmixed
 
 _DEVIATIONS, _TAIL = 4.0, 3e-5  # of a Gaussian, and the weight beyond them, at which a state ends
@@ -13,7 +14,7 @@ _NUMBERS, _PARTICLES = 1 << 15, (64, 1024)  # in all the particles, and their fe
 _PLACES = np.sinh(np.linspace(-1, 1, 8001) * np.arcsinh(1e8)) / 1e4  # at which wells are looked for
 _LENGTHS = np.geomspace(1e-4, 1e4, 161)
 _WALLS = 4.0  # times a level's length, for the first walls
-_AT_WALL, _MOVES = 1e-6, 8  # the weight that the outer tenth may hold, and how often walls are moved
+_CLEAR, _MOVE, _MOVES = 0.14, 0.3, 8  # of the range: between a level and a wall, and by which that is moved
 
 
 def initial_box(draft: Draft) -> tuple[Description, Box]:
@@ -51,9 +52,8 @@ def _ends(member: Member) -> np.ndarray:
         reach = _DEVIATIONS * deviations
         return np.array([(means - reach).min(axis=0), (means + reach).max(axis=0)])
     shares = np.array([_TAIL, 1 - _TAIL])
-    return np.moveaxis(
-        [[_quantiles(axis, shares) for axis in plane] for plane in distributions(member)], -1, 0
-    )
+    ends = np.array([[_quantiles(axis, shares) for axis in plane] for plane in distributions(member)])
+    return np.moveaxis(ends, -1, 0)
 
 
 def particles(problem: Description) -> np.ndarray:
@@ -86,20 +86,13 @@ def _between_walls(draft: Draft, described: Description) -> tuple[Description, B
     for _ in range(_MOVES):
         described = draft.described(box.keys(described))
         with draft.source.placing():
-            box, states = Box.of(described), [member for _, member in members(described)]
-        planes = [distributions(one) for one in states if not isinstance(one, Packets | Thermal)]
-        shares = np.array([_AT_WALL, 1 - _AT_WALL])
-        ends = np.array([[_quantiles(x, shares) for x, _ in one] for one in planes])
-        inner, occupied = box.padded(-0.1), _occupied(described)
-        low, high = ends[..., 0].min(axis=0) < inner.low[:, 0], ends[..., 1].max(axis=0) > inner.high[:, 0]
+            box, occupied = Box.of(described), _occupied(described)
+        clear, along_x = box.padded(-_CLEAR), np.array([True, False])
+        low, high = along_x & (occupied.low < clear.low), along_x & (occupied.high > clear.high)
         if not (low.any() or high.any()):
-            x = np.array([True, False])
-            return described, occupied._replace(
-                low=np.where(x, np.fmin(box.low, occupied.low), occupied.low),
-                high=np.where(x, np.fmax(box.high, occupied.high), occupied.high),
-            )
-        move = box.span * [0.3, 0]
-        box = box._replace(low=box.low - move * low[:, None], high=box.high + move * high[:, None])
+            ends = (np.where(along_x, wall, own) for wall, own in zip(box, occupied, strict=True))
+            return described, Box(*ends)
+        box = box._replace(low=box.low - _MOVE * box.span * low, high=box.high + _MOVE * box.span * high)
     remedy = (
         "Check that the potential at t = 0 binds it. To hold it between walls, give them as the key domain."
     )
@@ -110,9 +103,7 @@ def _wells(problem: Description, states: int) -> Box:
     """Round the lowest wells of each coordinate's potential, with the others in theirs."""
     count, inertia = problem.coordinates, problem.dynamics.kinetic(1)
     centres, low, high = np.zeros(count), np.zeros((count, 2)), np.zeros((count, 2))
-    channels = [channel for part in problem.parts for channel in part.channels()]
-    for d in range(count):
-        own = [channel for channel in channels if d in channel.support.sites]
+    for d, own in enumerate(touching(problem)):
 
         def cut(x: np.ndarray, d: int = d, own: list = own) -> np.ndarray:
             place = [*centres[:d], x, *centres[d + 1 :]]

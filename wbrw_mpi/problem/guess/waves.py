@@ -10,23 +10,30 @@ import numpy as np
 from wbrw_mpi.problem.description import Description
 from wbrw_mpi.problem.guess.box import Box
 from wbrw_mpi.problem.guess.orbits import Orbits
+from wbrw_mpi.problem.levels import touching
 
 _HELD, _FRINGES_HELD = 0.3, 0.03  # times the accuracy's square: the weight beyond the waves and their fringes
 _GLANCES, _POINTS, _DEVIATIONS = 12, 4096, 7.0  # at the packet; and where it is sampled
+_SUDDEN = 4.0  # times the weight, for a state that starts within the potential: free waves beat with it
 _PULSED = 4.0  # times the amplitude of a steady potential, for one that is switched or shaken
 _MOST_COORDINATES = 6
+
+
+def has_sharp_parts(problem: Description) -> bool:
+    """A polynomial diffracts no further than it pushes."""
+    return not all(part.linear or part.coefficients for part in problem.parts)
 
 
 def diffracted(problem: Description, orbits: Orbits, accuracy: float, phase: float) -> Box:
     """The ranges of k, and the widths in x over which the fringes turn by ``phase``. All else is NaN."""
     box = Box(*np.full((3, problem.coordinates, 2), np.nan))
     glances = np.unique(np.linspace(0, len(orbits.means) - 1, _GLANCES).round().astype(int))
-    sharp = [part for part in problem.parts if not (part.linear or part.coefficients)]
+    if not has_sharp_parts(problem):
+        return box
+    reading = touching(problem)
     times = np.linspace(0, problem.time.end, 1 << 14)
     for d in problem.observed[:_MOST_COORDINATES]:
-        channels = [
-            c for part in sharp if d in part.support.sites for c in part.channels() if d in c.support.sites
-        ]
+        channels = [channel for channel in reading[d] if not (channel.linear or channel.coefficients)]
         strengths = [_PULSED * np.abs(c.modulation(t=times)).max() if c.modulation else 1.0 for c in channels]
         for glance in glances if channels else ():
             (x, k), deviation = orbits.means[glance].T, orbits.deviations[glance, d, 0]
@@ -41,7 +48,7 @@ def diffracted(problem: Description, orbits: Orbits, accuracy: float, phase: flo
                 potential = np.nan_to_num(sum(energies), nan=0, posinf=0, neginf=0)
             spread = 2 * orbits.deviations[glance, d, 1] + abs(k[d])
             p, weights = _scattered(problem, d, potential, offsets, deviation, k[d], spread)
-            tails = np.array([_HELD, _FRINGES_HELD]) * accuracy**2
+            tails = np.array([_HELD, _FRINGES_HELD]) * accuracy**2 / (1 if glance else _SUDDEN)
             low = np.interp(tails, np.cumsum(weights), p, right=0).clip(None, 0)
             high = np.interp(tails, np.cumsum(weights[::-1]), p[::-1], right=0).clip(0)
             beyond = 3 * orbits.deviations[0, d, 1]
@@ -60,7 +67,7 @@ def _scattered(
     k: float,
     spread: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rising p, and the weight at each. A wall only reflects, however far it rises beyond the packet's energy."""
+    """Rising p, and the weight at each. A wall only reflects, however high it is, so V is capped."""
     psi, kinetic = np.exp(-(offsets**2) / 4), problem.dynamics.kinetic(1)[d]
     psi /= np.sqrt(np.square(psi).sum())
     potential = potential - np.interp(
