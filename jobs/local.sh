@@ -4,6 +4,7 @@
 #     jobs/local.sh RANKS INPUT DIR [OPTION OF wbrw run]...
 #
 # It uses the wbrw on the PATH, or else the one in this checkout's .venv. The ranks share out the cores.
+# For `wbrw solve`, export WBRW_COMMAND=solve.
 set -euo pipefail
 
 [[ $# -ge 3 ]] || { echo "usage: $0 RANKS INPUT DIR [OPTION OF wbrw run]..." >&2; exit 2; }

@@ -6,6 +6,7 @@
 #
 # Five minutes before the limit the run writes a checkpoint and exits 75, and the job goes back in the queue.
 # scancel ends it for good, also with a checkpoint. Open MPI is assumed: for MPICH, export SLURM_MPI_TYPE=pmi2.
+# For `wbrw solve`, export WBRW_COMMAND=solve.
 #
 #SBATCH --job-name=wbrw
 #SBATCH --nodes=4
@@ -21,8 +22,12 @@ set -euo pipefail
 input=$1 directory=$2
 shift 2
 
-# The text at the head of a checkpoint gives the number of epochs that it holds.
+# The text at the head of a checkpoint gives the number of epochs that it holds. A solve has one for each trial.
 epochs_done() {
+    if [[ -d $directory/trials ]]; then
+        echo "trials at $(cd "$directory/trials" && stat -c '%n %Y' -- */*.h5 2>/dev/null | cksum | cut -d' ' -f1)"
+        return
+    fi
     { head -c 512 "$directory/checkpoint.h5" | tr -d '\0' | grep -a '^epoch '; } 2>/dev/null || echo "epoch 0"
 }
 

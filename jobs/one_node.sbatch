@@ -4,6 +4,7 @@
 #     sbatch [--cpus-per-task=N] [--time=LIMIT] jobs/one_node.sbatch INPUT DIR [OPTION OF wbrw run]...
 #
 # Five minutes before the limit the run writes a checkpoint and exits 75. Submit the same line to go on.
+# For `wbrw solve`, export WBRW_COMMAND=solve.
 #
 #SBATCH --job-name=wbrw
 #SBATCH --nodes=1

@@ -58,6 +58,13 @@ def test_the_warning_signal_and_a_requeue_lead_to_the_right_result(slurm, source
     assert_same_result(tmp_path, uninterrupted)
 
 
+def test_a_solve_runs_as_a_job(slurm, tmp_path):
+    arguments = ROOT / "inputs/template.yaml", tmp_path, "--solver=walk", "--accuracy=0.2"
+    job = slurm.submit("many_nodes.sbatch", TWO_RANKS, *arguments, WBRW_COMMAND="solve")
+    assert slurm.outcome(job) == ("COMPLETED", "0:0", 0), slurm.log(job)
+    assert slurm.log(job).count("Solved in") == 1 and (tmp_path / "settings.yaml").exists()
+
+
 def test_a_job_that_finishes_no_epoch_gives_up(slurm, tmp_path):
     job = slurm.submit("many_nodes.sbatch", TWO_RANKS, write_input(tmp_path, **ENDLESS_EPOCH), tmp_path)
     wait_until((tmp_path / "result.h5").exists)

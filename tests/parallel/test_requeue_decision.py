@@ -29,10 +29,21 @@ def submit(folder, srun, nodes=3, tasks=6):
         (f"{PROGRESS}; touch .lock; exit 137", 137, False),
         (f"{PROGRESS}; exit 1", 1, False),
         (f"{PROGRESS}; kill -TERM $PPID; exit 75", 75, False),
+        ("mkdir -p trials/run; touch trials/run/whole.h5; exit 75", 0, True),
         ("exit 75", 1, False),
         ("exit 137", 137, False),
     ],
-    ids=["done", "stopped", "slow to exit", "killed", "failed", "cancelled", "no epoch", "refused"],
+    ids=[
+        "done",
+        "stopped",
+        "slow to exit",
+        "killed",
+        "failed",
+        "cancelled",
+        "a trial",
+        "no epoch",
+        "refused",
+    ],
 )
 def test_only_a_clean_stop_with_progress_is_requeued(tmp_path, srun, status, requeued):
     done = submit(tmp_path, srun)

@@ -28,6 +28,7 @@ _MOST_SHOWN = 1.6  # times the guessed width, for a window's bins: a noisy trial
 _COARSEST = 1.45  # radians a bin: beyond that a control could not tell how much is lost
 _MOST_COARSER, _MOST_LOOSER, _TOLERANCES = 1.4, 2.0, (2e-4, 0.08)  # than the trial
 _FIT_POWER, _BIRTHS_POWER = 0.8, -0.25  # of the tolerance
+_SHARPER = 0.3  # the power of the bins by which the noise's square grows besides, as they blur less of it
 _STEPPED_POWER = -0.25  # of the samples, for the stepped walk's bias
 _FACTORS = np.geomspace(0.25, 1e7, 240)  # of the samples
 _LEAP, _TRIAL_SHARE = 40, 0.1  # a run of more samples than the trial by that is tried with this share first
@@ -174,7 +175,9 @@ class Effort:
         """The factor of the noise's square: it goes by the coarser of the window's bins and the domain's."""
         window = Box.of(self._trial.problem).width
         now = np.maximum(window if self._job.draft.given("grid") else shown, box.width)
-        return float((np.maximum(window, self._box.width) / now).prod(axis=1)[self._problem.observed].max())
+        sharper = (self._box.width / box.width).clip(1) ** (_SHARPER * self._problem.resampling.binned)
+        factors = np.maximum(window, self._box.width) / now * sharper
+        return float(factors.prod(axis=1)[self._problem.observed].max())
 
     def _seconds(self, box: Box, particles: float, births: float, cores: int) -> float:
         model, fixed = self._model, self._model.seconds(math.inf)

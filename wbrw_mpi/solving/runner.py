@@ -151,6 +151,8 @@ def _claim(directory: Path, asked: dict[str, Any], cores: int, resume: bool, ove
     if overwrite:
         if path.exists():
             shutil.rmtree(directory / _TRIALS, ignore_errors=True)
+        for name in (RESULT_NAME, SETTINGS_NAME):
+            (directory / name).unlink(missing_ok=True)
     elif not isinstance(earlier, dict):
         if taken := [name for name in (RESULT_NAME, SETTINGS_NAME, _REQUEST) if (directory / name).exists()]:
             raise InputError(f"this directory already holds {taken[0]}", remedy=again, file=directory)
