@@ -28,6 +28,7 @@ for source in dist/*.whl "git+file://$checkout"; do
     "${pip[@]}" install --no-compile --constraint lowest.txt "$source"
     rm -rf template.yaml out
     environment/bin/wbrw init
+    environment/bin/wbrw solve template.yaml -o out/solve
     environment/bin/wbrw run template.yaml -o out/run --set method.samples=1e5
     environment/bin/wbrw reference template.yaml -o out/reference
     environment/bin/wbrw compare out/run out/reference --json |

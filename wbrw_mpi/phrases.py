@@ -18,7 +18,9 @@ def duration(seconds: float) -> str:
 
 
 def core_hours(seconds: float) -> str:
-    return f"{number(seconds / 3600) if seconds > 360_000 else f'{seconds / 3600:.2g}'} core-hours"
+    return (
+        f"{number(seconds / 3600) if seconds > 360_000 else f'{max(seconds / 3600, 0.001):.2g}'} core-hours"
+    )
 
 
 def size(byte_count: float) -> str:

@@ -30,6 +30,10 @@ def test_the_run_agrees_with_its_reference(session):
     assert session.errors["err_sm"].max() < 0.1
 
 
+def test_the_packet_swings(session):
+    assert session.swing["mean_x1"][-1] == pytest.approx(2 * np.cos(3), abs=0.01)
+
+
 def test_xarray_selects_the_weight_that_moves_left(session):
     exact = session.reference["density_k1"][-1]
     assert float(session.backward) == pytest.approx(exact[:32].sum() / exact.sum(), abs=0.03)

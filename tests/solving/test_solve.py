@@ -7,6 +7,7 @@ import pytest
 
 import wbrw_mpi
 from wbrw_mpi.analysis.compare import relative_error
+from wbrw_mpi.solving import runner
 
 BARRIER = {
     "units": "atomic",
@@ -74,7 +75,25 @@ def test_the_reference_is_chosen_and_refined_for_a_number():
     np.testing.assert_allclose(result["mean_x1"], 2 * np.cos(result["time"]), atol=2e-4)
 
 
-def test_an_accuracy_out_of_reach_is_owned_up_to(capsys):
+@pytest.mark.parametrize("k", [0.75, 1.7])
+def test_the_lesser_part_is_kept_though_no_record_sees_it_leave(k):
+    """Few pass at the lower k, and few return at the higher. They are far and fast, but have not fallen."""
+    initial = {"kind": "gaussian", "packets": [{"x": -10, "k": k, "width": 3}]}
+    result = wbrw_mpi.solve(BARRIER | {"initial": initial, "time": {"end": 45 / k, "record": 45 / k}})
+    assert result["mass"][-1] > 0.99 and 0.005 < min(result["through"][-1], 1 - result["through"][-1]) < 0.2
+
+
+def test_weight_that_falls_for_ever_is_told_of():
+    keys = TRAP | {"potential": [{"kind": "expression", "value": "x^2/2 - 0.1*x^3"}], "time": {"end": 8}}
+    with pytest.warns(RuntimeWarning, match="has left the domain for good"):
+        result = wbrw_mpi.solve(
+            keys | {"initial": {"kind": "gaussian", "packets": [{"x": -1.2, "width": 0.7}]}}
+        )
+    assert result.attributes["reached"] and result["mean_x1_error"][-1] > 1 - result["mass"][-1] > 0.05
+
+
+def test_an_accuracy_out_of_reach_is_owned_up_to(capsys, monkeypatch):
+    monkeypatch.setattr(runner, "_OVERRUN", math.inf)  # however slow this machine is
     with pytest.warns(RuntimeWarning) as caught:
         result = wbrw_mpi.solve(
             BARRIER, accuracy=1e-3, solver="walk", time_limit=1.5, threads=1, progress=True

@@ -1,5 +1,6 @@
 """`wbrw solve`: its files, its statuses, and its directory."""
 
+import math
 import os
 import shlex
 import signal
@@ -12,6 +13,7 @@ from conftest import ROOT, command
 
 from wbrw_mpi import Result, compare, solve_reference
 from wbrw_mpi.cli.main import main
+from wbrw_mpi.solving import runner
 
 TEMPLATE = ROOT / "inputs/template.yaml"
 
@@ -47,7 +49,8 @@ def test_check_takes_an_input_of_physics_alone(capsys):
     assert "wbrw solve" in capsys.readouterr().err
 
 
-def test_status_3_names_a_command_that_finishes_the_work(tmp_path, capsys):
+def test_status_3_names_a_command_that_finishes_the_work(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(runner, "_OVERRUN", math.inf)  # however slow this machine is
     assert (
         solve(tmp_path, "--solver", "walk", "--accuracy", 0.02, "--time-limit", "0.2s", "--threads", 1) == 3
     )

@@ -9,7 +9,7 @@ from scipy import fft
 
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.ensemble import Unsolved
-from wbrw_mpi.reference import potentials, states, window
+from wbrw_mpi.reference import potentials, sink, states, window
 from wbrw_mpi.reference.mesh import TIME_STEP, Knob, Lattice, Mesh
 from wbrw_mpi.reference.solver import BATCH_POINTS, KEPT_POINTS, MeshSolver
 from wbrw_mpi.reference.timeline import Instant
@@ -23,9 +23,9 @@ term of a reduced density matrix; a sample of the potential; and an element of t
 class Schrodinger(MeshSolver):
     """iħ ∂ψ/∂t = (Σ ħ²k²/2m + V) ψ in a periodic box. A state is an array [member, x1, x2, ...].
 
-    Nothing is absorbed at the ends of the box: two parts of ψ that have left the grid on opposite sides
-    still leave their fringes in the middle of the Wigner function. Densities are quadratic in ψ, so they
-    are given on lattices of half the spacing, in x and in k.
+    Only what falls for ever is absorbed: two parts of ψ that have left the grid on opposite sides still
+    leave their fringes in the middle of the Wigner function. Densities are quadratic in ψ, so they are
+    given on lattices of half the spacing, in x and in k.
 
     A density counts only what is on the grid in every coordinate. For a coordinate that it does not show,
     that is exact. For a joint density, each axis's partner is cut off by the symmetrised product with a
@@ -147,13 +147,19 @@ class Schrodinger(MeshSolver):
 
     def kick(self, state: np.ndarray, duration: float, instant: Instant) -> np.ndarray:
         if instant.strengths.size:
-            state *= np.exp(-1j * duration / self.problem.hbar * self._potential.at(instant))
+            state *= np.exp(
+                -1j * duration / self.problem.hbar * self._potential.at(instant) - duration * self._sink
+            )
         else:
             state *= self._cached(self._static_factor, duration)
         return state
 
     def _static_factor(self, duration: float) -> np.ndarray:
-        return np.exp(-1j * duration / self.problem.hbar * self._potential.static)
+        return np.exp(-1j * duration / self.problem.hbar * self._potential.static - duration * self._sink)
+
+    @functools.cached_property
+    def _sink(self) -> np.ndarray:
+        return sink.absorption(self.problem, [x.points for x in self.mesh.lattices])
 
     @functools.cached_property
     def _potential(self) -> potentials.Field:

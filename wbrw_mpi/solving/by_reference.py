@@ -3,7 +3,6 @@
 import numpy as np
 
 from wbrw_mpi.errors import InputError
-from wbrw_mpi.phrases import core_hours
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.changes import differences
 from wbrw_mpi.problem.guess.box import Box
@@ -30,19 +29,24 @@ _AMPLE = 1e6  # seconds, to foresee the cost of a tolerance with no limit
 class ByReference:
     """Making one runs the solvers' pilots, and raises InputError if none takes the problem."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, share: float = 1.0) -> None:
+        """Each solution may take this ``share`` of the time that is left."""
+        self._share = share
         self._job, self._ranges, box = job, Ranges(job.guess), job.guess.box
         self._first = self._problem(box._replace(width=box.width / _FINER), _SHARE * job.aims.of_wigner)
         self._attempt = Attempt(self._first, report=job.progress)
         self.forecast = self._attempt.forecast()
 
+    def outlook(self) -> tuple[float, float]:
+        """The shortfall that is foreseen, and the seconds."""
+        return self.forecast.error / self._job.aims.of_wigner, self.forecast.seconds
+
     def search(self) -> None:
         """It offers the job each solution."""
         job, problem = self._job, self._first
+        last, unchanged, error = problem, False, 0.0
         if not self.forecast.converges:
-            way = self._way_on(problem, problem)
-            cost = f"would take about {core_hours(way.core_seconds)}" if way else "is beyond the reference"
-            job.out_of_reach(self.forecast.error / job.aims.of_wigner, cost)
+            job.out_of_reach(self.outlook()[0], self._way_on(problem, problem))
         for _ in range(_ROUNDS):
             try:
                 solved = self._solved(problem)
@@ -55,12 +59,16 @@ class ByReference:
             work, error = (solved.whole.attributes[name] for name in ("work", "estimated_error"))
             if unchanged or error > _tolerance(last) or _AGAIN * work > job.left:
                 break
-        if job.best and job.best.shortfall > 1 and job.best.result.attributes["solver"] != "wbrw":
-            job.best = job.best._replace(way_on=self._way_on(job.best.problem, problem))
+        best, more_would_help = job.best, not unchanged or error > _tolerance(last)
+        if best and best.shortfall > 1 and not best.by_walk and more_would_help:
+            job.best = best._replace(way_on=self._way_on(best.problem, problem))
 
     def _problem(self, box: Box, tolerance: float) -> Problem:
         box = box._replace(width=np.minimum(box.width, box.span / _FEWEST_BINS))
-        limits = {"tolerance": float(f"{tolerance:.2g}"), "work": float(f"{max(self._job.left, 1):.2g}")}
+        limits = {
+            "tolerance": float(f"{tolerance:.2g}"),
+            "work": float(f"{max(self._share * self._job.left, 1):.2g}"),
+        }
         return self._job.problem(box.capped(_MOST_BINS[min(len(box.low), 3) - 1]), reference=limits)
 
     def _solved(self, problem: Problem) -> Solved:
@@ -86,7 +94,7 @@ class ByReference:
         for name in (name for name in job.aims if name not in found):
             raise problem.refusal(f"observables.{name}", "no reference gives it", "Use --solver walk.")
         wider = ranges.wider(whole, job.allowed_loss(found, lost) / (_CLOSER if leisure else 1), np.inf)
-        found = found.with_least_blur(frequencies.unresolved(problem)).with_loss_forgiven(ranges.for_good)
+        found = found.with_least_blur(frequencies.unresolved(problem)).with_loss(ranges.outflow(solved))
         answer = job.answer(problem.settled(reference={"solver": solver}), solved, found, ranges)
         left_out = [
             note for note in whole.attributes["notes"].splitlines() if note.startswith("observables.")

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from wbrw_mpi.advice import Plan
-from wbrw_mpi.phrases import core_hours, duration
+from wbrw_mpi.phrases import duration
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.changes import differences
 from wbrw_mpi.problem.guess.box import Box
@@ -50,20 +50,25 @@ class ByWalk:
         self._corrections: dict[tuple[str, str], float] = {}
         self._slack = 1.0  # the shortfall that is foreseen at the end: the ranges need be no better
 
-    def forecast(self) -> Proposal:
+    def _foreseen(self) -> Proposal:
         """Before any trial. Its seconds are those of the whole search."""
         job, model = self._job, self._first.plan.model
-        shares = {cause: model.forecast().get(cause, 0) / job.aims.of_wigner for cause in errors.CAUSES}
+        health = model.forecast()
+        shares = {cause: health.get(cause, 0) / job.aims.of_wigner for cause in errors.CAUSES}
         proposal = Effort(job, self._first, shares).within(_GOAL, job.left)
         return proposal._replace(seconds=proposal.seconds + 2 * model.seconds(job.cores))
 
+    def outlook(self) -> tuple[float, float]:
+        """The shortfall that is foreseen, and the seconds."""
+        return self._foreseen()[1:]
+
     def suggestion(self) -> Problem:
         """The input with the settings that are foreseen, on one grid."""
-        return self._setup.problem(self.forecast().settings, dense=False)[0].whole
+        return self._setup.problem(self._foreseen().settings, dense=False)[0].whole
 
     def search(self) -> Search[None]:
         """It offers the job each run. The ``last`` is the best that fits in the time."""
-        job, walk, goal, last, effort = self._job, self._first, _GOAL, False, None
+        job, walk, goal, last = self._job, self._first, _GOAL, False
         for _ in range(_ROUNDS):
             if (trial := (yield from self._try(walk))) is None:
                 wanted = walk.settings._replace(samples=_DIVERGED * walk.settings.samples)
@@ -82,15 +87,14 @@ class ByWalk:
             settings, foreseen, _ = effort.within(goal, job.left)
             self._slack = max(min(foreseen, found.shortfall(job.aims)), 1)
             if foreseen > (_FAR if trial.too_narrow else 1):
-                job.out_of_reach(self._slack, _cost(effort.unlimited(_GOAL)))
+                job.out_of_reach(self._slack, self._way_on(walk.asked, effort))
+            self._show_the_way(effort)
             if foreseen > max(_GAIN * found.shortfall(job.aims), 1):
                 if not measured:
-                    effort = self._effort(trial, (yield from self._measure(trial)))
+                    self._show_the_way(self._effort(trial, (yield from self._measure(trial))))
                 break
             before = effort.trial_before(settings, doubtful=trial.too_narrow)
             walk, last = self._setup.affordable(before or settings, job.left), foreseen > 1 and not before
-        if effort and job.best and job.best.result.attributes["solver"] == "wbrw":
-            job.best = job.best._replace(way_on=self._way_on(job.best.problem, effort.unlimited(_GOAL)))
 
     def _run(self, name: str, problem: Problem, plan: Plan, text: str) -> Search[Solved | None]:
         """None if it has diverged."""
@@ -108,9 +112,7 @@ class ByWalk:
         found = errors.of_run(solved, lost := ranges.lost(whole))
         allowed = self._slack * job.allowed_loss(found, lost)
         wider = ranges.wider(whole, allowed, self._slack * _RIM * job.aims.of_wigner)
-        found = found.with_least_blur(frequencies.unresolved(walk.problem)).with_loss_forgiven(
-            ranges.for_good
-        )
+        found = found.with_least_blur(frequencies.unresolved(walk.problem)).with_loss(ranges.outflow(solved))
         return _Trial(walk, solved, frequencies, found, wider or ranges.narrower(whole, allowed), bool(wider))
 
     def _measure(self, trial: _Trial) -> Search[Errors]:
@@ -157,14 +159,12 @@ class ByWalk:
             answer = answer._replace(shortfall=shortfall, notes=[*answer.notes, note])
         self._job.offer(answer)
 
-    def _way_on(self, delivered: Problem, proposal: Proposal) -> WayOn | None:
-        if proposal.shortfall > 1:
+    def _way_on(self, delivered: Problem, effort: Effort) -> WayOn | None:
+        settings, shortfall, seconds = effort.unlimited(_GOAL)
+        if shortfall > 1:
             return None
-        wanted = self._setup.problem(proposal.settings, dense=False)[0]
-        return WayOn(differences(delivered, wanted), proposal.seconds)
+        return WayOn(differences(delivered, self._setup.problem(settings, dense=False)[0]), seconds)
 
-
-def _cost(proposal: Proposal) -> str:
-    return (
-        f"would take about {core_hours(proposal.seconds)}" if proposal.shortfall <= 1 else "is beyond any run"
-    )
+    def _show_the_way(self, effort: Effort) -> None:
+        if (best := self._job.best) and best.by_walk:
+            self._job.best = best._replace(way_on=self._way_on(best.problem, effort))

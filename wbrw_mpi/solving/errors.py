@@ -57,9 +57,9 @@ class Errors(dict[str, dict[str, np.ndarray]]):
             self | {WIGNER: self[WIGNER] | {"blur": np.maximum(self[WIGNER]["blur"], unresolved)}}
         )
 
-    def with_loss_forgiven(self, for_good: bool) -> Self:
-        """Weight that leaves ``for_good`` is no error of W."""
-        return type(self)(self | {WIGNER: self[WIGNER] | {"lost": self[WIGNER]["lost"] * (not for_good)}})
+    def with_loss(self, error: np.ndarray | None) -> Self:
+        """Of W, in place of the weight that has left, if that has gone for good."""
+        return self if error is None else type(self)(self | {WIGNER: self[WIGNER] | {"lost": error}})
 
     def shortfall(self, aims: Aims) -> float:
         """At most 1 if every aim is met."""

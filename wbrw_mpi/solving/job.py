@@ -1,6 +1,7 @@
 """What is asked of a solve, and what all parts of its search share."""
 
 import functools
+import math
 import time
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from wbrw_mpi.initial.averages import integrands
+from wbrw_mpi.phrases import core_hours
 from wbrw_mpi.problem import Problem, quanta
 from wbrw_mpi.problem.draft import Draft
 from wbrw_mpi.problem.guess import guess, on_widest
@@ -58,6 +60,11 @@ class Answer(NamedTuple):
     shortfall: float  # the greatest error, over its aim
     notes: list[str]
     way_on: "WayOn | None" = None
+    cut_short: bool = False  # by the clock
+
+    @property
+    def by_walk(self) -> bool:
+        return self.result.attributes["solver"] == "wbrw"
 
 
 class WayOn(NamedTuple):
@@ -89,6 +96,11 @@ class Job:
         return PLANNED * self.request.seconds - self.spent
 
     @property
+    def shortfall(self) -> float:
+        """Of the best answer so far."""
+        return self.best.shortfall if self.best else math.inf
+
+    @property
     def spare(self) -> float:
         """The seconds beyond those planned that a control may take, lest a run go unmeasured."""
         return _SPARE * self.request.seconds
@@ -110,11 +122,7 @@ class Job:
 
     def offer(self, answer: Answer) -> None:
         """Keep the best so far, in case there is no time for more. A later word on the same run counts."""
-        if (
-            self.best is None
-            or answer.shortfall <= self.best.shortfall
-            or answer.problem == self.best.problem
-        ):
+        if answer.shortfall <= self.shortfall or (self.best and answer.problem == self.best.problem):
             self.best = answer
 
     def allowed_loss(self, errors: Errors, lost: np.ndarray) -> float:
@@ -122,9 +130,10 @@ class Job:
         share = errors.shares(self.aims)["lost"]
         return _LOSS * (lost.max() / share if share else self.aims.of_wigner)
 
-    def out_of_reach(self, shortfall: float, cost: str) -> None:
+    def out_of_reach(self, shortfall: float, way: WayOn | None) -> None:
         """Say so, once."""
         best = f"{shortfall:.2g} times that" if self.aims.named else f"{shortfall * self.aims.of_wigner:.2g}"
+        cost = f"needs about {core_hours(way.core_seconds)}" if way else "is beyond this solver"
         if not self._warned:
             self.say(f"Out of reach in the time: {self.aims} {cost}. The best that fits is about {best}.")
         self._warned = True

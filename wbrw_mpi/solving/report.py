@@ -33,7 +33,7 @@ def final_result(answer: Answer, aims: Aims) -> Result:
 
 
 def _command(answer: Answer) -> str:
-    return "wbrw run" if answer.result.attributes["solver"] == "wbrw" else "wbrw reference"
+    return "wbrw run" if answer.by_walk else "wbrw reference"
 
 
 def shortfall(answer: Answer, aims: Aims, settings: Path = Path("settings.yaml")) -> Iterator[str]:
@@ -47,10 +47,12 @@ def shortfall(answer: Answer, aims: Aims, settings: Path = Path("settings.yaml")
         errors.append(f"{name} is about {size}" if name == WIGNER else f"{name} is uncertain by about {size}")
     cause = _CAUSES[max(shares, key=shares.__getitem__)]
     yield f"The accuracy of {aims} was not reached: {', '.join(errors)}, mostly from {cause}."
+    if answer.cut_short:
+        yield "This machine is slower than was counted, so the clock ended it. The same command goes on."
     if way := answer.way_on:
         command = f"{_command(answer)} {settings} {as_options(way.changes)} -o DIR"
         yield f"It needs about {core_hours(way.core_seconds)}, with a longer time limit or by: {command}"
-    else:
+    elif not answer.cut_short:
         yield "No number of core-hours is foreseen to reach it. End earlier, give fewer settings, or ask less."
 
 

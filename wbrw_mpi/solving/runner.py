@@ -47,7 +47,9 @@ def solve(
                 driver.begin(resume, overwrite)
         while ordered := world.on_root(driver.next_order):
             if world.broadcast(driver.has_answer):
-                stop.limit(started + _OVERRUN * request.seconds, _OUT_OF_TIME)
+                # The first trial may have had to compile, which is not held against the rest.
+                began = max(started, time.monotonic() - request.seconds / 2)
+                stop.limit(began + _OVERRUN * request.seconds, _OUT_OF_TIME)
             if (reason := driver.walk(*ordered)) == _OUT_OF_TIME:
                 break
             if reason:
@@ -126,10 +128,7 @@ class _Driver:
 
     def deliver(self) -> Answer:
         assert self._job and self._job.best
-        answer = self._job.best
-        if self._order:
-            late = "This machine is slower than was counted, so the time limit cut the search short."
-            answer = answer._replace(notes=[*answer.notes, f"{late} The same command goes on from there."])
+        answer = self._job.best._replace(cut_short=bool(self._order))
         answer = answer._replace(result=report.final_result(answer, self._request.aims))
         if self._directory:
             confirm(self._directory)

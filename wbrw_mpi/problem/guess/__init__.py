@@ -41,6 +41,7 @@ class Guess(NamedTuple):
     first: Box  # that of the initial state
     least: Box  # its k holds the diffracted waves, and its widths are the greatest that see them
     escaping: float  # the share of the state that falls for ever
+    depth: float  # the potential below which it has fallen
 
 
 def guess(draft: Draft, accuracy: float) -> Guess:
@@ -56,7 +57,7 @@ def guess(draft: Draft, accuracy: float) -> Guess:
         if described.potential == tabled or held.padded(0.25).holds(box):
             break
     tight = first.padded(-0.05).joined(orbits.box(_TIGHT * accuracy, SHOWN).padded(_MARGIN)).joined(least)
-    return Guess(described, box, tight, first, least, orbits.escaping)
+    return Guess(described, box, tight, first, least, orbits.escaping, orbits.depth)
 
 
 def on_widest(box: Box, inner: Box, build: Callable[[Box], T]) -> T:

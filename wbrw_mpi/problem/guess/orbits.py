@@ -16,6 +16,7 @@ _FEWEST_STEPS, _MOST_STEPS = 48, 400
 _WORK, _OVERHEAD = 2e7, 2000  # values of a channel, about half a second's; and so many for each call
 _MOST = 0.7  # the quantile of the particles that is typical
 _RUNAWAY, _BLOWN_UP = np.array([5.0, 8.0]), 200.0  # times a typical offset: in both x and k, and in either
+_GLANCED = 256  # particles that show the potential where the state starts
 _MOST_DOUBLINGS = 3  # of the time, that are foreseen beyond the last step
 _PULSE_POINTS = 256  # at which a modulation is averaged over a step
 
@@ -27,6 +28,7 @@ class Orbits(NamedTuple):
     deviations: np.ndarray
     purities: np.ndarray  # [step, coordinate], roughly
     escaping: float  # the share of the particles that fall for ever
+    depth: float  # the potential below which one has fallen
 
     def box(self, tail: float, phase: float) -> Box:
         """That which all but a ``tail`` stay within at each end, with bins over which W turns by this phase.
@@ -94,6 +96,7 @@ def fly(problem: Description, z: np.ndarray) -> Orbits:
     forces, first = _Forces(problem, z.std(axis=2)), z.std(axis=2)
     most = int(np.clip(_WORK / (4 * forces.calls(count)), _FEWEST_STEPS, _MOST_STEPS))
     variances = (dynamics.damping * dynamics.variances).T + 2 * np.outer(dynamics.diffusion, [0, 1])
+    depth, fallen = _depth(problem, z), 0
     low, high, times, seen = z, z, [0.0], [_moments(z)]
     with np.errstate(all="ignore"):
         while not _at_rest(problem) and (time := times[-1]) < end * (1 - 1e-9) and len(times) <= most:
@@ -103,7 +106,9 @@ def fly(problem: Description, z: np.ndarray) -> Orbits:
             z = forces.stepped(z, time, step)
             if dynamics.is_open:
                 z += np.sqrt(variances * step)[..., None] * rng.standard_normal(z.shape)
-            if (kept := _staying(z, first)).sum() < count / 10:
+            leaving = _leaving(problem, z, first, depth, time + step)
+            fallen += int(leaving[0].sum())
+            if (kept := ~leaving.any(axis=0)).sum() < count / 10:
                 break
             z = z[..., kept]
             low, high = np.minimum(low[..., kept], z), np.maximum(high[..., kept], z)
@@ -111,12 +116,14 @@ def fly(problem: Description, z: np.ndarray) -> Orbits:
             seen.append(_moments(z))
     means, deviations, areas = map(np.array, zip(*seen, strict=True))
     ends = np.array([low, high])
+    if fallen and (held := problem.potential_at(list(z[:, 0]), times[-1]) > depth).any():
+        ends = ends[..., held]  # the others are on their way
     if 0 < times[-1] < end:  # it goes on growing by the same power of the time
         reach = np.maximum.accumulate(np.abs(means - means[0]) + 3 * deviations)
         growth = np.minimum(reach[-1] / reach[np.searchsorted(times, times[-1] / 2)], 2)
         doublings = min(math.log2(end / times[-1]), _MOST_DOUBLINGS)
         ends += (ends - means[0, ..., None]) * (growth**doublings - 1)[..., None]
-    return Orbits(ends[0], ends[1], means, deviations, _purities(problem, areas), 1 - z.shape[2] / count)
+    return Orbits(ends[0], ends[1], means, deviations, _purities(problem, areas), fallen / count, depth)
 
 
 def _at_rest(problem: Description) -> bool:
@@ -126,12 +133,25 @@ def _at_rest(problem: Description) -> bool:
     )
 
 
-def _staying(z: np.ndarray, first: np.ndarray) -> np.ndarray:
-    """Those that have not crossed a saddle, to fall for ever. One that is only fast may be in a deep well."""
-    offsets = np.abs(z - np.median(np.nan_to_num(z), axis=2, keepdims=True))
-    typical = np.maximum(np.quantile(np.nan_to_num(offsets), _MOST, axis=2), first)
-    far = offsets > (_RUNAWAY * typical)[..., None]
-    return ~far.all(axis=1).any(axis=0) & (offsets < _BLOWN_UP * typical[..., None]).all(axis=(0, 1))
+def _depth(problem: Description, z: np.ndarray) -> float:
+    """A potential below this, which is as far under the state as it has energy, is that of a fall."""
+    if problem.modes:
+        return -np.inf
+    with np.errstate(all="ignore"):
+        values = np.nan_to_num(problem.potential_at(list(z[:, 0, :_GLANCED]), 0.0), posinf=0, neginf=0)
+    return float(
+        values.min() - np.ptp(values) - problem.dynamics.kinetic(np.square(z[:, 1]).mean(axis=1)).sum()
+    )
+
+
+def _leaving(problem: Description, z: np.ndarray, first: np.ndarray, depth: float, time: float) -> np.ndarray:
+    """``[fallen or blown up, particle]``. One that is only far has passed a barrier, or if fast, is in a well."""
+    middle = np.median(np.nan_to_num(z), axis=2, keepdims=True)
+    offsets = np.nan_to_num(np.abs(z - middle), nan=np.inf)
+    typical = np.maximum(np.quantile(offsets.clip(0, 1e30), _MOST, axis=2), first)[..., None]
+    if (fallen := (offsets > _RUNAWAY[:, None] * typical).all(axis=1).any(axis=0) & (depth > -np.inf)).any():
+        fallen[fallen] = ~(problem.potential_at(list(z[:, 0, fallen]), time) > depth)
+    return np.array([fallen, (offsets > _BLOWN_UP * (typical + np.abs(middle))).any(axis=(0, 1))])
 
 
 def _moments(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
