@@ -16,8 +16,9 @@ _MOST_BIRTHS = 4  # of a particle: with so few samples, noise would swamp a long
 
 _LEAK, _LEAK_RIGHT = INPUTS.parent / "tests/cases/proton_leak.yaml", [0.9207, 0.8844, 0.8161]
 _OBSERVABLES = {"right": {"kind": "region", "x": {"min": 0}}, "xx": {"kind": "formula", "value": "x^2"}}
+_BARRIER_GRID = {"x": {"min": -30, "max": 30, "bins": 100}, "k": {"min": -3, "max": 3, "bins": 120}}
 _JUDGED: list[tuple[str, dict[str, Any]]] = [
-    ("template", {"method.samples": 1e5}),
+    ("template", {"grid": _BARRIER_GRID, "method": {"samples": 1e5, "seed": 1}, "resampling.every": 1}),
     ("gaussian_barrier", {"method.samples": 2e5}),
     ("cat_decoherence", {"method.samples": 5e4}),
     ("anharmonic_trap", {"method.samples": 1e5, "time.end": 5}),

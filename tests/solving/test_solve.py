@@ -1,6 +1,7 @@
 """From physics and an accuracy to a right answer, or to a plain word that it is not."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -90,6 +91,19 @@ def test_weight_that_falls_for_ever_is_told_of():
             keys | {"initial": {"kind": "gaussian", "packets": [{"x": -1.2, "width": 0.7}]}}
         )
     assert result.attributes["reached"] and result["mean_x1_error"][-1] > 1 - result["mass"][-1] > 0.05
+
+
+def test_a_metastable_level_does_not_fall_into_the_pit_as_the_ranges_widen():
+    shaken = {"kind": "linear", "force": 0.5, "modulation": "sin(t)"}
+    potential = [{"kind": "expression", "value": "x^2/2 - 0.03*x^3"}, shaken]
+    keys = TRAP | {
+        "initial": {"kind": "eigenstate"},
+        "potential": potential,
+        "time": {"end": 30, "record": 30},
+    }
+    with warnings.catch_warnings(action="ignore"):
+        result = wbrw_mpi.solve(keys, time_limit=5, solver="reference")
+    assert result["mean_x1"][0] == pytest.approx(1.5 * 0.03, rel=0.1)  # to first order
 
 
 def test_an_accuracy_out_of_reach_is_owned_up_to(capsys, monkeypatch):

@@ -39,11 +39,10 @@ def main(args: argparse.Namespace) -> int:
         threads = args.threads or default_threads(world)
         with world.together():
             draft = Draft.read(args.input, args.overrides)
-            if not draft.is_runnable:
-                return _check_for_solve(args, draft, world.size * threads) if world.is_root else 0
-            problem = Problem.of_input(draft)
-            plan = assess(problem, world, threads)
-        if world.is_root:
+            plan = assess(problem := Problem.of_input(draft), world, threads) if draft.is_runnable else None
+            if world.is_root and not plan:
+                _check_for_solve(args, Job(Request(draft, Aims.of(None)), world, threads))
+        if world.is_root and plan:
             print(f"{args.input} is valid.")
             for label, text in _rows(plan.model, Cores(world.size, threads, world.ranks_on_node)):
                 print(f"  {label:<12}{text}", flush=True)
@@ -58,8 +57,7 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _check_for_solve(args: argparse.Namespace, draft: Draft, cores: int) -> int:
-    job = Job(Request(draft, Aims.of(None)), cores)
+def _check_for_solve(args: argparse.Namespace, job: Job) -> None:
     job.check()
     _, reason = course.choose(job)
     print(f"{args.input} is valid. `wbrw solve` would solve it to {job.aims} by {reason}.", flush=True)
@@ -72,9 +70,8 @@ def _check_for_solve(args: argparse.Namespace, draft: Draft, cores: int) -> int:
         ]
         for label, text in rows:
             print(f"  {label:<12}{text}")
-    for text in job.doubts(job.plain):
+    for text in job.doubts(job.inputs.plain):
         print(f"warning: {text}")
-    return 0
 
 
 def _keys(section: dict[str, Any]) -> str:
@@ -117,7 +114,7 @@ def _foreseen(model: Model) -> Iterator[tuple[str, str]]:
     parts = ", ".join(f"{cause} {health[cause]:.1g}" for cause in CAUSES if health[cause])
     yield "error", f"roughly {health['error']:.1g} in the Wigner function ({parts})"
     with suppress(InputError):  # a level that only the grid's walls hold
-        job = Job(Request(model.problem.as_draft().physics(), Aims.of(None)), 1)
+        job = Job(Request(model.problem.as_draft().physics(), Aims.of(None)), World(), 1)
         yield from _suited(model.problem, first_box(job, model.problem.resampling.kind)[0])
 
 

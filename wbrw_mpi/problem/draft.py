@@ -75,8 +75,8 @@ class Draft:
 
     @property
     def is_runnable(self) -> bool:
-        """Whether it gives the sections that `run` needs."""
-        return self.given("settings") is None and None not in (self.given("grid"), self.given("method"))
+        """Whether it gives the sections that `run` needs, or asks for them to be guessed."""
+        return self.data.get("settings") is not None or None not in (self.given("grid"), self.given("method"))
 
     def physics(self) -> "Draft":
         """Without any settings."""
@@ -93,7 +93,7 @@ class Draft:
     def filled(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """The data, with these sections wherever it gives nothing, and with tables for Python functions."""
         data = _merged(self.data, {**settings})
-        if self.given("settings") is None:
+        if self.given("settings") is None:  # or it is refused
             data.pop("settings", None)
         terms = data.get("potential")
         terms = terms if isinstance(terms, list) else [terms]

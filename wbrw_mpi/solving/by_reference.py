@@ -69,7 +69,7 @@ class ByReference:
             "tolerance": float(f"{tolerance:.2g}"),
             "work": float(f"{max(self._share * self._job.left, 1):.2g}"),
         }
-        return self._job.problem(box.capped(_MOST_BINS[min(len(box.low), 3) - 1]), reference=limits)
+        return self._job.inputs.on(box.capped(_MOST_BINS[min(len(box.low), 3) - 1]), reference=limits)
 
     def _solved(self, problem: Problem) -> Solved:
         job = self._job

@@ -95,6 +95,10 @@ class ByWalk:
                 break
             before = effort.trial_before(settings, doubtful=trial.too_narrow)
             walk, last = self._setup.affordable(before or settings, job.left), foreseen > 1 and not before
+            if walk.problem == trial.walk.problem:  # the input gives all that would change
+                if measured:
+                    break
+                last = True
 
     def _run(self, name: str, problem: Problem, plan: Plan, text: str) -> Search[Solved | None]:
         """None if it has diverged."""
@@ -156,7 +160,7 @@ class ByWalk:
         if not measured:
             note = "The biases are as the run reckons them, as no time was left to measure them."
             shortfall = max(_UNMEASURED * answer.shortfall, math.nextafter(1, 2))
-            answer = answer._replace(shortfall=shortfall, notes=[*answer.notes, note])
+            answer = answer._replace(shortfall=shortfall, measured=False, notes=[*answer.notes, note])
         self._job.offer(answer)
 
     def _way_on(self, delivered: Problem, effort: Effort) -> WayOn | None:

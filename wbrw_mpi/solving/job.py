@@ -1,6 +1,5 @@
 """What is asked of a solve, and what all parts of its search share."""
 
-import functools
 import math
 import time
 from collections.abc import Callable, Generator
@@ -9,13 +8,14 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from wbrw_mpi.initial.averages import integrands
+from wbrw_mpi.parallel import World
 from wbrw_mpi.phrases import core_hours
 from wbrw_mpi.problem import Problem, quanta
 from wbrw_mpi.problem.draft import Draft
-from wbrw_mpi.problem.guess import guess, on_widest
-from wbrw_mpi.problem.guess.box import Box
+from wbrw_mpi.problem.guess import guess
 from wbrw_mpi.solving.aims import Aims
 from wbrw_mpi.solving.errors import Errors
+from wbrw_mpi.solving.inputs import Inputs
 from wbrw_mpi.solving.ranges import Ranges
 from wbrw_mpi.solving.shelf import Shelf, Solved
 from wbrw_mpi.storage import Result
@@ -30,8 +30,6 @@ _SPARE = 0.25  # of the time limit
 _LOSS = 0.2  # of the aim, for the weight that leaves
 _NOTED_LOSS = 0.01
 _QUIET = 5.0  # seconds between two lines of a reference's progress
-_RECORDS = 10  # if the input does not say
-_CHECKPOINT = 60.0  # seconds, likewise: a kill should cost a solve of ten minutes little
 
 
 class Request(NamedTuple):
@@ -60,6 +58,7 @@ class Answer(NamedTuple):
     shortfall: float  # the greatest error, over its aim
     notes: list[str]
     way_on: "WayOn | None" = None
+    measured: bool = True  # or its biases are only reckoned
     cut_short: bool = False  # by the clock
 
     @property
@@ -75,20 +74,23 @@ class WayOn(NamedTuple):
 
 
 class Job:
-    """It counts the seconds that are `spent`, on so many ``cores``."""
+    """It counts the seconds that are `spent`, as if on so many `cores`."""
 
     def __init__(
         self,
         request: Request,
-        cores: int,
+        world: World,
+        threads: int,
         shelf: Shelf | None = None,
         say: Callable[[str], None] = lambda line: None,
     ) -> None:
         self.draft, self.aims, self.request = request.draft, request.aims, request
-        self.cores, self.shelf, self.say = cores, shelf or Shelf(None), say
+        self.world, self.threads, self.cores = world, threads, world.size * threads
+        self.shelf, self.say = shelf or Shelf(None), say
         self.guess = guess(self.draft, self.aims.of_wigner)
-        self.spent = 0.0
+        self.inputs, self.spent = Inputs(self.draft, self.guess), 0.0
         self.best: Answer | None = None
+        self._answers: list[Answer] = []
         self._spoke, self._warned = time.monotonic(), False
 
     @property
@@ -105,25 +107,19 @@ class Job:
         """The seconds beyond those planned that a control may take, lest a run go unmeasured."""
         return _SPARE * self.request.seconds
 
-    @functools.cached_property
-    def plain(self) -> Problem:
-        """The input on the ranges of its initial state, with nothing chosen."""
-        return self.problem(self.guess.first)
-
     def check(self) -> None:
         """Refuse a bad input or aim."""
-        observables = self.plain.observables
-        if "estimated_err_wf" in observables:
-            raise self.plain.refusal(
-                "observables.estimated_err_wf", "a solve uses this name", "Choose another."
-            )
-        of_planes = [name for name, one in observables.items() if one.kind in ("purity", "negativity")]
-        self.aims.check([*integrands(self.plain, 0.0), *quanta.names(self.plain), *of_planes])
+        plain = self.inputs.plain
+        if "estimated_err_wf" in plain.observables:
+            raise plain.refusal("observables.estimated_err_wf", "a solve uses this name", "Choose another.")
+        of_planes = [name for name, one in plain.observables.items() if one.kind in ("purity", "negativity")]
+        self.aims.check([*integrands(plain, 0.0), *quanta.names(plain), *of_planes])
 
     def offer(self, answer: Answer) -> None:
-        """Keep the best so far, in case there is no time for more. A later word on the same run counts."""
-        if answer.shortfall <= self.shortfall or (self.best and answer.problem == self.best.problem):
-            self.best = answer
+        """Keep the `best`. One that is measured takes the place of all that are not."""
+        kept = (one for one in self._answers if one.measured or not answer.measured)
+        self._answers = [*(one for one in kept if one.problem != answer.problem), answer]
+        self.best = min(reversed(self._answers), key=lambda one: one.shortfall)
 
     def allowed_loss(self, errors: Errors, lost: np.ndarray) -> float:
         """The weight that may leave, judged by what has."""
@@ -164,25 +160,3 @@ class Job:
         if time.monotonic() - self._spoke > _QUIET:
             self._spoke = time.monotonic()
             self.say(f"  {line}")
-
-    def problem(self, box: Box, shown: Box | None = None, **sections: Any) -> Problem:
-        """On this domain, as far as the potential is defined. A grid that is given is the window."""
-        described, end = self.guess.described, self.guess.described.time.end
-        by_epoch = self.draft.given("resampling.every") or described.time.step
-        usual = {
-            "time": {"record": None if by_epoch else end / _RECORDS},
-            "checkpoint": {"every": _CHECKPOINT},
-        }
-        usual |= {
-            "method": {"samples": 10**6},
-            "resampling": {"kind": "moments" if described.coordinates <= 2 else "none"},
-        }
-
-        def on(box: Box) -> Problem:
-            domain, grid = box.keys(described), box._replace(width=(shown or box).width).keys(described)
-            apart = grid != domain or self.draft.given("grid")
-            return Problem.of_draft(
-                self.draft, usual | sections | {"grid": grid, "domain": domain if apart else None}
-            )
-
-        return on_widest(box, self.guess.first, on)

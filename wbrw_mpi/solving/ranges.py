@@ -113,7 +113,7 @@ class Ranges:
 
 
 def _falls(problem: Problem, depth: float) -> bool:
-    """Whether the potential is below that depth at an end of the domain. From elsewhere, weight could return."""
+    """Whether the potential is below that depth at an end of the domain. Else weight could return."""
     box, shares = Box.of(problem), np.random.default_rng(0).random((problem.coordinates, _PLACES))
     if depth == -math.inf:
         return False

@@ -53,7 +53,7 @@ def shortfall(answer: Answer, aims: Aims, settings: Path = Path("settings.yaml")
         command = f"{_command(answer)} {settings} {as_options(way.changes)} -o DIR"
         yield f"It needs about {core_hours(way.core_seconds)}, with a longer time limit or by: {command}"
     elif not answer.cut_short:
-        yield "No number of core-hours is foreseen to reach it. End earlier, give fewer settings, or ask less."
+        yield "No number of core-hours is foreseen to reach it. End earlier, set less, or ask less."
 
 
 def settings_file(answer: Answer, aims: Aims) -> str:

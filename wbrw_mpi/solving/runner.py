@@ -83,13 +83,16 @@ class _Driver:
 
     def begin(self, resume: bool, overwrite: bool) -> None:
         """Bad input is refused before anything in the directory is touched."""
-        request, cores = self._request, self._world.size * self._threads
-        self._job = job = Job(request, cores, self._shelf, self._say)
+        request = self._request
+        self._job = job = Job(request, self._world, self._threads, self._shelf, self._say)
         job.check()
         if self._directory:
-            asked: dict[str, Any] = {"input": digest(job.plain.to_yaml()), "accuracy": dict(request.aims)}
+            asked: dict[str, Any] = {
+                "input": digest(job.inputs.plain.to_yaml()),
+                "accuracy": dict(request.aims),
+            }
             asked |= {"time_limit": request.seconds, "solver": request.solver}
-            job.cores = _claim(self._directory, asked, cores, resume, overwrite)
+            job.cores = _claim(self._directory, asked, job.cores, resume, overwrite)
         self._search = course.search(job)
 
     def _say(self, line: str) -> None:

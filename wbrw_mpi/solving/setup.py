@@ -13,6 +13,7 @@ from wbrw_mpi.phrases import number
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.guess.box import Box
 from wbrw_mpi.problem.sections.settings import RESAMPLINGS
+from wbrw_mpi.resampling.curve import MOST_AXES
 from wbrw_mpi.solving.job import Job
 from wbrw_mpi.storage import Result
 
@@ -34,6 +35,11 @@ share out, so its noise is read off W's highest frequencies."""
 _BINNED = [name for name, traits in RESAMPLINGS.items() if traits.binned]
 _SPARSE_EPOCHS = 1.7  # times the usual length: each resampling of a sparse histogram loses some of its slopes
 _LOOKS = 16  # records at least, in a trial on a histogram
+_OF_SIZE = "grid", "resampling.kind", "resampling.max_particles", "method.samples", "time.record"
+"""The keys that are blamed when a run is too large. It is then tried `_SMALLER`."""
+
+_SMALLER, _NEARLY = 0.3, 0.85  # shares of a run; one that nearly fits will do
+_COARSENING = -0.175  # the power of that share by which bins widen: four axes then shrink a little less
 _SHRINKING = 5  # attempts to make a run fit in the time and the memory
 
 
@@ -74,6 +80,17 @@ def most_bins(kind: str, coordinates: int) -> int:
     return {1: 1024, 2: 120}[coordinates] if kind in _BINNED and coordinates <= 2 else 200
 
 
+def _kind(job: Job) -> str:
+    """Particles cancel on a histogram in one or two coordinates, if any are born. A list adds no blur."""
+    described = job.guess.described
+    if given := job.draft.given("resampling.kind"):
+        return str(given).lower()
+    bears = job.draft.given("method.kernel") != "classical" and not all(p.linear for p in described.parts)
+    if bears and described.coordinates <= 2:
+        return "moments"
+    return "adaptive" if 2 * described.coordinates < MOST_AXES else "none"
+
+
 def first_box(job: Job, kind: str) -> tuple[Box, np.ndarray]:
     """The domain of the first trial, and the widths of its window's bins."""
     count, binned = job.guess.described.coordinates, kind in _BINNED
@@ -91,39 +108,27 @@ class Setup:
         """The particles of the last run, over those that were foreseen."""
 
     def first(self) -> Walk:
-        """A cheap trial. Particles cancel on a histogram in one or two coordinates, if any are born."""
-        job, described = self._job, self._job.guess.described
-        bears = (
-            any(not part.linear for part in described.parts)
-            and job.draft.given("method.kernel") != "classical"
-        )
-        kind = (
-            "moments"
-            if bears and described.coordinates <= 2
-            else "adaptive"
-            if described.coordinates < 16
-            else "none"
-        )
-        kind = str(job.draft.given("resampling.kind") or kind).lower()
-        box, shown = first_box(job, kind)
+        """A cheap trial. It settles the kind of resampling, the kernel and the epoch for all that follow."""
+        job, kind = self._job, _kind(self._job)
         tolerance = min(job.aims.of_wigner / 2, _LOOSEST)
-        walk = self.affordable(Settings(box, shown, _FIRST_SAMPLES, kind, None, tolerance), math.inf)
+        walk = self.affordable(
+            Settings(*first_box(job, kind), _FIRST_SAMPLES, kind, None, tolerance), math.inf
+        )
         walk = self._with_fewer_births(walk) if kind == "adaptive" else walk
-        (kernel, epoch, early, how), model = walk.plan.choices, walk.plan.model
+        (kernel, epoch, uneven, how), model, settings = walk.plan.choices, walk.plan.model, walk.settings
         wanted = np.clip(_FIRST_NOISE * job.aims.of_wigner, *_FIRST_NOISES)
-        least = max(
-            _FIRST_SAMPLES / 2, _FILLED * model.kind.frame.size if walk.problem.resampling.binned else 0
+        samples = max(
+            settings.samples * min(model.forecast()["noise"] / wanted, 10) ** 1.5, _FIRST_SAMPLES / 2
         )
-        settings = walk.settings._replace(
-            samples=max(walk.settings.samples * min(model.forecast()["noise"] / wanted, 10) ** 1.5, least),
-            kind="none" if how == "steps" else kind,
-            kernel=None if how == "steps" else kernel,
-            tolerance=tolerance if how == "events" and kernel == "fitted" else None,
-            epoch=epoch * (_SPARSE_EPOCHS if described.coordinates > 1 else 1)
-            if walk.problem.resampling.binned and not early
-            else None,
-        )
-        return self.affordable(settings, _FIRST_SHARE * job.left)
+        if how == "steps":
+            settings = settings._replace(kind="none", tolerance=None)
+        else:
+            settings = settings._replace(kernel=kernel, tolerance=tolerance if kernel == "fitted" else None)
+        if kind in _BINNED:
+            samples = max(samples, _FILLED * model.kind.frame.size)
+            epoch *= _SPARSE_EPOCHS if model.problem.coordinates > 1 else 1
+            settings = settings._replace(epoch=None if uneven else epoch)
+        return self.affordable(settings._replace(samples=samples), _FIRST_SHARE * job.left)
 
     def _with_fewer_births(self, walk: Walk) -> Walk:
         """Where births cancel with no grid, each costs much blur, so even a few are worth a fit."""
@@ -144,8 +149,7 @@ class Setup:
         if settings.kind == "adaptive":
             resampling["max_particles"] = _KEPT * float(job.draft.given("method.samples") or samples)
         box = settings.box.capped(most_bins(settings.kind, len(settings.box.low)))
-        shown = box._replace(width=np.maximum(settings.shown, box.width))
-        problem = job.problem(box, shown, method=method, resampling=resampling)
+        problem = job.inputs.on(box, settings.shown, method=method, resampling=resampling)
         if not settings.epoch or problem.resampling.every or problem.time.step:
             return problem, 1
         interval, records = problem.record_interval, problem.records
@@ -159,7 +163,7 @@ class Setup:
 
     def assessed(self, problem: Problem) -> Plan:
         """The last kernel serves again if it can, as fitting one takes seconds."""
-        self._last = assess(problem, threads=self._job.cores, like=self._last)
+        self._last = assess(problem, self._job.world, self._job.threads, like=self._last)
         return self._last
 
     def seconds(self, model: Model, crowding: float | None = None) -> float:
@@ -178,26 +182,17 @@ class Setup:
             try:
                 plan = self.assessed(problem)
             except InputError as refusal:
-                if turn == _SHRINKING or refusal.key not in (
-                    "grid",
-                    "resampling.kind",
-                    "resampling.max_particles",
-                    "method.samples",
-                    "time.record",
-                ):
+                if turn == _SHRINKING or refusal.key not in _OF_SIZE:
                     raise
-                share = 0.3
+                share = _SMALLER
             else:
                 fixed = plan.model.seconds(math.inf)
                 share = max(seconds - fixed, fixed / 2) / (self.seconds(plan.model) - fixed + 1e-9)
-                if share > 0.85 or turn == _SHRINKING or problem.method.samples <= _FEWEST_SAMPLES:
+                if share > _NEARLY or turn == _SHRINKING or problem.method.samples <= _FEWEST_SAMPLES:
                     break
-            box, axes = Box.of(problem.whole), 2 * problem.coordinates
-            coarser = (
-                share ** (-0.7 / max(axes, 4))
-                if problem.resampling.binned and (axes > 2 or share < 0.3)
-                else 1
-            )
+            box, coarser = Box.of(problem.whole), 1.0
+            if problem.resampling.binned and (problem.coordinates > 1 or share < _SMALLER):
+                coarser = share**_COARSENING
             settings = settings._replace(
                 samples=settings.samples * share, box=box._replace(width=box.width * coarser)
             )

@@ -145,7 +145,7 @@ def _depth(problem: Description, z: np.ndarray) -> float:
 
 
 def _leaving(problem: Description, z: np.ndarray, first: np.ndarray, depth: float, time: float) -> np.ndarray:
-    """``[fallen or blown up, particle]``. One that is only far has passed a barrier, or if fast, is in a well."""
+    """``[fallen or blown up, particle]``. One that is only far and fast may have passed a barrier."""
     middle = np.median(np.nan_to_num(z), axis=2, keepdims=True)
     offsets = np.nan_to_num(np.abs(z - middle), nan=np.inf)
     typical = np.maximum(np.quantile(offsets.clip(0, 1e30), _MOST, axis=2), first)[..., None]

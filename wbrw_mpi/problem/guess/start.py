@@ -21,14 +21,20 @@ def initial_box(draft: Draft) -> tuple[Description, Box]:
     """The physics, and the ranges of its initial state, whose bins say nothing yet."""
     unit = {"min": -1.0, "max": 1.0, "bins": 8}
     described = draft.described({"x": unit, "k": unit})
-    if any(isinstance(state, Eigenstate | Levels) for _, _, state in unmixed(described.initial)):
+    if has_walls(described):
         return _between_walls(draft, described)
     with draft.source.placing():
-        box = _occupied(described)
+        box = occupied(described)
     return draft.described(box.keys(described)), box
 
 
-def _occupied(problem: Description) -> Box:
+def has_walls(problem: Description) -> bool:
+    """Whether the initial state is found between walls at the ends of the grid."""
+    return any(isinstance(state, Eigenstate | Levels) for _, _, state in unmixed(problem.initial))
+
+
+def occupied(problem: Description) -> Box:
+    """The ranges of the initial state."""
     ends = np.array([_ends(member) for _, member in members(problem)])
     low, high = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
     return Box(low, high, high - low)
@@ -86,11 +92,11 @@ def _between_walls(draft: Draft, described: Description) -> tuple[Description, B
     for _ in range(_MOVES):
         described = draft.described(box.keys(described))
         with draft.source.placing():
-            box, occupied = Box.of(described), _occupied(described)
+            box, filled = Box.of(described), occupied(described)
         clear, along_x = box.padded(-_CLEAR), np.array([True, False])
-        low, high = along_x & (occupied.low < clear.low), along_x & (occupied.high > clear.high)
+        low, high = along_x & (filled.low < clear.low), along_x & (filled.high > clear.high)
         if not (low.any() or high.any()):
-            ends = (np.where(along_x, wall, own) for wall, own in zip(box, occupied, strict=True))
+            ends = (np.where(along_x, wall, own) for wall, own in zip(box, filled, strict=True))
             return described, Box(*ends)
         box = box._replace(low=box.low - _MOVE * box.span * low, high=box.high + _MOVE * box.span * high)
     remedy = (
