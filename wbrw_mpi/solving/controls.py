@@ -20,7 +20,7 @@ _COARSER, _LOOSER = 1.5, 4.0  # the bins, and the tolerance
 _FEWER = 7.0  # particles with no grid, which then cancel over larger cells
 _FEW_BIRTHS = 0.5  # in the whole run: a looser fit would be classical, and so no worse
 _LEAST_RATIO = 1.6
-_MOST_RATIO, _MOST_IN_A_PLANE = 2.3, 2.9
+_MOST_RATIO, _MOST_BY_BINS = 2.3, 2.9
 """Of a control's bias to the run's. Theory has 4 or 5, but what both have lost does not show."""
 
 
@@ -34,8 +34,8 @@ class Control(NamedTuple):
         ratio = own.health[self.cause].max() / (run.health[self.cause].max() + 1e-300)
         if self.cause == "fit" and ratio < 1:
             return min(float(ratio), 1 / _MOST_RATIO)
-        in_a_plane = self.cause == "blur" and run.problem.resampling.binned and run.problem.coordinates == 1
-        return float(np.clip(ratio, _LEAST_RATIO, _MOST_IN_A_PLANE if in_a_plane else _MOST_RATIO))
+        by_bins = self.cause == "blur" and run.problem.resampling.binned
+        return float(np.clip(ratio, _LEAST_RATIO, _MOST_BY_BINS if by_bins else _MOST_RATIO))
 
 
 def control(walk: Walk, cause: str, setup: Setup, of_numbers: bool) -> Control | None:
