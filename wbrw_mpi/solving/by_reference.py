@@ -15,7 +15,7 @@ from wbrw_mpi.solving.shelf import Solved
 
 _NAME = "reference"
 _SHARE = 0.7  # of the aim, for the solver's own error: the rest is for weight that has left
-_LEISURE, _CLOSER, _FINE = 0.25, 10, 1e-3
+_LEISURE, _CLOSER, _FINE = 0.2, 10, 1e-3
 """A solution within so many seconds is made so much closer, and its ranges too, down to this error."""
 
 _FINER = 1.5  # the bins, than would show the fringes: they bring no noise

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -14,6 +15,7 @@ from wbrw_mpi.storage import Result
 
 SNAPSHOTS = 5
 FRAMES = 41
+_QUICK = {"savefig.bbox": None, "savefig.dpi": 120}  # a tight box lays the figure out once more
 
 
 def plot(result: Result, directory: Path, reference: Result | None = None) -> list[Path]:
@@ -30,7 +32,7 @@ def plot(result: Result, directory: Path, reference: Result | None = None) -> li
 
 def overview(result: Result, directory: Path) -> Path:
     """Write only the first Wigner picture, and return its path."""
-    with styled():
+    with styled(), matplotlib.rc_context(_QUICK):
         figure = maps.wigner([result], drawn(result)[0], spread(result["time"], SNAPSHOTS))
         return save([("wigner", figure)], directory)[0]
 
