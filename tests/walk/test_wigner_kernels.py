@@ -6,6 +6,7 @@ from conftest import ROOT, tiny
 
 from wbrw_mpi import Problem, load
 from wbrw_mpi.tabulation import modulation
+from wbrw_mpi.tabulation.channels import Channels
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.walk.exact import ExactKernel
 
@@ -78,3 +79,10 @@ def test_a_narrow_pulse_cannot_hide_between_samples():
     (means,) = modulation.tabulate([Problem.from_dict(tiny(potential=[pulse])).potential[0].modulation], 0, 1)
     assert means.mean() == pytest.approx(0.1 * np.sqrt(np.pi), rel=1e-6)
     assert means.max() == pytest.approx(1000, rel=1e-3)
+
+
+@pytest.mark.parametrize("potential, beyond", [("cos(6*x)", 30), ("1/cosh(x)^2", 12.5), ("x^4", 12.5)])
+def test_the_exact_kernel_feels_a_lattice_beyond_the_grid(potential, beyond):
+    """A wave that has left still has its fringes on the grid. A level or a rising potential needs no more."""
+    problem = Problem.from_dict(tiny(potential=[{"kind": "expression", "value": potential}]))
+    assert Channels(Frame(problem), problem.parts).felt_span(0) == pytest.approx((-beyond, beyond))

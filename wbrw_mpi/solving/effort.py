@@ -137,7 +137,8 @@ class Effort:
             2 if self._model.kind.heats else 4,
             known.blurring if known else np.ones(shown.shape),
         )
-        weights = phases**order * [1, 1 if self._model.kernel.forces else _BY_BIRTHS]
+        moved = self._model.kernel.pushing or self._problem.dynamics.is_open or self._problem.magnetic
+        weights = phases**order * [1, 1 if moved else _BY_BIRTHS]
         weights /= weights.sum(axis=1, keepdims=True)
         order = min(order, _ORDERS[self._problem.coordinates > 1])
         wanted = goal * _BLUR_SHARES[self._problem.coordinates > 1]

@@ -18,6 +18,9 @@ from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.placement import Placement
 from wbrw_mpi.tabulation.tables import Column, Couplings, Geometry, Profile, column
 
+_FAR, _PROBES = 2.0, 1 << 14  # the margin of a whole grid, in half ranges; and where V is tried over it
+_LEVEL, _BOUNDED = 0.05, 1.25  # times V's range on the grid: its range beyond that, and over all
+
 
 class Channels:
     """The channels of some parts of the potential, its ``terms``, which are all lines or all radial."""
@@ -42,6 +45,20 @@ class Channels:
         if self.dimension == 1:
             return float((middle - half).min()), float((middle + half).max())
         return 0.0, float(np.linalg.norm(np.abs(middle) + half, axis=1).max())
+
+    def felt_span(self, t: int) -> tuple[float, float]:
+        """The `span` that the exact kernel needs: a fringe on the grid feels V where its two waves are.
+
+        One may be a whole grid beyond it. That is allowed for if V goes on there as it does here, as a lattice
+        does. A wall that goes on rising turns the waves back, and would only cost births.
+        """
+        near, far = self.span(t), self.span(t, _FAR)
+        r = np.linspace(*far, _PROBES)
+        with np.errstate(all="ignore"):
+            values = self.terms[t].value(np.outer(r, np.eye(self.dimension)[0]))
+        here, sides = values[(r >= near[0]) & (r <= near[1])], (values[r < near[0]], values[r > near[1]])
+        varies = max(np.ptp(side) if side.size else 0 for side in sides) > _LEVEL * np.ptp(here)
+        return far if varies and np.ptp(values) < _BOUNDED * np.ptp(here) else near
 
     def per_channel(self, per_term: Sequence[float] | np.ndarray) -> Column:
         """The column that gives each channel its term's value."""

@@ -49,7 +49,7 @@ class ExactKernel(Kernel):
         self._fallback = self.weighted and method.births != "algorithm1"
         self.waves = WaveKernel(problem, frame, self.general) if self.general else None
         self.spectra = [
-            Spectrum(term, channels.dimension, channels.span(t), channels.longest_jump, problem.hbar)
+            Spectrum(term, channels.dimension, channels.felt_span(t), channels.longest_jump, problem.hbar)
             for t, term in enumerate(channels.terms)
         ]
 
