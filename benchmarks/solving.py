@@ -70,10 +70,12 @@ def true_error(result: Result, tolerance: float, bench: Bench) -> float:
         )
 
 
-def every_input(bench: Bench) -> None:
+def every_input(bench: Bench, first: str = "") -> None:
     """Without its settings. The true error is against a reference four times closer, if that is quick."""
     rows, seen = [], []
     for file in sorted([*INPUTS.glob("*.yaml"), *CASES.glob("*.yaml")], key=lambda file: file.stem):
+        if file.stem < first:
+            continue
         loaded = wbrw_mpi.load(file).to_yaml() if file.stem == "barrier_table" else file.read_text()
         if (keys := physics(loaded, *["grid"] * (file.stem == "close_view"))) in seen:
             continue

@@ -8,6 +8,7 @@ import pytest
 
 import wbrw_mpi
 from wbrw_mpi.analysis.compare import relative_error
+from wbrw_mpi.reference import Attempt
 from wbrw_mpi.solving import runner
 
 BARRIER = {
@@ -116,6 +117,17 @@ def test_an_accuracy_out_of_reach_is_owned_up_to(capsys, monkeypatch):
     assert "Out of reach" in lines[3] and "core-hours" in lines[3]  # after the first trial
     assert not result.attributes["reached"] and "was not reached" in said and "method.samples=" in said
     assert 0.6 < errors(result).max() / result["estimated_err_wf"].max() < 1.5
+
+
+def test_the_walk_stands_in_for_a_reference_that_gives_up(monkeypatch):
+    def give_up(*_, **__):
+        raise wbrw_mpi.InputError("too large for a reference")
+
+    monkeypatch.setattr(Attempt, "finish", give_up)
+    result = wbrw_mpi.solve(BARRIER, accuracy=0.3, threads=1)
+    assert result.attributes["solver"] == "wbrw" and result.attributes["reached"]
+    with pytest.raises(wbrw_mpi.InputError, match="too large"):
+        wbrw_mpi.solve(BARRIER, solver="reference")
 
 
 def test_settings_that_are_given_are_kept():

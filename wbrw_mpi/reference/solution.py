@@ -72,8 +72,8 @@ class Attempt:
         return Forecast(first.name, self.spent + seconds, error, error <= first.tolerance)
 
     def finish(self, alone: bool = False) -> Result:
-        """With the soonest solver ``alone``, or also with the other if that falls short."""
-        search, outcome = _best(self._searches[: 1 if alone else None], self._report)
+        """With the first solver that gives a solution ``alone``, or also the other if that falls short."""
+        search, outcome = _best(self._searches, self._report, alone)
         notes = [f"observables.{name} is left out: {why}." for name, why in outcome.left_out.items()]
         if not search.converged:
             notes.append(
@@ -154,7 +154,7 @@ def _piloted(search: Search, rival: float, report: Report) -> Prospect:
     return search.prospect()
 
 
-def _best(searches: list[Search], report: Report) -> tuple[Search, Outcome]:
+def _best(searches: list[Search], report: Report, alone: bool) -> tuple[Search, Outcome]:
     """The first that converges, or else the one that comes nearest."""
     ended = []
     for search in searches:
@@ -166,7 +166,7 @@ def _best(searches: list[Search], report: Report) -> tuple[Search, Outcome]:
         except InputError:
             if search is searches[-1] and not ended:
                 raise
-        if search.converged:
+        if search.converged or (alone and ended):
             break
     return min(ended, key=lambda pair: pair[1].error)
 

@@ -50,8 +50,8 @@ class ByReference:
         for _ in range(_ROUNDS):
             try:
                 solved = self._solved(problem)
-            except InputError:  # a wider or finer problem may be beyond the solver
-                if job.best is None:
+            except InputError:  # it may turn out to be beyond the solver
+                if job.request.solver == "reference" and job.best is None:
                     raise
                 break
             last, problem = problem, self._judged(problem, solved)
@@ -75,7 +75,11 @@ class ByReference:
         job = self._job
         if (solved := job.shelf.find(_NAME, problem)) is None:
             attempt = self._attempt if problem is self._first else Attempt(problem, report=job.progress)
-            solved = Solved.of(attempt.finish(alone=True))
+            try:
+                solved = Solved.of(attempt.finish(alone=True))
+            except InputError:
+                job.spent += attempt.spent
+                raise
             solved.whole.attributes["work"] = attempt.spent
             job.shelf.keep(_NAME, problem, solved)
         job.spent += solved.whole.attributes["work"]

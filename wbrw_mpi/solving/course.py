@@ -72,12 +72,12 @@ def search(job: Job) -> Search[Answer]:
     first, reason = choose(job)
     job.say(f"Solving to {job.aims} by {reason}.")
     yield from _followed(first)
-    if _asked(job) == "auto" and job.shortfall > 1 and job.left > job.spare / 2:
+    if _asked(job) == "auto" and job.shortfall > 1 and (job.left > job.spare / 2 or not job.best):
         with suppress(InputError):  # the other does not take it
             other = _by_walk(job) if isinstance(first, ByReference) else ByReference(job)
-            if other.outlook()[0] < _WORTH * job.shortfall:
+            if not job.best or other.outlook()[0] < _WORTH * job.shortfall:
                 job.say("That has fallen short, so the other solver is tried.")
                 yield from _followed(other)
     if job.best is None:
-        raise WbrwError("every run that fits in the time has diverged. Raise the time limit, or end earlier.")
+        raise WbrwError("no solver has given a result in the time. Raise the time limit, or end earlier.")
     return job.best
