@@ -14,6 +14,7 @@ from wbrw_mpi.advice import Plan
 from wbrw_mpi.engine.journal import Journal
 from wbrw_mpi.engine.stream import Stream
 from wbrw_mpi.errors import Stopped
+from wbrw_mpi.health.means import Means
 from wbrw_mpi.health.monitor import rows
 from wbrw_mpi.health.symptoms import Diagnosis
 from wbrw_mpi.parallel import Workers
@@ -105,9 +106,9 @@ class StreamedRun:
         return journal
 
     def _symptoms(self, journal: Journal) -> list[str]:
-        diagnosis = Diagnosis(self._model)
+        diagnosis, means = Diagnosis(self._model), Means(self._model)
         for record in rows(journal.history()):
-            diagnosis.add(record, {})
+            diagnosis.add(record, means.of_stream(record))
         return diagnosis.warnings()
 
     def _publish(self) -> Result | None:

@@ -19,6 +19,9 @@ FITTED_SHARE, CLASSICAL_SHARE = 0.2, 0.35
 STEPPED_SHARE = 0.35
 """The same, in the stepped walk. `python -m benchmarks tuning-many` fits it."""
 
+MODES_FACTOR = 2.0
+"""Times that, for modes, whose lines' errors add up in step. It is rounded from three single Kerr modes."""
+
 MEAN_ROOT_NOISE, MEAN_BIRTH_NOISE = 0.05, 0.1
 """The variance that a root and a child add to an average, beside that of a particle placed at random."""
 

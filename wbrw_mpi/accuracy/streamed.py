@@ -98,7 +98,11 @@ class StreamedModel(Model):
                 offer.tables,
                 proposals * offer.growth.sum() / len(survey.records),
             )
-            amounts["site steps"] += particles * survey.steps * (sites + (1 + cubics.mirrored) * (cubics.bonds / 2 + 2 * others.number))
+            amounts["site steps"] += (
+                particles
+                * survey.steps
+                * (sites + (1 + cubics.mirrored) * (cubics.bonds / 2 + 2 * others.number))
+            )
             amounts["line steps"] += particles * survey.steps * fits.lines.number
             amounts["site records"] += (particles * len(survey.records) + 2 * proposals) * sites
         return amounts | {

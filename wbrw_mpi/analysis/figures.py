@@ -38,6 +38,8 @@ SYMBOLS = {
     r"time": r"$t$",
     r"([xk])(\d+)": r"$\1_{\2}$",
     r"mean_([xk])(\d+)": r"$\\langle \1_{\2} \\rangle$",
+    r"mean_n(\d*)": r"$\\langle n_{\1} \\rangle$",
+    r"g2_(\d+)": r"$g^{(2)}_{\1}$",
     r"density_([xk])(\d+)": r"$n(\1_{\2})$",
     r"wigner(\d+)": r"$W(x_{\1}, k_{\1})$",
     r"err_(wf|sm|mm)": r"$\\mathrm{err}_\\mathrm{\1}$",

@@ -85,12 +85,17 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
     )
     lines = [f"Finished in {duration(seconds)}: {number(result['frozen'][-1])} frozen particles ({phases})."]
     first = result.problem.observed[0] + 1
+    of_modes = [
+        name
+        for name in (f"mean_n{first}", f"g2_{first}", "mean_n")
+        if result.problem.modes and name in result
+    ]
     wanted = [name for name in result.problem.observables if result[name].ndim == 1]
     for name in (
         "mass",
         "energy",
         *(f"mean_{axis}{first}" for axis in "xk"),
-        *(name for name in (f"mean_n{first}", f"g2_{first}", "mean_n") if result.problem.modes and name in result),
+        *of_modes,
         *wanted,
     ):
         lines.append(f"  {name:<12} {result[name][0]:10.5g} → {_last_value(result, name)}")
@@ -103,6 +108,9 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
         lines.append(
             f"  Truncated Wigner alone is off by up to about {result.health['classical'].max():.2g}."
         )
+        if of_modes and result.attributes["kernel"] != "classical":
+            ends = (f"{name} = {result[f'{name}_classical'][-1]:.5g}" for name in of_modes)
+            lines.append(f"  It ends at {', '.join(ends)}.")
         if unfitted := result.attributes["classical_coordinates"]:
             lines.append(f"  Coordinates with no births or jumps, which are classical: {unfitted}.")
     return "\n".join([*lines, f"Result: {args.output / 'result.h5'}"])

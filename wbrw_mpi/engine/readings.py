@@ -11,6 +11,7 @@ from wbrw_mpi.engine.sums import Layout, Sums
 from wbrw_mpi.health.blend import Comparison, blended_numbers
 from wbrw_mpi.health.means import of_plane
 from wbrw_mpi.health.measured import Gauge, left_by
+from wbrw_mpi.problem import quanta
 from wbrw_mpi.storage.quantities import error_name
 from wbrw_mpi.storage.results import HEALTH
 
@@ -77,6 +78,12 @@ class Readings:
             own[:, : len(_WEIGHTS)] = values["fit"][:, : len(_WEIGHTS)]
         samples = self._layout.samples(self._sums["classical"], i).mean()
         spread = values["classical"].var(axis=0, ddof=1) * samples  # the variance among particles
+        if (
+            self._problem.modes and "mean_n" in names
+        ):  # the modes' biases do not average out, as their noises do
+            spread[names.index("mean_n")] = spread[names.index("mean_n1") :][
+                : self._problem.coordinates
+            ].mean()
         hidden = np.where(np.array(names) == "energy", 0, spread * (_SHOWN * of_w) ** 2)
         if "closer" in reached:
             hidden = np.minimum(hidden, values["closer"].var(axis=0, ddof=1) / len(own))
@@ -89,7 +96,8 @@ class Readings:
         steps = spread * self._model.budget.survey.step_error**2 * i / self._problem.records
         errors = np.sqrt(own.var(axis=0, ddof=1) / len(own) + bias**2 + hidden + steps)
         stated = {name: error for name, error in zip(names, errors, strict=True) if name not in _WEIGHTS}
-        return dict(zip(names, own.T, strict=True)), stated
+        unfitted = {f"{name}_classical": found["classical"][name] for name in quanta.names(self._problem)}
+        return dict(zip(names, own.T, strict=True)) | unfitted, stated
 
     def _densities(self, i: int, reached: list[str]) -> tuple[list[list[np.ndarray]], dict[str, float]]:
         """Each replica's planes and joint densities, and the health of the worst coordinate."""

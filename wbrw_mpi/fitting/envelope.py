@@ -25,7 +25,9 @@ class Envelope(NamedTuple):
     pairs: np.ndarray
     finest: float  # the width of a minimal packet that has the state's spread of wavevector
     cosines: np.ndarray  # quantiles of the angle between two draws of r
-    coherence: np.ndarray | None = None  # some |s − s′|, and the share of n(s) n(s′) that a bath has left there
+    coherence: np.ndarray | None = (
+        None  # some |s − s′|, and the share of n(s) n(s′) that a bath has left there
+    )
 
     @classmethod
     def of_particles(
@@ -74,7 +76,9 @@ class Envelope(NamedTuple):
         k = np.take_along_axis(k, order, axis=1)
         gaps = np.concatenate([k[:, n:] - k[:, :-n] for n in range(1, _PARTNERS + 1)], axis=None)
         counts, edges = np.histogram(gaps, _GAP_BINS)
-        seen = np.einsum("yg,g->y", np.cos(np.outer(y / _SLACK, edges[1:] + edges[:-1]) / 2), counts) / len(gaps)
+        seen = np.einsum("yg,g->y", np.cos(np.outer(y / _SLACK, edges[1:] + edges[:-1]) / 2), counts) / len(
+            gaps
+        )
         seen = np.where(np.logical_and.accumulate(seen > _ABOVE_NOISE / len(gaps) ** 0.5), seen, 0)
         own = np.array([np.trace(self.pairs, n) for n in range(len(y))]) + 1e-300
         shares = np.clip(seen * own[0] / own, np.exp(-2 * worn * y**2), 1)

@@ -165,7 +165,9 @@ class FittedKernel(Kernel):
                 shape = foreseen[2:] if foreseen else (spacing, np.linspace(-1, 1, 24), None)
                 envelope = Envelope(low + (cells + 0.5) * spacing, np.outer(n, n), *shape).worn()
                 rates[m] = fit.error_for(self.potentials[t], envelope, fit.error or fitted.allowed[m])
-        allowed = np.maximum(self._rates(index)[1], self.tolerance / min(length, self.problem.dynamics.memory))
+        allowed = np.maximum(
+            self._rates(index)[1], self.tolerance / min(length, self.problem.dynamics.memory)
+        )
         return float(np.linalg.norm(rates * self.mean_strengths(start, length)) / np.linalg.norm(allowed))
 
     def less_error(self, excess: float) -> Changes:

@@ -63,7 +63,9 @@ def fan(terms: Mapping[tuple[int, int], float]) -> dict[int, Powers]:
             angles = np.pi * (np.arange(count) + turn) / count
             units, found = np.array([np.cos(angles), np.sin(angles)]).round(15), {}
             for d in sorted({sum(exponents) for exponents in terms}):
-                matrix = np.array([math.comb(d, j) * units[0] ** (d - j) * units[1] ** j for j in range(d + 1)])
+                matrix = np.array(
+                    [math.comb(d, j) * units[0] ** (d - j) * units[1] ** j for j in range(d + 1)]
+                )
                 wanted = np.array([terms.get((d - j, j), 0.0) for j in range(d + 1)])
                 weights, least = np.linalg.lstsq(matrix, wanted)[0], _NEGLIGIBLE * np.abs(wanted).max()
                 if np.abs(matrix @ weights - wanted).max() > least:

@@ -160,7 +160,7 @@ def _read(node: ast.expr, depth: int) -> Ordered:
         return np.complex128(words.get((), 0))
 
     match node:
-        case ast.Constant(value=int(value) | float(value) | complex(value)) if abs(value) < 1e308:
+        case ast.Constant(value=int() | float() | complex() as value) if abs(value) < 1e308:
             return {(): complex(value)}
         case ast.Name(id=name):
             return _named(name)

@@ -7,7 +7,7 @@ The bias is reckoned from that of W.
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from wbrw_mpi.initial import InitialState
 from wbrw_mpi.initial.averages import integrands, of_quanta
 from wbrw_mpi.initial.quadrature import evenly_spread
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.storage.quantities import error_name
 from wbrw_mpi.storage.results import HEALTH
 
 _POINTS = 2048  # at which the spreads are taken
@@ -65,20 +66,35 @@ class Means:
         births = record[HEALTH + "births"]
         self._borne += (births - self._births) * record["particles"]
         self._births = births
-        points, wandered = self._particles(record), wander(trail)
-        estimates = {}
-        with np.errstate(all="ignore"):
-            found = {name: at(points) for name, at in integrands(self._problem, float(record["time"])).items()}
-        for i, (name, given) in enumerate((found | of_quanta(self._problem, points, record)).items()):
-            values = np.nan_to_num(given, posinf=0, neginf=0)
-            spread = max(float(values.std()), self._least_spread(name, record))
+        wandered, estimates = wander(trail), {}
+        for i, (name, mean, spread) in enumerate(self._spreads(record)):
             noise = self._noise(record, name, spread, math.inf if wandered is None else wandered[i])
-            estimates[name] = self._with_bias(record, noise, spread, math.hypot(values.mean(), spread))
+            estimates[name] = self._with_bias(record, noise, spread, math.hypot(mean, spread))
         estimates["energy"] = self._with_drift(record, estimates["energy"])
         for name, wanted in self._problem.observables.items():
             if wanted.kind in ("purity", "negativity"):
                 estimates[name] = of_plane(record, wanted.kind, abs(float(record[name])))
         return estimates
+
+    def of_stream(self, record: Mapping[str, Any]) -> dict[str, Estimate]:
+        """For a record of the stepped walk, which has measured its errors. What is no noise is the fit's."""
+        samples, estimates = self._problem.method.samples * self._problem.method.replicas, {}
+        for name, _, spread in self._spreads(record):
+            error = float(record.get(error_name(self._problem, name) or "", 0))
+            noise = min(spread * math.sqrt(record["particles"]) / samples, error)
+            estimates[name] = Estimate(noise, 0.0, math.sqrt(error**2 - noise**2), 0.0, spread)
+        return estimates
+
+    def _spreads(self, record: Mapping[str, Any]) -> Iterator[tuple[str, float, float]]:
+        """Each average's name, and the mean and the deviation of its integrand."""
+        points = self._particles(record)
+        with np.errstate(all="ignore"):
+            found = {
+                name: at(points) for name, at in integrands(self._problem, float(record["time"])).items()
+            }
+        for name, given in (found | of_quanta(self._problem, points, record)).items():
+            values = np.nan_to_num(given, posinf=0, neginf=0)
+            yield name, values.mean(), max(float(values.std()), self._least_spread(name, record))
 
     def _particles(self, record: Mapping[str, Any]) -> np.ndarray:
         """``[axis, point]``, from each coordinate's |W|, as if the coordinates were independent."""

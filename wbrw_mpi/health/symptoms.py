@@ -9,6 +9,7 @@ import numpy as np
 from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.health.means import Estimate, noise_leaving
 from wbrw_mpi.health.outskirts import Outskirts, Stray
+from wbrw_mpi.problem import quanta
 from wbrw_mpi.problem.changes import Changes, as_options, wider
 from wbrw_mpi.storage.quantities import error_name
 from wbrw_mpi.storage.results import HEALTH
@@ -60,6 +61,7 @@ class Diagnosis:
         self._first_energy: float | None = None
         self._kinetic = 0.0
         self._outskirts = Outskirts(problem)
+        self._wanted = {*problem.observables, *quanta.names(problem)}
         self._sound = 0.0
         self._ranges: dict[str, tuple[float, float]] = {}
 
@@ -131,14 +133,13 @@ class Diagnosis:
         worst: dict[str, tuple[float, str, float]] = {}
         for name, estimate in estimates.items():
             value, dataset = float(record[name]), error_name(self._problem, name)
+            if math.isnan(value):  # as is g² in the vacuum
+                continue
             low, high = self._ranges.get(name, (value, value))
             low, high = self._ranges[name] = min(low, value), max(high, value)
             if not dataset or not estimate.spread or (name == "energy" and self._conserves):
                 continue
-            error, group = (
-                float(record[dataset]),
-                "observable" if name in self._problem.observables else "mean",
-            )
+            error, group = float(record[dataset]), "observable" if name in self._wanted else "mean"
             if high > low and error > max(_UNSURE * (high - low), _NOTICEABLE * estimate.spread):
                 found = error / estimate.spread, name, error
                 worst[group] = max(worst.get(group, found), found)

@@ -53,7 +53,9 @@ def of_quanta(problem: Problem, points: np.ndarray, record: Mapping[str, Any]) -
         return {}
     numbers = range(1, problem.coordinates + 1)
     n, g2 = (np.array([[record[f"{name}{d}"]] for d in numbers]) for name in ("mean_n", "g2_"))
-    return quanta.statistics(problem, np.array(quanta.symbols(points[::2], points[1::2])), np.array([n, g2 * n**2]))
+    return quanta.statistics(
+        problem, np.array(quanta.symbols(points[::2], points[1::2])), np.array([n, g2 * n**2])
+    )
 
 
 def initial_averages(problem: Problem, seed: int) -> dict[str, float]:

@@ -9,7 +9,14 @@ from typing import cast
 import numpy as np
 
 from wbrw_mpi.problem.description import Description
-from wbrw_mpi.problem.levels import HIGHEST_LEVEL, PARITIES, Level, find_level, levels_of_cuts, oscillator_levels
+from wbrw_mpi.problem.levels import (
+    HIGHEST_LEVEL,
+    PARITIES,
+    Level,
+    find_level,
+    levels_of_cuts,
+    oscillator_levels,
+)
 from wbrw_mpi.problem.sections.modes import Cat, Coherent, Fock
 from wbrw_mpi.problem.sections.states import (
     Eigenstate,
@@ -220,7 +227,7 @@ def _normalised(
 
 
 def _coherent(problem: Description, state: Coherent | Cat, key: str) -> Packets:
-    """A packet and its coherent state differ by the phase xk/2, which is the same for both halves of a cat."""
+    """A packet and its coherent state differ by the phase xk/2, which both halves of a cat share."""
     amplitudes = [1, cmath.rect(1, state.phase)] if isinstance(state, Cat) else [1 + 0j]
     z = np.outer([1, -1][: len(amplitudes)], np.resize(state.alpha, problem.coordinates)) * math.sqrt(2)
     if found := _normalised(problem, amplitudes, z.real, z.imag, np.full(z.shape, math.sqrt(0.5))):

@@ -30,7 +30,7 @@ Monomials = tuple[tuple[tuple[int, ...], float], ...]
 class Placed(NamedTuple):
     """A sum of terms, on each of some groups of modes."""
 
-    index: int  # of its first term
+    first: int  # of those terms
     modulation: Formula | None
     words: Ordered
     modes: list[dict[int, int]]  # for each group, the mode that each of the words' modes stands for
@@ -89,7 +89,9 @@ def _lines(terms: dict[tuple[int, ...], float], axes: int) -> dict[tuple[float, 
         for parts, weight in (polarised(tuple(map(monomial.count, own))) if monomial else {(1,): 1}).items():
             direction, size = np.zeros(axes), math.hypot(*parts)
             direction[own] = np.array(parts) / size
-            powers.append(((tuple(direction.tolist()), len(monomial)), value * weight * size ** len(monomial)))
+            powers.append(
+                ((tuple(direction.tolist()), len(monomial)), value * weight * size ** len(monomial))
+            )
     lines: dict[tuple[float, ...], dict[int, float]] = defaultdict(dict)
     for (unit, degree), total in operators.summed(powers).items():
         lines[unit][degree] = total.real

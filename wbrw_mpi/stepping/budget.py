@@ -81,9 +81,10 @@ class Budget:
         self._samples = problem.method.samples * problem.method.replicas
         areas = network.frame.width.reshape(-1, 2).prod(axis=1)[problem.observed]
         variances = 2 * np.pi / (self._samples * areas)
-        self.survey = survey = Survey(
-            network, float(np.clip(_STEP_SHARE * variances.max() ** 0.5, *_STEP_ERRORS))
-        )
+        # Users of modes want means, whose noise is that of bins as large as a minimal packet.
+        self._felt = min(math.sqrt(areas.min() / (2 * np.pi)), 1.0) if problem.modes else 1.0
+        allowed = _STEP_SHARE * self._felt * variances.max() ** 0.5
+        self.survey = survey = Survey(network, float(np.clip(allowed, *_STEP_ERRORS)))
         self.noise = np.sqrt((variances[: len(survey.purities), None] / survey.purities).max(axis=0))
         """Of the classical kernel, at each record."""
         self._bundles = [network.channels[group.bundle].only(group.lines) for group in survey.groups]
@@ -96,10 +97,12 @@ class Budget:
         )
         self.unresolved = float(levelled(self._summed(unresolved)).max())
         """The bias that every fit keeps, as the potential is too sharp for its nodes."""
-        summed = survey.uncancelled * self._summed(self._errors)  # what a fit leaves does not cancel so
+        # What a fit leaves does not cancel so, unless it is a share of each line's own term, as for modes.
+        summed = (1 if problem.modes else survey.uncancelled) * self._summed(self._errors)
         self.classical = Offer(survey.classical, np.ones(len(summed)), summed, [])
         shares = (self._left * self._errors[:, None]).sum(axis=2) ** 2 * self._shown.max(axis=1)[:, None]
-        self._fitted = np.flatnonzero((shares * len(shares) > (_NEGLIGIBLE * self.noise) ** 2).any(axis=1))
+        least = (_NEGLIGIBLE * self._felt * self.noise) ** 2
+        self._fitted = np.flatnonzero((shares * len(shares) > least).any(axis=1))
         self._share_the_bath()
         self.solved = 0  # designs, so far
         self._at = functools.cache(self._offer)
@@ -134,6 +137,7 @@ class Budget:
             ]
             self._shown[g] = touches if touches.any() else len(bundle.centres) / len(problem.observed)
         self._left *= tuning.STEPPED_SHARE * self._strengths[:, None]
+        self._left *= tuning.MODES_FACTOR * survey.uncancelled if problem.modes else 1
 
     def _summed(self, errors: np.ndarray) -> np.ndarray:
         """The bias at each record, from the rates ``errors[group, period]``."""
@@ -154,7 +158,9 @@ class Budget:
             sites, square = bundle.support.owners[:, 0], np.square(bundle.support.factors).sum()
             used = float(shares[sites].min()) if _drawn(bundle).any() else 0.0
             np.subtract.at(unused, sites, used * _drawn(bundle))
-            design = functools.partial(jumps.Design, bundle, diffusion=used / square, hbar=network.problem.hbar)
+            design = functools.partial(
+                jumps.Design, bundle, diffusion=used / square, hbar=network.problem.hbar
+            )
             self._designs.append(list(map(design, self.survey.coherences[g])))
         self._steps = network.steps(self.survey.step, self.survey.steps, unused)
 
@@ -227,9 +233,9 @@ class Budget:
             if len(offer.growth) > 1:
                 yield offer
 
-    def errors(self, offer: Offer) -> tuple[np.ndarray, np.ndarray]:
+    def errors(self, offer: Offer, felt: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """The noise and the bias at every record, once the fit is blended with the classical kernel."""
-        noise, bias, end = self.noise.copy(), self.classical.bias, len(offer.growth)
+        noise, bias, end = felt * self.noise, self.classical.bias, len(offer.growth)
         scatter = _BAND * offer.growth / self._samples
         gain = np.maximum(bias[:end] - offer.bias, 0)
         trust = gain**2 / (gain**2 + scatter)
@@ -250,12 +256,15 @@ class Budget:
 
     def best(self, fitted: bool) -> Offer:
         """The fewest births that give about the least error. Classical competes, unless ``fitted``."""
-        best, stale, floor = self.classical, 0, self._overall(self.noise, 0 * self.noise)
-        least = np.inf if fitted else self._overall(*self.errors(best))
+        best, stale, floor = self.classical, 0, self._overall(self._felt * self.noise, 0 * self.noise)
+        least = np.inf if fitted else self._overall(*self.errors(best, self._felt))
         offers = self.ladder()
         while stale < 2 and floor < _WORTH * least and (offer := next(offers, None)):
             offer = offer if fitted else self._while_clear(offer)
-            if len(offer.growth) > 1 and (error := self._overall(*self.errors(offer))) < _WORTH * least:
+            if (
+                len(offer.growth) > 1
+                and (error := self._overall(*self.errors(offer, self._felt))) < _WORTH * least
+            ):
                 best, least, stale = offer, error, 0
             elif offer.growth[-1] > 2 * best.growth[-1]:
                 stale += 1

@@ -38,7 +38,7 @@ _ROAMING = 0.4  # children spread beyond the state, and breed there: their share
 _HEAVY = 1e2  # the constraint's weight, beside the whole of the fit's
 _BUSY = 1e-5  # the price of a free jump in every step: of equal fits, that with fewest is taken
 _CUMULANTS = np.array([3, 4])  # the moments up to g² feel no higher ones at first
-_MOMENT_Y = 2.0  # each cumulant counts as its term of the generator does at this y
+_MOMENT_Y = 4.0  # each cumulant counts as its term of the generator does at this y
 
 
 class Coherence(NamedTuple):
@@ -148,7 +148,10 @@ class Design:
         for node in np.flatnonzero(wholes := coherence.weights.sum(axis=1)):
             roots = np.tile(np.sqrt(coherence.weights[node] / wholes[node]), 2)
             cost = min(price * (coherence.density[node] + _ROAMING / NODES) / wholes[node], 1e100)
-            matrix[:rows, :-1], target[_ROWS:rows] = columns * roots[:, None], self._quantum[node] * roots[:_ROWS]
+            matrix[:rows, :-1], target[_ROWS:rows] = (
+                columns * roots[:, None],
+                self._quantum[node] * roots[:_ROWS],
+            )
             felt = math.sqrt((coherence.density[node] + _ROAMING / NODES) / wholes[node])
             matrix[rows:-2, :-1], target[rows:-2] = powers * felt, self._cumulants[:, node] * felt
             matrix[-1, :-1] = np.where(signs < 0, cost, _BUSY * scale**2 / most_rate) / (2 * far)

@@ -79,7 +79,9 @@ class Network:
                 constant = 0 if component else float(part.value(0 * unit))
                 coefficients = constant, -forces[component], part.stiffness / 2
             centres = part.centres[:, component] - support.of(frame.origin[frame.read])[:, 0]
-            halves = support.reach(frame.halves[frame.read])[:, 0] * (REACH if coefficients else 1 + Channels.MARGIN)
+            halves = support.reach(frame.halves[frame.read])[:, 0] * (
+                REACH if coefficients else 1 + Channels.MARGIN
+            )
             span = float((-centres - halves).min()), float((halves - centres).max())
             longest = float((frame.upper - frame.lower)[support.axes ^ 1].max())
             profile = None if coefficients else Potential(part, 1, span, longest, self.problem)
@@ -139,7 +141,13 @@ class Network:
         ]
         flat, bonds = np.array(flights, np.float32), np.concatenate(rows)
         cubics = Cubics(
-            n, own.astype(np.float32), flat, len(bonds), bonds, np.concatenate(pulls, dtype=np.float32), passes > 1
+            n,
+            own.astype(np.float32),
+            flat,
+            len(bonds),
+            bonds,
+            np.concatenate(pulls, dtype=np.float32),
+            passes > 1,
         )
         return cubics, self.kicks(others, step, steps, 1 / passes)
 
@@ -196,7 +204,9 @@ def _lines(bundles: Sequence[Bundle], shapes: Sequence[Polynomial | np.ndarray],
         factors=joined(
             [np.tile(bundle.support.factors, len(bundle.centres)) for bundle in bundles], np.float32
         ),
-        pushes=joined([np.tile(bundle.support.pushes, len(bundle.centres)) for bundle in bundles], np.float32),
+        pushes=joined(
+            [np.tile(bundle.support.pushes, len(bundle.centres)) for bundle in bundles], np.float32
+        ),
         centres=joined([bundle.centres for bundle in bundles], np.float32),
         shape=np.repeat(np.arange(len(bundles)), counts),
         ends=joined(ends, np.float32),

@@ -69,7 +69,9 @@ class Cubics(NamedTuple):
     flights: np.ndarray  # [before, between or after the kicks; site, 8], as `_fly` reads them
     bonds: int
     rows: np.ndarray  # [bond, 2]
-    pulls: np.ndarray  # [bond, 12]: the two factors and pushes, the kick's polynomial, the centre and r's ends
+    pulls: (
+        np.ndarray
+    )  # [bond, 12]: the two factors and pushes, the kick's polynomial, the centre and r's ends
     mirrored: bool  # whether bonds and other lines also kick before the fits, in the opposite order
 
 
@@ -161,7 +163,10 @@ def _cubic(c: tuple[Floats, Floats, Floats, Floats], r: Floats) -> Floats:
 @routine
 def _pull(cubics: Cubics, bond: int, live: Queue, first: int, last: int) -> None:
     one, other, cubic = cubics.rows[2 * bond], cubics.rows[2 * bond + 1], _four(cubics.pulls, 12 * bond + 4)
-    (a, b, on_a, on_b), (centre, low, high, _) = _four(cubics.pulls, 12 * bond), _four(cubics.pulls, 12 * bond + 8)
+    (a, b, on_a, on_b), (centre, low, high, _) = (
+        _four(cubics.pulls, 12 * bond),
+        _four(cubics.pulls, 12 * bond + 8),
+    )
     pushed, other_pushed = _conjugate(one), _conjugate(other)
     for at in range(first, last, LANES):
         kick = _cubic(cubic, clamp(fma(get(live, one, at), a, get(live, other, at) * b) - centre, low, high))
@@ -170,7 +175,9 @@ def _pull(cubics: Cubics, bond: int, live: Queue, first: int, last: int) -> None
 
 
 @routine
-def _kick(cubics: Cubics, others: Lines, step: int, backward: bool, live: Queue, first: int, last: int) -> None:
+def _kick(
+    cubics: Cubics, others: Lines, step: int, backward: bool, live: Queue, first: int, last: int
+) -> None:
     for turn in range(others.number + cubics.bonds):
         line = others.number + cubics.bonds - 1 - turn if backward else turn
         if line >= others.number:
@@ -185,7 +192,10 @@ def _fly(cubics: Cubics, flight: int, purpose: int, live: Queue, first: int, las
     """Each coordinate's own kick, unless this is the flight before the first, and then its flight."""
     for site in range(cubics.sites):
         row, table = AXES + 2 * site, 8 * (flight * cubics.sites + site)
-        (xx, xk, x1, kk), (k1, in_x, in_k, in_both) = _four(cubics.flights, table), _four(cubics.flights, table + 4)
+        (xx, xk, x1, kk), (k1, in_x, in_k, in_both) = (
+            _four(cubics.flights, table),
+            _four(cubics.flights, table + 4),
+        )
         noisy, cubic = (
             cubics.flights[table + 5] + cubics.flights[table + 6] > 0,
             _four(cubics.own, 5 * site + 1),

@@ -23,6 +23,7 @@ _ALIKE = 0.2  # of a state's width: channels whose means and widths agree so wel
 _UNSEEN = 0.2  # of the observed coordinates' own y: what is quantum goes as its cube, and is then under 1%
 _NUDGE = 0.1  # of a displacement, to stay linear
 _WINDOW = 24  # the step is tried for as long as the state takes to move by so many times its size
+_SETTLING = 8  # times the memory of damped modes, after which the step is tried again
 _STEP_SHARE = 0.5  # of the particles' shifts, that shows in W
 _MOST_DECAY = 0.1  # by the bath in one step, which keeps the splitting's error in its variances near 0.1%
 _FEWEST_STEPS = 48  # in a run: a step has one jump at most, and fewer steps leave a fit too few
@@ -51,7 +52,12 @@ class Survey:
         state = InitialState.of(problem)
         self._scouts = Roots.drawn(state, frame, math.ceil(_SCOUTS * state.envelope), 0)
         self._deviations = self._scouts.places.std(axis=1)
-        longest, error = self._longest_step(allowed)
+        longest, error = self._longest_step(allowed, self._scouts)
+        if (settling := min(_SETTLING * problem.dynamics.memory, problem.time.end)) > problem.dynamics.memory:
+            steps = math.ceil(settling / longest)  # a drive may fill the modes, which then turn faster
+            swarm = Swarm(classical(network, longest, steps), len(self._scouts.signs)).start(self._scouts)
+            settled = self._scouts._replace(places=swarm.walk(steps))
+            longest, error = min((longest, error), self._longest_step(allowed, settled))
         self.step = problem.record_interval / math.ceil(
             max(problem.record_interval / longest - 1e-9, _FEWEST_STEPS / problem.records)
         )
@@ -68,18 +74,19 @@ class Survey:
         ]
         self._look(state)
 
-    def _longest_step(self, allowed: float) -> tuple[float, float]:
+    def _longest_step(self, allowed: float, scouts: Roots) -> tuple[float, float]:
         """With its error. That is of second order, and so 4/3 of the difference from half of it."""
-        problem, places, dynamics = self.network.problem, self._scouts.places, self.network.problem.dynamics
+        problem, places, dynamics = self.network.problem, scouts.places, self.network.problem.dynamics
 
         def flown(time: float, steps: int) -> np.ndarray:
             swarm = Swarm(classical(self.network, time / steps, steps, noisy=False), places.shape[1])
-            return swarm.start(self._scouts).walk(steps)
+            return swarm.start(scouts).walk(steps)
 
         brief = instant(problem, self.network.frame, self._deviations)
         pace = (np.sqrt(np.square(flown(brief, 1) - places).mean(axis=1)) / self._deviations).max() / brief
         decay = dynamics.damping + dynamics.friction
         window = min(_WINDOW / (pace or 1e-300), problem.time.end) if problem.is_static else problem.time.end
+        window = min(window, dynamics.memory)  # with no noise, damped modes would shrink to a point
         lasting = max(min(problem.time.end, 2 / (decay.min() + 1e-300)) / window, 1)
         steps = max(math.ceil(window * decay.max() / _MOST_DECAY), 4)
         while True:

@@ -57,6 +57,9 @@ def describe(problem: Problem, name: str) -> Quantity:
     if name.endswith("_stderr"):
         estimate = describe(problem, name.removesuffix("_stderr"))
         return replace(estimate, long_name=f"standard error of {estimate.long_name}")
+    if name.endswith("_classical"):
+        estimate = describe(problem, name.removesuffix("_classical"))
+        return replace(estimate, long_name=f"{estimate.long_name}, by truncated Wigner")
     if match := re.fullmatch(r"wigner(\d+)", name):
         x, k = f"x{match[1]}", f"k{match[1]}"
         return Quantity(f"Wigner function W({x}, {k})", "1", ("time", x, k))
@@ -93,4 +96,8 @@ def _observable(problem: Problem, name: str) -> Quantity:
 def _density_units(problem: Problem, *axes: str) -> str:
     power = sum(1 if axis.startswith("k") else -1 for axis in axes)
     length = problem.unit_names.length
-    return "1" if problem.modes else {-2: f"1/{length}^2", -1: f"1/{length}", 0: "1", 1: length, 2: f"{length}^2"}[power]
+    return (
+        "1"
+        if problem.modes
+        else {-2: f"1/{length}^2", -1: f"1/{length}", 0: "1", 1: length, 2: f"{length}^2"}[power]
+    )

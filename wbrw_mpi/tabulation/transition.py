@@ -43,7 +43,9 @@ class LinearMotion:
         self._forces = [pair for pair in modulated if not pair[1][:, :-1].any()]
         self._springs = [pair for pair in modulated if pair[1][:, :-1].any()]
         self._pace = self._frequency(self._generator) + self._other_rates()  # radians per unit time
-        self.conservative = not (self._turns or modulated or self._noise.any() or self._generator[1::2, 1::2].any())
+        self.conservative = not (
+            self._turns or modulated or self._noise.any() or self._generator[1::2, 1::2].any()
+        )
         self.free = self.conservative and not self._generator[1::2].any()
         self.transition = functools.lru_cache(8)(self._transition)
 

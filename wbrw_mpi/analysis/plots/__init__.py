@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from wbrw_mpi.analysis.compare import compare
 from wbrw_mpi.analysis.figures import save, styled
-from wbrw_mpi.analysis.plots import curves, maps, plane
+from wbrw_mpi.analysis.plots import curves, maps, modes, plane
 from wbrw_mpi.analysis.plots.records import drawn, spread
 from wbrw_mpi.storage import Result
 
@@ -38,6 +38,10 @@ def _figures(result: Result, reference: Result | None, times: np.ndarray) -> Ite
     for n, name in enumerate(plane.planes(result), 1):
         yield f"plane{n if n > 1 else ''}", plane.snapshots(results, name, times)
     yield "observables", curves.observables(result, reference)
+    if result.problem.modes:
+        yield "quanta", modes.over_time(result, reference)
+        if result.problem.coordinates > 2:
+            yield "lattice", modes.over_lattice(result, times)
     for name, wanted in result.problem.observables.items():
         if wanted.kind == "current":
             yield f"observable_{name}", curves.profiles(result, reference, [name], times)

@@ -22,7 +22,7 @@ def profiles(result: Result, reference: Result | None, names: Sequence[str], tim
             curve(axes, result[axis], at(result, name, time), stderr, colour, time_text(result, time))
         if reference and name in reference:
             for time in times:
-                _dashed(axes, reference[axis], at(reference, name, time))
+                dashed(axes, reference[axis], at(reference, name, time))
         axes.set_xlim(occupied(result, axis))
         axes.set(xlabel=axis_label(result, axis), ylabel=axis_label(result, name))
     legend_below(figure)
@@ -40,7 +40,7 @@ def observables(result: Result, reference: Result | None) -> Figure:
         _over_time(axes, result, names)
         for name in names:
             if reference and name in reference:
-                _dashed(axes, reference["time"], reference[name])
+                dashed(axes, reference["time"], reference[name])
         if len(names) > 1:
             axes.legend(axes.lines[: len(names)], map(label, names), ncols=2 if len(names) > 3 else 1)
             axes.set_ylabel(label(f"mean ${names[0][5]}$", result.units(names[0])))
@@ -83,5 +83,5 @@ def _stderr(result: Result, name: str) -> np.ndarray:
     return result[f"{name}_stderr"]
 
 
-def _dashed(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
+def dashed(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
     axes.plot(x, y, color="black", linewidth=0.7, linestyle=(0, (4, 3)), label="reference")

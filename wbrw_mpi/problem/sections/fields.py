@@ -213,8 +213,8 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def in_variables(pattern: str, described: str) -> PlainValidator:
-    """The annotation of a formula whose variables must match ``pattern``."""
+def _parser(pattern: str, described: str) -> Callable[[object], Formula]:
+    """Of a formula whose variables must match ``pattern``."""
 
     def parse(value: object) -> Formula:
         formula = value if isinstance(value, Formula) else Formula(_text(value))
@@ -224,15 +224,15 @@ def in_variables(pattern: str, described: str) -> PlainValidator:
                 raise Flaw(f"the formula uses the unknown name {shown(name)}", remedy)
         return formula
 
-    return PlainValidator(parse)
+    return parse
 
 
 _TEXT = WithJsonSchema({"type": ["string", "number"]})
 _WRITTEN = pydantic.PlainSerializer(lambda formula: formula.text, when_used="json")
-InTime = Annotated[Formula, in_variables("t", "t"), _WRITTEN, _TEXT]
-_SPACE_AND_TIME = in_variables("[xyzt]|x[1-9][0-9]{0,3}", "x, y, z, x1, x2, ..., t")
+InTime = Annotated[Formula, PlainValidator(_parser("t", "t")), _WRITTEN, _TEXT]
+_SPACE_AND_TIME = PlainValidator(_parser("[xyzt]|x[1-9][0-9]{0,3}", "x, y, z, x1, x2, ..., t"))
 InSpaceAndTime = Annotated[Formula, _SPACE_AND_TIME, _WRITTEN, _TEXT]
-_PHASE_SPACE = in_variables("[xk]([1-9][0-9]*)?", "x, k, x1, k1, x2, ...")
+_in_phase_space = _parser("[xk]([1-9][0-9]*)?", "x, k, x1, k1, x2, ...")
 
 
 def _operator(value: object) -> Operator:
@@ -241,7 +241,7 @@ def _operator(value: object) -> Operator:
 
 def _formula_or_operator(value: object, info: pydantic.ValidationInfo) -> object:
     ladders = re.search(r"(?i)\b(ad?|bd?|n)[0-9]*\b", str(getattr(value, "text", value)))
-    return (_operator if ladders and info.context and info.context.modes else _PHASE_SPACE.func)(value)
+    return _operator(value) if ladders and info.context and info.context.modes else _in_phase_space(value)
 
 
 InLadders = Annotated[Operator, PlainValidator(_operator), _WRITTEN, _TEXT]

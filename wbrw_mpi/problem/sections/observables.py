@@ -18,7 +18,7 @@ STANDARD = (
 )
 """The names that a result uses for itself."""
 
-OF_MODES = r"(mean_n[0-9]*|g2_[0-9]+)(_error)?"
+OF_MODES = r"(mean_n[0-9]*|g2_[0-9]+)(_error|_classical)?"
 """And those that a result of modes does."""
 
 Component = Literal["real", "imag"]

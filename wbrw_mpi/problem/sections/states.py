@@ -80,7 +80,9 @@ class ThermalState(Section):
     """Independent bodies in equilibrium in an isotropic harmonic trap; or modes with a mean occupation."""
 
     kind: Literal["thermal"]
-    temperature: Temperature | None = Field(None, description="In kelvin, or k_B T in hartree in atomic units.")
+    temperature: Temperature | None = Field(
+        None, description="In kelvin, or k_B T in hartree in atomic units."
+    )
     stiffness: Annotated[Positive, Measured(units.STIFFNESS)] | None = Field(
         None, description="The trap's stiffness, as in a harmonic term."
     )
@@ -122,7 +124,9 @@ class Mixture(Section):
     components: Items[Share] = Field(description="A list of {weight, state}.")
 
 
-Unmixed = GaussianState | Superposition | Wavefunction | ThermalState | Eigenstate | Levels | Coherent | Cat | Fock
+Unmixed = (
+    GaussianState | Superposition | Wavefunction | ThermalState | Eigenstate | Levels | Coherent | Cat | Fock
+)
 State = Annotated[Unmixed | Mixture, Field(discriminator="kind")]
 
 

@@ -22,7 +22,7 @@ def check_modes(problem: Description) -> None:
     for one in placed(problem.hamiltonian or (), count, problem.lattice):
         if found := missing_conjugate(one.words):
             terms = enumerate(problem.hamiltonian or ())
-            index = next((i for i, t in terms if i >= one.index and found[0] in t.value.words), one.index)
+            index = next((i for i, t in terms if i >= one.first and found[0] in t.value.words), one.first)
             remedy = f"Add {found[1]}" + (", with the same modulation." if one.modulation else ".")
             raise Flaw("the Hamiltonian is not Hermitian", remedy, f"hamiltonian.{index}.value")
     for name, wanted in problem.observables.items():
@@ -67,7 +67,9 @@ def _observed(operator: Operator, part: str | None, count: int, key: str) -> Non
 def check_state(problem: Description, state: Unmixed, key: str) -> None:
     """That its kind and its keys are those of modes, or of bodies."""
     if isinstance(state, (Eigenstate, Levels) if problem.modes else (Coherent, Cat, Fock)):
-        remedy = "Use coherent, fock, thermal or cat." if problem.modes else "Use Gaussian packets, or levels."
+        remedy = (
+            "Use coherent, fock, thermal or cat." if problem.modes else "Use Gaussian packets, or levels."
+        )
         raise Flaw(f"this kind is for {'bodies' if problem.modes else 'modes'}", remedy, f"{key}.kind")
     if not isinstance(state, ThermalState):
         return

@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wbrw_mpi.problem.description import Description
-from wbrw_mpi.problem.ensemble import Entangled, Packets, Sampled, Thermal, distributions, mean_and_deviation, member
+from wbrw_mpi.problem.ensemble import (
+    Entangled,
+    Packets,
+    Sampled,
+    Thermal,
+    distributions,
+    mean_and_deviation,
+    member,
+)
 from wbrw_mpi.problem.sections.settings import Axis
 from wbrw_mpi.problem.sections.states import GaussianState, Superposition, by_body, products, unmixed
 
@@ -61,9 +69,9 @@ def _off_grid(problem: Description) -> Iterator[OffGrid]:
                     problem, key, f"k{d + 1}", 0.0, _spread(problem, d + 1, part.sigma_k[d], part.sigma_x)
                 )
         elif isinstance(part, Packets):  # of modes, and so of one width in x and k
-            for a, d in np.ndindex(part.x.shape):
-                yield _normal(problem, f"{key}.alpha", f"x{d + 1}", part.x[a, d], part.width[a, d])
-                yield _normal(problem, f"{key}.alpha", f"k{d + 1}", part.k[a, d], part.width[a, d])
+            for letter, means in (("x", part.x), ("k", part.k)):
+                for (_, d), mean in np.ndenumerate(means):
+                    yield _normal(problem, f"{key}.alpha", f"{letter}{d + 1}", mean, part.width[0, d])
         elif isinstance(part, Sampled | Entangled):
             for n, (along_x, along_k) in enumerate(distributions(part), 1):
                 yield _tabulated(problem.x_axes[n - 1], key, f"x{n}", *along_x)

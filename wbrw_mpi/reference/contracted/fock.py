@@ -46,7 +46,9 @@ class FockSplit(Split):
                 for written, value in one.words.items():
                     word = tuple(sorted((modes[mode], p, q) for mode, p, q in written))
                     steady = len(word) < 2 and not one.modulation
-                    (self.own[word[0][0] if word else 0] if steady else self.rest[one.modulation])[word] += value
+                    (self.own[word[0][0] if word else 0] if steady else self.rest[one.modulation])[word] += (
+                        value
+                    )
         self.kick_passes = SERIES_PASSES * (2 + sum(map(len, self.rest.values())))
 
     @property
@@ -61,7 +63,8 @@ class FockBasis(Basis):
     """Matrices are between the number states."""
 
     def __init__(self, line: Line, levels: int) -> None:
-        assert isinstance(split := line.split, FockSplit)
+        split = line.split
+        assert isinstance(split, FockSplit)
         self.line, self.levels, self.size, self.turn = line, levels, levels, np.eye(levels)
         top = math.sqrt(2 * levels + 1)
         spacing = min(np.pi / max(WAVES * top, top + MARGIN), 2 * (top + MARGIN) / FEWEST_POINTS)
