@@ -10,7 +10,6 @@ import qutip
 from scipy import sparse
 
 import wbrw_mpi
-import wbrw_mpi.reference
 from benchmarks.contestants import INPUTS, Bench, table
 from wbrw_mpi import Problem, Result
 
@@ -53,7 +52,7 @@ class Sites(NamedTuple):
         return (sum(own) + sum(pushes) - self.hopping * sum(bonds)).tidyup(1e-10)
 
     def by_mesolve(self, times: np.ndarray, levels: int, others: int) -> np.ndarray:
-        """n and g² of a ring, in its plane waves: the driven one has ``levels``, and the others share quanta."""
+        """n and g² of a ring, in plane waves: the driven one has ``levels``, and the rest share quanta."""
         rest = [
             b.to("csr").data.as_scipy() for b in qutip.enr_destroy([others + 1] * (self.count - 1), others)
         ]
@@ -103,7 +102,7 @@ def few(bench: Bench, names: Iterable[str] = ("kerr", "cat", "dimer")) -> None:
     rows = []
     for name in names:
         problem = _few()[name]
-        true, solving = timed(wbrw_mpi.reference.solve, problem)
+        true, solving = timed(wbrw_mpi.solve_reference, problem)
         unfitted = problem.updated(CLASSICAL | {"method.samples": 3e5, "method.replicas": 1})
         for how, (result, seconds) in (("walk", walked(problem)), ("classical", walked(unfitted))):
             found = (

@@ -158,7 +158,8 @@ class Design:
             found = nnls(matrix, target, maxiter=40 * len(signs))[0][:-1] * signs
             rates[node] = found.reshape(-1, len(q)).sum(axis=0)
         events = np.maximum(rates.clip(0).sum(axis=1), -rates.clip(None, 0).sum(axis=1))
-        return self._fit(rates * np.minimum(most_rate / (events + 1e-300), 1)[:, None], 1 / most_rate)
+        step = 0 if len(self._powers) else 1 / most_rate  # measured on modes, the steps add no such error
+        return self._fit(rates * np.minimum(most_rate / (events + 1e-300), 1)[:, None], step)
 
 
 def _quantum(bundle: Bundle, r: np.ndarray, slopes: np.ndarray, y: np.ndarray, hbar: float) -> np.ndarray:
