@@ -17,6 +17,7 @@ from wbrw_mpi.storage.results import HEALTH
 
 _WEIGHTS = ("mass", "lost_x", "lost_k")  # numbers that are the fit's own, and get no error
 _SHOWN = 0.25  # of W's bias, times a number's spread: most of it is in fringes, which a mean averages away
+_DOUBT = 4.0  # of the square of that bias, which is good to a factor of 2
 _LEAST_SIGNAL = 0.1  # of W's squares: noise beyond three times the signal is not measured
 
 
@@ -86,12 +87,15 @@ class Readings:
             ].mean()
         hidden = np.where(np.array(names) == "energy", 0, spread * (_SHOWN * of_w) ** 2)
         if "closer" in reached:
-            hidden = np.minimum(hidden, values["closer"].var(axis=0, ddof=1) / len(own))
+            scatter = values["closer"].var(axis=0, ddof=1) / len(own)
+            # The moments of modes are noisy enough for chance to pass for a bias far beyond that foreseen.
+            trust = _DOUBT * hidden / (_DOUBT * hidden + scatter + 1e-300) if self._problem.modes else 1.0
+            hidden = np.minimum(hidden, scatter)
             left = left_by(
                 shares["closer"].offer, shares["fit" if "fit" in reached else "classical"].offer, i
             )
             further = blended_numbers(own, values["closer"])[0].mean(axis=0) - own.mean(axis=0)
-            bias = np.hypot(bias, further / max(1 - left, 0.5))
+            bias = np.hypot(bias, trust * further / max(1 - left, 0.5))
         # The steps move each particle by a share of the state's width, and so of a number's spread.
         steps = spread * self._model.budget.survey.step_error**2 * i / self._problem.records
         errors = np.sqrt(own.var(axis=0, ddof=1) / len(own) + bias**2 + hidden + steps)

@@ -58,7 +58,7 @@ def fan(terms: Mapping[tuple[int, int], float]) -> dict[int, Powers]:
     These are unit vectors, and each degree has its own weights. (x² + y²)² takes three, and no polynomial of
     degree d takes more than d + 1.
     """
-    for count in itertools.count(1):
+    for count in range(1, max(map(sum, terms)) + 2):
         for turn in (0, 0.5):
             angles = np.pi * (np.arange(count) + turn) / count
             units, found = np.array([np.cos(angles), np.sin(angles)]).round(15), {}
@@ -74,4 +74,4 @@ def fan(terms: Mapping[tuple[int, int], float]) -> dict[int, Powers]:
                 found[d] = {tuple(unit): weight for unit, weight in pairs if abs(weight) > least}
             else:
                 return found
-    raise AssertionError
+    raise AssertionError("d + 1 directions always suffice")

@@ -92,8 +92,8 @@ class Means:
             found = {
                 name: at(points) for name, at in integrands(self._problem, float(record["time"])).items()
             }
-        for name, given in (found | of_quanta(self._problem, points, record)).items():
-            values = np.nan_to_num(given, posinf=0, neginf=0)
+        found = {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in found.items()}
+        for name, values in (found | of_quanta(self._problem, points, record)).items():
             yield name, values.mean(), max(float(values.std()), self._least_spread(name, record))
 
     def _particles(self, record: Mapping[str, Any]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The sections of an input, each valid by itself, and the quantities that follow from them."""
 
+import contextlib
 import math
 from typing import Annotated, Any
 
@@ -49,9 +50,9 @@ class Description(Section):
         "json_schema_extra": {"anyOf": [{"required": ["units", "initial"]}, {"required": ["modes"]}]}
     }
 
-    modes: Modes | None = Field(None, description="Bosonic modes, in place of units and bodies.")
     units: Annotated[Units, named(Units)] = Field("atomic", description="Either nm-fs-eV or atomic.")
     bodies: Bodies = Field({}, validate_default=True, description="Their count, dimension and mass.")
+    modes: Modes | None = Field(None, description="Bosonic modes, in place of units and bodies.")
     lattice: Lattice | None = Field(None, description="Which bodies are neighbours; by default, a chain.")
     initial: State = Field(_VACUUM, validate_default=True, description="The state at t = 0, with its kind.")
     potential: Terms = Field((), description="A list of terms, which are summed.")
@@ -79,8 +80,9 @@ class Description(Section):
             for key in (key for key in _OF_BODIES if key in given):
                 remedy = "Remove it: modes have ħ = 1, and all their terms are under hamiltonian."
                 raise Flaw("this section is for bodies, but the input has modes", remedy, key)
-            count = data["modes"].get("count") if isinstance(data["modes"], dict) else None
-            return data | {"bodies": {"count": count}}
+            with contextlib.suppress(ValueError):  # a flaw is reported with its own key
+                return data | {"bodies": {"count": Modes.model_validate(data["modes"]).count}}
+            return data
         if "hamiltonian" in given:
             remedy = "Add modes: {count: 1} in place of units and bodies, or write a potential."
             raise Flaw("this section is for modes", remedy, "hamiltonian")

@@ -125,6 +125,8 @@ class Network:
                 others.append(bundle)
                 continue
             kick = v.deriv() * (-step / passes / self.problem.hbar)
+            if not kick.coef.any():  # of a constant
+                continue
             if len(factors) == 2 or passes > 1:
                 rows.append(AXES + bundle.support.axes[:, [0, -1]])
                 both = [np.append(one, 0)[:2] for one in (factors, bundle.support.pushes)]

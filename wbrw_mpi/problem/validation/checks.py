@@ -42,6 +42,9 @@ def check(problem: Description) -> None:
     _field(problem)
     if problem.modes:
         check_modes(problem)
+    for i, own in enumerate(problem.hamiltonian or ()):
+        if own.modulation:
+            _finite(own.modulation, "t", 0, problem.time.end, f"hamiltonian.{i}.modulation")
     for i, term in enumerate(problem.potential):
         _term(problem, term, f"potential.{i}")
     _split_formulas(problem)
