@@ -62,10 +62,8 @@ class Sites(NamedTuple):
         ]
         a = [sum(w * wave for w, wave in zip(row, waves, strict=True)) for row in _fourier(self.count)]
         vacuum, wanted = qutip.basis(a[0].shape[0], 0), [a[0].dag() ** p * a[0] ** p for p in (1, 2)]
-        solved = qutip.mesolve(
-            self.hamiltonian(a), vacuum, times, waves, e_ops=wanted, options={"rtol": 1e-5}
-        )
-        n, pair = np.real(solved.expect)[:, 1:]
+        found = qutip.mesolve(self.hamiltonian(a), vacuum, times, waves, e_ops=wanted, options={"rtol": 1e-5})
+        n, pair = np.real(found.expect)[:, 1:]
         return np.array([n, pair / n**2])
 
 
@@ -81,6 +79,10 @@ def timed(work: Callable[..., Any], *arguments: Any, **keys: Any) -> tuple[Any, 
 
 def walked(problem: Problem) -> tuple[Result, float]:
     return timed(wbrw_mpi.run, problem, threads=1)
+
+
+def solved(problem: Problem) -> tuple[Result, float]:
+    return timed(wbrw_mpi.solve_reference, problem)
 
 
 def _few() -> dict[str, Problem]:
@@ -102,7 +104,7 @@ def few(bench: Bench, names: Iterable[str] = ("kerr", "cat", "dimer")) -> None:
     rows = []
     for name in names:
         problem = _few()[name]
-        true, solving = timed(wbrw_mpi.solve_reference, problem)
+        true, solving = solved(problem)
         unfitted = problem.updated(CLASSICAL | {"method.samples": 3e5, "method.replicas": 1})
         for how, (result, seconds) in (("walk", walked(problem)), ("classical", walked(unfitted))):
             found = (
@@ -120,22 +122,25 @@ def few(bench: Bench, names: Iterable[str] = ("kerr", "cat", "dimer")) -> None:
 
 
 BISTABLE = {
-    "0.2": (Sites(0.2, 2.2, 2).problem(8.5, 68, 900, 5, samples=4e4), 600),
-    "0.1": (Sites(0.1, 3.05, 2).problem(10.5, 84, 16000, 100, samples=1e4), 12000),
+    "0.2": Sites(0.2, 2.2, 2).problem(8.5, 68, 900, 6, samples=4e4),
+    "0.1": Sites(0.1, 3.05, 2).problem(10, 60, 7200, 48, samples=1.5e4),
 }
-"""Each with the time from which it is averaged: several times that in which it switches branch."""
+"""From the vacuum. They switch branch in times of about 150 and 4,400."""
 
 
 def bistable(bench: Bench, names: Iterable[str] = tuple(BISTABLE)) -> None:
+    """Means over the last fifth of the records."""
     rows = []
     for name in names:
-        problem, settled = BISTABLE[name]
-        result, seconds = walked(problem)
-        late = result["time"] >= settled
-        rows.append(
-            [name, *(f"{result[key][late].mean():.3f}" for key in ("mean_n1", "g2_1")), f"{seconds:.0f}"]
-        )
-    table("Bistable modes, by the walk", ["U", "n", "g²", "seconds"], rows)
+        problem = BISTABLE[name].updated({"resampling.every": 0.3})
+        unfitted = problem.updated(CLASSICAL | {"method.samples": 2000})
+        for how, work in (("walk", walked), ("classical", walked), ("reference", solved)):
+            result, seconds = work(unfitted if how == "classical" else problem)
+            late, keys = result["time"] > 0.8 * problem.time.end, ("mean_n1", "g2_1", "mean_n1_error")
+            found = (f"{result[key][late].mean():.3f}" if key in result else "" for key in keys)
+            rows.append([name, how, *found, f"{seconds:.0f}"])
+            print(*rows[-1], flush=True)
+    table("Bistable modes", ["U", "by", "n", "g²", "stated error of n", "seconds"], rows)
 
 
 def rings(bench: Bench, numbers: Iterable[int] = range(8)) -> None:
@@ -191,10 +196,10 @@ def against_mcsolve(bench: Bench, most: int = 5) -> None:
             ]
             given = sites.hamiltonian(a), qutip.basis([levels] * count), np.arange(0, 11, 2), a
             keys = {"progress_bar": False, "keep_runs_results": True}
-            solved, spent = timed(
+            found, spent = timed(
                 qutip.mcsolve, *given, e_ops=[b.dag() * b for b in a], ntraj=paths, options=keys, seeds=0
             )
-            n = np.array(solved.runs_expect)[:, :, 3:]
+            n = np.array(found.runs_expect)[:, :, 3:]
             needed = max(n.var() / (0.01 * n.mean()) ** 2, 1)
             row[3:] = f"{needed:.0f}", f"{spent * needed / paths:.0f}"
         rows.append(row)

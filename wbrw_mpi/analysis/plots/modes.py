@@ -20,6 +20,7 @@ def over_time(result: Result, reference: Result | None) -> Figure:
     for axes, (prefix, text) in zip(all_axes, _LABELS.items(), strict=True):
         for place, n in enumerate(drawn(result)[:_MOST_CURVES]):
             curve(axes, result["time"], *_shown(result, f"{prefix}{n}"), f"C{place}", f"mode {n}")
+            axes.lines[-1].set_marker(".")  # or a record between two that are left out would not show
             if reference and f"{prefix}{n}" in reference:
                 dashed(axes, reference["time"], reference[f"{prefix}{n}"])
         axes.set(xlabel=axis_label(result, "time"), ylabel=text, xlim=(0, result["time"][-1] or None))
@@ -49,6 +50,7 @@ def over_lattice(result: Result, times: np.ndarray) -> Figure:
                 axes.set(xlabel=label("time"), ylabel="mode")
             else:
                 axes.set(xlabel="column", ylabel="row", title=time_text(result, time), aspect="equal")
+                axes.set_ylim(len(one) + 0.5, 0.5)
                 axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
             axes.label_outer()
         figure.colorbar(image, ax=row, label=text, pad=0.02)
