@@ -53,9 +53,12 @@ class Survey:
         self._scouts = Roots.drawn(state, frame, math.ceil(_SCOUTS * state.envelope), 0)
         self._deviations = self._scouts.places.std(axis=1)
         longest, error = self._longest_step(allowed, self._scouts)
-        if (settling := min(_SETTLING * problem.dynamics.memory, problem.time.end)) > problem.dynamics.memory:
-            steps = math.ceil(settling / longest)  # a drive may fill the modes, which then turn faster
-            swarm = Swarm(classical(network, longest, steps), len(self._scouts.signs)).start(self._scouts)
+        if problem.modes:  # a drive may fill them, and they then turn faster
+            settling = min(_SETTLING * problem.dynamics.memory, problem.time.end)
+            steps = math.ceil(settling / longest)
+            swarm = Swarm(classical(network, settling / steps, steps), len(self._scouts.signs)).start(
+                self._scouts
+            )
             settled = self._scouts._replace(places=swarm.walk(steps))
             longest, error = min((longest, error), self._longest_step(allowed, settled))
         self.step = problem.record_interval / math.ceil(
@@ -86,7 +89,8 @@ class Survey:
         pace = (np.sqrt(np.square(flown(brief, 1) - places).mean(axis=1)) / self._deviations).max() / brief
         decay = dynamics.damping + dynamics.friction
         window = min(_WINDOW / (pace or 1e-300), problem.time.end) if problem.is_static else problem.time.end
-        window = min(window, dynamics.memory)  # with no noise, damped modes would shrink to a point
+        if problem.modes:  # with no noise, a damped one would shrink to a point
+            window = min(window, 2 / (decay.max() + 1e-300))
         lasting = max(min(problem.time.end, 2 / (decay.min() + 1e-300)) / window, 1)
         steps = max(math.ceil(window * decay.max() / _MOST_DECAY), 4)
         while True:
