@@ -86,16 +86,20 @@ def solved(problem: Problem) -> tuple[Result, float]:
 
 
 def _few() -> dict[str, Problem]:
-    kerr, axis = wbrw_mpi.load(INPUTS / "kerr.yaml"), {"min": -5.6, "max": 5.6, "bins": 128}
+    kerr, axis = wbrw_mpi.load(INPUTS / "kerr.yaml"), {"min": -5, "max": 5, "bins": 80}
     closed = {"hamiltonian.0.value": "0.5*ad*ad*a*a", "environment": None, "grid": {"x": axis, "k": axis}}
-    cat = closed | {"time": {"end": np.pi, "record": np.pi}, "method": {"samples": 3e6, "tolerance": 0.03}}
+    cat = closed | {
+        "time": {"end": np.pi, "record": np.pi},
+        "method": {"samples": 2.4e6},
+        "initial.alpha": 1.5,
+    }
     dimer = {"hamiltonian": [{"value": "0.5*ad*ad*a*a"}, {"value": "3*(a1 + ad1 - ad1*a2 - ad2*a1)"}]}
     dimer |= {"resampling": {"kind": "moments", "every": 0.1}}
     return {
         "kerr": kerr,
         "cat": kerr.updated(cat),
         "dimer": Sites(1, 0, 0, count=2)
-        .problem(5.5, 19, 10, 2, samples=1.2e6, tolerance=0.04)
+        .problem(5.75, 23, 10, 2, samples=1.4e6, tolerance=0.025)
         .updated(dimer),
     }
 
@@ -105,8 +109,9 @@ def few(bench: Bench, names: Iterable[str] = ("kerr", "cat", "dimer")) -> None:
     for name in names:
         problem = _few()[name]
         true, solving = solved(problem)
-        unfitted = problem.updated(CLASSICAL | {"method.samples": 3e5, "method.replicas": 1})
+        unfitted = problem.updated(CLASSICAL | {"method.samples": 1e5, "method.replicas": 1})
         for how, (result, seconds) in (("walk", walked(problem)), ("classical", walked(unfitted))):
+            print(name, how, "n:", result["mean_n1"], "mass:", result["mass"][-1], flush=True)
             found = (
                 f"{result[key][-1]:.4f} ± {result[key + '_error'][-1]:.4f}" for key in ("mean_n1", "g2_1")
             )
@@ -122,8 +127,8 @@ def few(bench: Bench, names: Iterable[str] = ("kerr", "cat", "dimer")) -> None:
 
 
 BISTABLE = {
-    "0.2": Sites(0.2, 2.2, 2).problem(8.5, 68, 900, 6, samples=4e4),
-    "0.1": Sites(0.1, 3.05, 2).problem(10, 60, 7200, 48, samples=1.5e4),
+    "0.2": Sites(0.2, 2.2, 2).problem(8.5, 68, 750, 3, samples=3e4),
+    "0.1": Sites(0.1, 3.05, 2).problem(10, 60, 3600, 24, samples=1.5e4),
 }
 """From the vacuum. They switch branch in times of about 150 and 4,400."""
 
@@ -143,7 +148,7 @@ def bistable(bench: Bench, names: Iterable[str] = tuple(BISTABLE)) -> None:
     table("Bistable modes", ["U", "by", "n", "g²", "stated error of n", "seconds"], rows)
 
 
-def rings(bench: Bench, numbers: Iterable[int] = range(8)) -> None:
+def rings(bench: Bench, numbers: Iterable[int] = range(6)) -> None:
     """Seeded, and none has tuned a constant. An error is the root mean square over t = 2, 3 and 4."""
     rows, ratios = [], []
     for number in numbers:
@@ -182,10 +187,10 @@ def lattice(bench: Bench) -> None:
     table("16 × 16 modes at t = 20", ["", ""], rows)
 
 
-def against_mcsolve(bench: Bench, most: int = 5) -> None:
+def against_mcsolve(bench: Bench, most: int = 4) -> None:
     """Both to a standard error of 1% in the n of one mode. mcsolve is timed on a few paths, and scaled."""
     rows, levels, paths = [], 9, 12
-    for count in (2, 3, 4, 5, 16, 64):
+    for count in (2, 3, 4, 16, 64):
         sites = Sites(0.3, 0.7, -0.5, 0.2, count)
         result, seconds = walked(sites.problem(6, 12, 10, 2, samples=1.5e4))
         row = [count, f"{result['mean_n'][-1]:.3f}", f"{seconds:.1f}", "", ""]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wbrw_mpi import tuning
 from wbrw_mpi.accuracy.model import CAUSES, Model
 from wbrw_mpi.accuracy.outline import Outline
 from wbrw_mpi.health.plane import Plane
@@ -16,6 +17,7 @@ from wbrw_mpi.walk.tally import DISTANCES
 
 _LEAST_SIGNAL = 0.1  # of W's squares: noise beyond three times the signal is not measured
 _PUREST = 1.02  # whatever takes the purity beyond this is noise; the margin is for the bins' averaging
+_SMOOTHING = 64  # times in a memory: diffusion wipes out the square of noise at 8 radians a unit of length
 _TRIAL_EVERY = 1.15  # the fit is tried on the run's own state whenever the time has grown by this factor
 
 
@@ -48,13 +50,23 @@ class Monitor:
             excess = model.kernel.excess(end, record[DISTANCES])
         state = Outline(record, [plane.fringes(area) for plane, area in zip(planes, areas, strict=True)])
         health = model.step(self._health, start, end, state, excess)
-        health["noise"] = math.sqrt((noises / signals).max())
+        lingering = self._lingering(record, health["births"]) / areas**2
+        health["noise"] = math.sqrt(((noises + lingering) / signals).max())
         health["error"] = math.hypot(*(health[cause] for cause in CAUSES))
         health["purity"] = 2 * np.pi * areas[0] * signals[0]
         health["peak"] = np.pi * max(float(np.abs(plane.values).max()) for plane in planes)
         self._time = end
         self._health.update(health)
         return {HEALTH + name: health[name] for name in HEALTH_NAMES}
+
+    def _lingering(self, record: Mapping[str, Any], births: float) -> float:
+        """The variance that the many births of modes leave in W's low frequencies, where no plane shows it."""
+        problem = self._model.problem
+        if not problem.modes or problem.method.replicas > 1 or not problem.resampling.cancels:
+            return 0.0
+        lapse = _SMOOTHING * float(record["time"]) / problem.dynamics.memory
+        left = -math.expm1(-lapse) / lapse if lapse else 1.0
+        return tuning.BIRTH_NOISE * left * births * float(record["particles"]) / problem.method.samples**2
 
     def _plane(self, record: Mapping[str, Any], d: int, area: float) -> tuple[Plane, float]:
         """With its noise's sum of squares. None exceeds that of all particles so far, placed at random."""
