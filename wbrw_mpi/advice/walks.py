@@ -39,8 +39,8 @@ def _steps_suit(problem: Problem, frame: Frame) -> bool:
             "That needs resampling.kind: none, a kernel other than exact, no magnetic field, and terms that "
             "are polynomials or depend on one direction each."
         )
-        message = f"beyond {MOST_BY_EVENTS} {problem.members}, only the stepped walk will do"
-        raise problem.refusal(f"{problem.members}.count", message, remedy)
+        message = f"beyond {MOST_BY_EVENTS} {problem.occupants}, only the stepped walk will do"
+        raise problem.refusal(f"{problem.occupants}.count", message, remedy)
     if problem.coordinates < MANY:  # the other walk's fit is sharper, unless a bath can pay
         able &= problem.dynamics.is_open and not problem.resampling.cancels
     if not able or problem.coordinates >= _ALWAYS_STEPPED:

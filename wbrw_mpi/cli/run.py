@@ -85,11 +85,8 @@ def _summary(outcome: "Outcome", args: argparse.Namespace, seconds: float) -> st
     )
     lines = [f"Finished in {duration(seconds)}: {number(result['frozen'][-1])} frozen particles ({phases})."]
     first = result.problem.observed[0] + 1
-    of_modes = [
-        name
-        for name in (f"mean_n{first}", f"g2_{first}", "mean_n")
-        if result.problem.modes and name in result
-    ]
+    quanta = (f"mean_n{first}", f"g2_{first}", "mean_n") if result.problem.modes else ()
+    of_modes = [name for name in quanta if name in result]
     wanted = [name for name in result.problem.observables if result[name].ndim == 1]
     for name in (
         "mass",

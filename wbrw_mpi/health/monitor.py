@@ -60,7 +60,7 @@ class Monitor:
         return {HEALTH + name: health[name] for name in HEALTH_NAMES}
 
     def _lingering(self, record: Mapping[str, Any], births: float) -> float:
-        """The variance that the many births of modes leave in W's low frequencies, where no plane shows it."""
+        """The variance that the births of modes leave in W's low frequencies, where no plane shows it."""
         problem = self._model.problem
         if not problem.modes or problem.method.replicas > 1 or not problem.resampling.cancels:
             return 0.0

@@ -122,8 +122,8 @@ class Description(Section):
         return dynamics_of(self.units, self.bodies, self.magnetic, self.environment, bool(self.modes))
 
     @property
-    def members(self) -> str:
-        """The section that counts them, for messages."""
+    def occupants(self) -> str:
+        """What the coordinates belong to, which also names the section that counts them."""
         return "modes" if self.modes else "bodies"
 
     @property

@@ -79,9 +79,8 @@ class Network:
                 constant = 0 if component else float(part.value(0 * unit))
                 coefficients = constant, -forces[component], part.stiffness / 2
             centres = part.centres[:, component] - support.of(frame.origin[frame.read])[:, 0]
-            halves = support.reach(frame.halves[frame.read])[:, 0] * (
-                REACH if coefficients else 1 + Channels.MARGIN
-            )
+            widening = REACH if coefficients else 1 + Channels.MARGIN
+            halves = support.reach(frame.halves[frame.read])[:, 0] * widening
             span = float((-centres - halves).min()), float((halves - centres).max())
             longest = float((frame.upper - frame.lower)[support.axes ^ 1].max())
             profile = None if coefficients else Potential(part, 1, span, longest, self.problem)
@@ -142,15 +141,8 @@ class Network:
             self._flight(share * step, kicks * step, noise) for share, kicks in ((0.5, 0), (1, 1), (0.5, 1))
         ]
         flat, bonds = np.array(flights, np.float32), np.concatenate(rows)
-        cubics = Cubics(
-            n,
-            own.astype(np.float32),
-            flat,
-            len(bonds),
-            bonds,
-            np.concatenate(pulls, dtype=np.float32),
-            passes > 1,
-        )
+        joined = np.concatenate(pulls, dtype=np.float32)
+        cubics = Cubics(n, own.astype(np.float32), flat, len(bonds), bonds, joined, passes > 1)
         return cubics, self.kicks(others, step, steps, 1 / passes)
 
     def _flight(self, time: float, kicked: float, noise: np.ndarray) -> np.ndarray:

@@ -59,7 +59,7 @@ def _sizes(problem: Description) -> None:
     _for_coordinates(problem, problem.grid.x, "grid.x")
     _for_coordinates(problem, problem.grid.k, "grid.k")
     if problem.lattice and (places := math.prod(problem.lattice.shape)) != bodies.count:
-        message = f"has {places} places, but {problem.members}.count is {bodies.count}"
+        message = f"has {places} places, but {problem.occupants}.count is {bodies.count}"
         raise Flaw(message, "Make the two agree.", "lattice.shape")
     if (last := problem.observed[-1] + 1) > problem.coordinates:
         remedy = f"This problem has {problem.coordinates} coordinate(s), numbered from 1, body by body."

@@ -280,7 +280,7 @@ class LevelSearch(Search):
 
     def _too_large(self, why: str) -> InputError:
         return self._problem.refusal(
-            self._problem.members,
+            self._problem.occupants,
             f"too large for a reference: {why}",
             "About six coordinates fit, or three with an environment. Try fewer, or a calmer start.",
         )
