@@ -111,8 +111,7 @@ class Model:
             for d, fringes in zip(problem.observed, state.fringes, strict=True)
         )
         blur = before["blur"] or max(map(kind.blur_at_start, state.fringes))
-        lapse = (end - start) / problem.dynamics.memory
-        old, new = math.exp(-lapse), -math.expm1(-lapse) / lapse if lapse else 1.0  # the shares that are left
+        old, new = math.exp((start - end) / problem.dynamics.memory), problem.dynamics.remembered(end - start)
         return {
             "births": before["births"] + births,
             "blur": min(old * blur + new * epochs * (rate + before["blur_rate"]) / 2, 1.0),

@@ -33,10 +33,8 @@ _PULSED = 4  # times the usual rate of births: a higher peak gets short epochs o
 _BY_STEPS = ("sp0", "sp0-i", "rc")  # the schemes whose epochs must be whole steps
 _MOST_RECORDS = 4  # in an epoch: each is another walk
 _BARREN = 2  # crossing times in an epoch with no births; what has left must still be dropped now and then
-_SETTLING, _FURTHEST = (
-    2,
-    8,
-)  # modes are followed until a drive has filled them: in memories, and crossing times
+_SETTLING = 2  # memories in which a drive fills damped modes, whose births are foreseen so far
+_FURTHEST = 8  # but for no more crossing times than these
 _ROUND_LENGTHS = (1, 2, 2.5, 5)
 
 

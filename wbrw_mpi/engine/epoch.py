@@ -118,10 +118,8 @@ class Engine:
         end = span.end if within.all() else times[-1]
         record = self._record(replica, end, recorder, deposited) if recorder else {}
         if trailed:
-            values = [
-                float(record[name])
-                for name in (*integrands(self._problem, end), *quanta.names(self._problem))
-            ]
+            names = *integrands(self._problem, end), *quanta.names(self._problem)
+            values = [float(record[name]) for name in names]
             replica = replace(replica, trail=extended(replica.trail, epoch + 1, self._stride, values))
         replica = replace(self._resample(replica, walk, collector, deposited), time=span.end)
         if not within.all():

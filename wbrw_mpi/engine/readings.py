@@ -79,12 +79,9 @@ class Readings:
             own[:, : len(_WEIGHTS)] = values["fit"][:, : len(_WEIGHTS)]
         samples = self._layout.samples(self._sums["classical"], i).mean()
         spread = values["classical"].var(axis=0, ddof=1) * samples  # the variance among particles
-        if (
-            self._problem.modes and "mean_n" in names
-        ):  # the modes' biases do not average out, as their noises do
-            spread[names.index("mean_n")] = spread[names.index("mean_n1") :][
-                : self._problem.coordinates
-            ].mean()
+        if "mean_n" in quanta.names(self._problem):  # the modes' biases do not average out as their noises do
+            each = spread[names.index("mean_n1") :][: self._problem.coordinates]
+            spread[names.index("mean_n")] = each.mean()
         hidden = np.where(np.array(names) == "energy", 0, spread * (_SHOWN * of_w) ** 2)
         if "closer" in reached:
             scatter = values["closer"].var(axis=0, ddof=1) / len(own)

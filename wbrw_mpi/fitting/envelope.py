@@ -25,9 +25,7 @@ class Envelope(NamedTuple):
     pairs: np.ndarray
     finest: float  # the width of a minimal packet that has the state's spread of wavevector
     cosines: np.ndarray  # quantiles of the angle between two draws of r
-    coherence: np.ndarray | None = (
-        None  # some |s − s′|, and the share of n(s) n(s′) that a bath has left there
-    )
+    coherence: np.ndarray | None = None  # some |s − s′|, and the share of the pairs that a bath leaves there
 
     @classmethod
     def of_particles(
@@ -66,8 +64,8 @@ class Envelope(NamedTuple):
         cosines = (units * np.roll(units, 1, axis=2)).sum(axis=1)[:, ::_ANGLE_STRIDE]
         return cls(points, pairs, finest, np.quantile(cosines, (np.arange(_ANGLES) + 0.5) / _ANGLES))
 
-    def in_a_bath(self, r: np.ndarray, k: np.ndarray, worn: float) -> Self:
-        """Without the coherence that a diffusion D has wiped out. ``worn`` is D times the time so far.
+    def in_a_bath(self, r: np.ndarray, k: np.ndarray, exposure: float) -> Self:
+        """Without the coherence that a diffusion D has wiped out. ``exposure`` is D times the time so far.
 
         What was there at t = 0 has fallen by exp(−D t y²). What is made since shows in the particles
         ``[time, particle]``: two that are near in r add cos((k − k′) y) to |ρ(r, y)|².
@@ -76,12 +74,11 @@ class Envelope(NamedTuple):
         k = np.take_along_axis(k, order, axis=1)
         gaps = np.concatenate([k[:, n:] - k[:, :-n] for n in range(1, _PARTNERS + 1)], axis=None)
         counts, edges = np.histogram(gaps, _GAP_BINS)
-        seen = np.einsum("yg,g->y", np.cos(np.outer(y / _SLACK, edges[1:] + edges[:-1]) / 2), counts) / len(
-            gaps
-        )
+        waves = np.cos(np.outer(y / _SLACK, edges[1:] + edges[:-1]) / 2)
+        seen = np.einsum("yg,g->y", waves, counts) / len(gaps)
         seen = np.where(np.logical_and.accumulate(seen > _ABOVE_NOISE / len(gaps) ** 0.5), seen, 0)
         own = np.array([np.trace(self.pairs, n) for n in range(len(y))]) + 1e-300
-        shares = np.clip(seen * own[0] / own, np.exp(-2 * worn * y**2), 1)
+        shares = np.clip(seen * own[0] / own, np.exp(-2 * exposure * y**2), 1)
         return self._replace(coherence=np.array([y, shares])).worn()
 
     def worn(self) -> Self:

@@ -165,9 +165,8 @@ class FittedKernel(Kernel):
                 shape = foreseen[2:] if foreseen else (spacing, np.linspace(-1, 1, 24), None)
                 envelope = Envelope(low + (cells + 0.5) * spacing, np.outer(n, n), *shape).worn()
                 rates[m] = fit.error_for(self.potentials[t], envelope, fit.error or fitted.allowed[m])
-        allowed = np.maximum(
-            self._rates(index)[1], self.tolerance / min(length, self.problem.dynamics.memory)
-        )
+        lasting = min(length, self.problem.dynamics.memory)
+        allowed = np.maximum(self._rates(index)[1], self.tolerance / lasting)
         return float(np.linalg.norm(rates * self.mean_strengths(start, length)) / np.linalg.norm(allowed))
 
     def less_error(self, excess: float) -> Changes:
@@ -258,8 +257,8 @@ class FittedKernel(Kernel):
         if self.problem.modes:  # which have neither barriers to pass nor level ground to leave by
             envelope = Envelope.of_particles(r, self.pilot.weights, (low, high), finest)
             diffusion = self.problem.dynamics.damping * self.problem.dynamics.variances[0] / 2
-            worn = coupling[0] ** 2 @ diffusion.repeat(2) * period.start
-            return envelope and envelope.in_a_bath(r[:, 0, :TYPICAL], k[:, 0], worn)
+            exposure = coupling[0] ** 2 @ diffusion.repeat(2) * period.start
+            return envelope and envelope.in_a_bath(r[:, 0, :TYPICAL], k[:, 0], exposure)
         # Weight that has left still has fringes on the grid. On a slope, fitting those would cost too much.
         potential, beyond = self.potentials[channels.term[m]], (high - low) / 2
         seen = np.clip(r[:, :, :TYPICAL], low, high)

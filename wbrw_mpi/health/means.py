@@ -87,12 +87,9 @@ class Means:
 
     def _spreads(self, record: Mapping[str, Any]) -> Iterator[tuple[str, float, float]]:
         """Each average's name, and the mean and the deviation of its integrand."""
-        points = self._particles(record)
+        points, functions = self._particles(record), integrands(self._problem, float(record["time"]))
         with np.errstate(all="ignore"):
-            found = {
-                name: at(points) for name, at in integrands(self._problem, float(record["time"])).items()
-            }
-        found = {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in found.items()}
+            found = {name: np.nan_to_num(at(points), posinf=0, neginf=0) for name, at in functions.items()}
         for name, values in (found | of_quanta(self._problem, points, record)).items():
             yield name, values.mean(), max(float(values.std()), self._least_spread(name, record))
 

@@ -64,8 +64,7 @@ class Monitor:
         problem = self._model.problem
         if not problem.modes or problem.method.replicas > 1 or not problem.resampling.cancels:
             return 0.0
-        lapse = _SMOOTHING * float(record["time"]) / problem.dynamics.memory
-        left = -math.expm1(-lapse) / lapse if lapse else 1.0
+        left = problem.dynamics.remembered(_SMOOTHING * float(record["time"]))
         return tuning.BIRTH_NOISE * left * births * float(record["particles"]) / problem.method.samples**2
 
     def _plane(self, record: Mapping[str, Any], d: int, area: float) -> tuple[Plane, float]:

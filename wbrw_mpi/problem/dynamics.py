@@ -15,6 +15,7 @@ Each other part of the potential acts through channels, which `parts` describes.
 """
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -68,6 +69,11 @@ class Dynamics:
         cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])[:dimension, :dimension]
         charges = np.broadcast_to(field.charge if field else 0.0, count)
         return np.kron(np.diag(charges), cross) * (self._lorentz / (2 * self.hbar))
+
+    def remembered(self, duration: float) -> float:
+        """The share that is left of an error which was made evenly over so long a time."""
+        lapse = duration / self.memory
+        return -math.expm1(-lapse) / lapse if lapse else 1.0
 
     def kinetic(self, squares: np.ndarray | float) -> np.ndarray:
         """Each coordinate's kinetic energy, for these values of k²."""

@@ -234,7 +234,10 @@ class Budget:
                 yield offer
 
     def errors(self, offer: Offer, felt: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-        """The noise and the bias at every record, once the fit is blended with the classical kernel."""
+        """The noise and the bias at every record, once the fit is blended with the classical kernel.
+
+        Only the share ``felt`` of the classical noise counts.
+        """
         noise, bias, end = felt * self.noise, self.classical.bias, len(offer.growth)
         scatter = _BAND * offer.growth / self._samples
         gain = np.maximum(bias[:end] - offer.bias, 0)
@@ -261,10 +264,8 @@ class Budget:
         offers = self.ladder()
         while stale < 2 and floor < _WORTH * least and (offer := next(offers, None)):
             offer = offer if fitted else self._while_clear(offer)
-            if (
-                len(offer.growth) > 1
-                and (error := self._overall(*self.errors(offer, self._felt))) < _WORTH * least
-            ):
+            error = self._overall(*self.errors(offer, self._felt)) if len(offer.growth) > 1 else np.inf
+            if error < _WORTH * least:
                 best, least, stale = offer, error, 0
             elif offer.growth[-1] > 2 * best.growth[-1]:
                 stale += 1

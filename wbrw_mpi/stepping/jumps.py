@@ -148,10 +148,8 @@ class Design:
         for node in np.flatnonzero(wholes := coherence.weights.sum(axis=1)):
             roots = np.tile(np.sqrt(coherence.weights[node] / wholes[node]), 2)
             cost = min(price * (coherence.density[node] + _ROAMING / NODES) / wholes[node], 1e100)
-            matrix[:rows, :-1], target[_ROWS:rows] = (
-                columns * roots[:, None],
-                self._quantum[node] * roots[:_ROWS],
-            )
+            matrix[:rows, :-1] = columns * roots[:, None]
+            target[_ROWS:rows] = self._quantum[node] * roots[:_ROWS]
             felt = math.sqrt((coherence.density[node] + _ROAMING / NODES) / wholes[node])
             matrix[rows:-2, :-1], target[rows:-2] = powers * felt, self._cumulants[:, node] * felt
             matrix[-1, :-1] = np.where(signs < 0, cost, _BUSY * scale**2 / most_rate) / (2 * far)
