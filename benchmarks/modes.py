@@ -111,7 +111,6 @@ def few(bench: Bench, names: Iterable[str] = ("kerr", "cat", "dimer")) -> None:
         true, solving = solved(problem)
         unfitted = problem.updated(CLASSICAL | {"method.samples": 1e5, "method.replicas": 1})
         for how, (result, seconds) in (("walk", walked(problem)), ("classical", walked(unfitted))):
-            print(name, how, "n:", result["mean_n1"], "mass:", result["mass"][-1], flush=True)
             found = (
                 f"{result[key][-1]:.4f} ± {result[key + '_error'][-1]:.4f}" for key in ("mean_n1", "g2_1")
             )
