@@ -11,11 +11,13 @@ from wbrw_mpi.engine.sums import Layout, Sums
 from wbrw_mpi.health.blend import Comparison, blended_numbers
 from wbrw_mpi.health.means import of_plane
 from wbrw_mpi.health.measured import Gauge, left_by
+from wbrw_mpi.problem import quanta
 from wbrw_mpi.storage.quantities import error_name
 from wbrw_mpi.storage.results import HEALTH
 
 _WEIGHTS = ("mass", "lost_x", "lost_k")  # numbers that are the fit's own, and get no error
 _SHOWN = 0.25  # of W's bias, times a number's spread: most of it is in fringes, which a mean averages away
+_DOUBT = 4.0  # of the square of that bias, which is good to a factor of 2
 _LEAST_SIGNAL = 0.1  # of W's squares: noise beyond three times the signal is not measured
 
 
@@ -79,19 +81,26 @@ class Readings:
             own[:, : len(_WEIGHTS)] = values["fit"][:, : len(_WEIGHTS)]
         samples = self._layout.samples(self._sums["classical"], i).mean()
         spread = values["classical"].var(axis=0, ddof=1) * samples  # the variance among particles
+        if "mean_n" in quanta.names(self._problem):  # the modes' biases do not average out as their noises do
+            each = spread[names.index("mean_n1") :][: self._problem.coordinates]
+            spread[names.index("mean_n")] = each.mean()
         hidden = np.where(np.array(names) == "energy", 0, spread * (_SHOWN * of_w) ** 2)
         if "closer" in reached:
-            hidden = np.minimum(hidden, values["closer"].var(axis=0, ddof=1) / len(own))
+            scatter = values["closer"].var(axis=0, ddof=1) / len(own)
+            # The moments of modes are noisy enough for chance to pass for a bias far beyond that foreseen.
+            trust = _DOUBT * hidden / (_DOUBT * hidden + scatter + 1e-300) if self._problem.modes else 1.0
+            hidden = np.minimum(hidden, scatter)
             left = left_by(
                 shares["closer"].offer, shares["fit" if "fit" in reached else "classical"].offer, i
             )
             further = blended_numbers(own, values["closer"])[0].mean(axis=0) - own.mean(axis=0)
-            bias = np.hypot(bias, further / max(1 - left, 0.5))
+            bias = np.hypot(bias, trust * further / max(1 - left, 0.5))
         # The steps move each particle by a share of the state's width, and so of a number's spread.
         steps = spread * self._model.budget.survey.step_error**2 * i / self._problem.records
         errors = np.sqrt(own.var(axis=0, ddof=1) / len(own) + bias**2 + hidden + steps)
         stated = {name: error for name, error in zip(names, errors, strict=True) if name not in _WEIGHTS}
-        return dict(zip(names, own.T, strict=True)), stated
+        unfitted = {f"{name}_classical": found["classical"][name] for name in quanta.names(self._problem)}
+        return dict(zip(names, own.T, strict=True)) | unfitted, stated
 
     def _densities(self, i: int, reached: list[str]) -> tuple[list[list[np.ndarray]], dict[str, float]]:
         """Each replica's planes and joint densities, and the health of the worst coordinate."""

@@ -16,6 +16,7 @@ from wbrw_mpi.accuracy.model import Model
 from wbrw_mpi.health.spreads import Spreads
 from wbrw_mpi.health.wander import wander
 from wbrw_mpi.problem import Problem
+from wbrw_mpi.storage.quantities import error_name
 from wbrw_mpi.storage.results import HEALTH
 
 _ENOUGH_REPLICAS = 4  # the scatter of fewer is a worse guide than the reckoning
@@ -62,14 +63,22 @@ class Means:
         self._borne += (births - self._births) * record["particles"]
         self._births = births
         wandered, estimates = wander(trail), {}
-        for i, (name, values) in enumerate(self._spreads.values(record).items()):
-            spread = self._spreads.spread(name, values, record)
+        for i, (name, mean, spread) in enumerate(self._spreads.of(record)):
             noise = self._noise(record, name, spread, math.inf if wandered is None else wandered[i])
-            estimates[name] = self._with_bias(record, noise, spread, math.hypot(values.mean(), spread))
+            estimates[name] = self._with_bias(record, noise, spread, math.hypot(mean, spread))
         estimates["energy"] = self._with_drift(record, estimates["energy"])
         for name, wanted in self._problem.observables.items():
             if wanted.kind in ("purity", "negativity"):
                 estimates[name] = of_plane(record, wanted.kind, abs(float(record[name])))
+        return estimates
+
+    def of_stream(self, record: Mapping[str, Any]) -> dict[str, Estimate]:
+        """For a record of the stepped walk, which has measured its errors. What is no noise is the fit's."""
+        samples, estimates = self._problem.method.samples * self._problem.method.replicas, {}
+        for name, _, spread in self._spreads.of(record):
+            error = float(record.get(error_name(self._problem, name) or "", 0))
+            noise = min(spread * math.sqrt(record["particles"]) / samples, error)
+            estimates[name] = Estimate(noise, 0.0, math.sqrt(error**2 - noise**2), 0.0, spread)
         return estimates
 
     def _noise(self, record: Mapping[str, Any], name: str, spread: float, wandered: float) -> float:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,25 +20,20 @@ class Spreads:
         self._problem = problem
         self._shares = evenly_spread(np.random.default_rng(0), _POINTS, problem.coordinates)
 
-    def values(self, record: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        """Each integrand at some points of the state."""
-        points = self._particles(record)
+    def of(self, record: Mapping[str, Any]) -> Iterator[tuple[str, float, float]]:
+        """Each average's name, and the mean and the deviation of its integrand."""
+        points, functions = self._particles(record), integrands(self._problem, float(record["time"]))
         with np.errstate(all="ignore"):
-            found = {
-                name: at(points) for name, at in integrands(self._problem, float(record["time"])).items()
-            }
-            found |= of_quanta(self._problem, points, record)
-        return {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in found.items()}
+            found = {name: np.nan_to_num(at(points), posinf=0, neginf=0) for name, at in functions.items()}
+        for name, values in (found | of_quanta(self._problem, points, record)).items():
+            yield name, values.mean(), max(float(values.std()), self._least(name, record))
 
-    def of(self, record: Mapping[str, Any]) -> dict[str, float]:
-        return {name: self.spread(name, values, record) for name, values in self.values(record).items()}
-
-    def spread(self, name: str, values: np.ndarray, record: Mapping[str, Any]) -> float:
+    def _least(self, name: str, record: Mapping[str, Any]) -> float:
         """A region may be too faint for any of the points to fall in it."""
-        wanted, least = self._problem.observables.get(name), 0.0
+        wanted = self._problem.observables.get(name)
         if wanted and wanted.kind == "region":
-            least = math.sqrt(min(abs(record[name]), abs(record["mass"] - record[name])) / 2)
-        return max(float(values.std()), least)
+            return math.sqrt(min(abs(record[name]), abs(record["mass"] - record[name])) / 2)
+        return 0.0
 
     def _particles(self, record: Mapping[str, Any]) -> np.ndarray:
         """``[axis, point]``, from each coordinate's |W|, as if the coordinates were independent."""

@@ -227,7 +227,7 @@ def _normalised(
 
 
 def _coherent(problem: Description, state: Coherent | Cat, key: str) -> Packets:
-    """A packet and its coherent state differ by the phase xk/2, which is the same for both halves of a cat."""
+    """A packet and its coherent state differ by the phase xk/2, which both halves of a cat share."""
     amplitudes = [1, cmath.rect(1, state.phase)] if isinstance(state, Cat) else [1 + 0j]
     z = np.outer([1, -1][: len(amplitudes)], np.resize(state.alpha, problem.coordinates)) * math.sqrt(2)
     if found := _normalised(problem, amplitudes, z.real, z.imag, np.full(z.shape, math.sqrt(0.5))):

@@ -30,7 +30,7 @@ Monomials = tuple[tuple[tuple[int, ...], float], ...]
 class Placed(NamedTuple):
     """A sum of terms, on each of some groups of modes."""
 
-    index: int  # of its first term
+    first: int  # of those terms
     modulation: Formula | None
     words: Ordered
     modes: list[dict[int, int]]  # for each group, the mode that each of the words' modes stands for

@@ -120,11 +120,9 @@ def _magnified(solved: Solved) -> np.ndarray:
 
 
 def _spreads(whole: Result) -> dict[str, np.ndarray]:
-    spreads = Spreads(whole.problem)
-    rows = [
-        spreads.of({name: whole[name][i] for name in whole.names if whole.dims(name)[0] == "time"})
-        for i in range(len(whole["time"]))
-    ]
+    spreads, names = Spreads(whole.problem), [name for name in whole.names if whole.dims(name)[0] == "time"]
+    records = ({name: whole[name][i] for name in names} for i in range(len(whole["time"])))
+    rows = [{name: spread for name, _, spread in spreads.of(record)} for record in records]
     return {name: np.array([row[name] for row in rows]) for name in rows[0] if name in whole}
 
 

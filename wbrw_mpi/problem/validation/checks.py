@@ -55,6 +55,9 @@ def check_physics(problem: Description) -> None:
     _field(problem)
     if problem.modes:
         check_modes(problem)
+    for i, own in enumerate(problem.hamiltonian or ()):
+        if own.modulation:
+            _finite(own.modulation, "t", 0, problem.time.end, f"hamiltonian.{i}.modulation")
     for i, term in enumerate(problem.potential):
         _term(problem, term, f"potential.{i}")
     if (
@@ -74,7 +77,7 @@ def _sizes(problem: Description) -> None:
         for letter, axes in grid or ():
             _for_coordinates(problem, axes, f"{key}.{letter}")
     if problem.lattice and (places := math.prod(problem.lattice.shape)) != bodies.count:
-        message = f"has {places} places, but {problem.members}.count is {bodies.count}"
+        message = f"has {places} places, but {problem.occupants}.count is {bodies.count}"
         raise Flaw(message, "Make the two agree.", "lattice.shape")
     if (last := problem.observed[-1] + 1) > problem.coordinates:
         remedy = f"This problem has {problem.coordinates} coordinate(s), numbered from 1, body by body."

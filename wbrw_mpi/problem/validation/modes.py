@@ -22,7 +22,7 @@ def check_modes(problem: Description) -> None:
     for one in placed(problem.hamiltonian or (), count, problem.lattice):
         if found := missing_conjugate(one.words):
             terms = enumerate(problem.hamiltonian or ())
-            index = next((i for i, t in terms if i >= one.index and found[0] in t.value.words), one.index)
+            index = next((i for i, t in terms if i >= one.first and found[0] in t.value.words), one.first)
             remedy = f"Add {found[1]}" + (", with the same modulation." if one.modulation else ".")
             raise Flaw("the Hamiltonian is not Hermitian", remedy, f"hamiltonian.{index}.value")
     for name, wanted in problem.observables.items():

@@ -63,7 +63,8 @@ class FockBasis(Basis):
     """Matrices are between the number states."""
 
     def __init__(self, line: Line, levels: int) -> None:
-        assert isinstance(split := line.split, FockSplit)
+        split = line.split
+        assert isinstance(split, FockSplit)
         self.line, self.levels, self.size, self.turn = line, levels, levels, np.eye(levels)
         top = math.sqrt(2 * levels + 1)
         spacing = min(np.pi / max(WAVES * top, top + MARGIN), 2 * (top + MARGIN) / FEWEST_POINTS)
