@@ -49,8 +49,8 @@ class Channels:
     def felt_span(self, t: int) -> tuple[float, float]:
         """The `span` that the exact kernel needs: a fringe on the grid feels V where its two waves are.
 
-        One may be a whole grid beyond it. That is allowed for if V goes on there as it does here, as a lattice
-        does. A wall that goes on rising turns the waves back, and would only cost births.
+        One may be a whole grid beyond it. That is allowed for if V goes on there as it does here, as a
+        lattice does. A wall that goes on rising turns the waves back, and would only cost births.
         """
         near, far = self.span(t), self.span(t, _FAR)
         r = np.linspace(*far, _PROBES)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-import matplotlib
+import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -32,7 +32,7 @@ def plot(result: Result, directory: Path, reference: Result | None = None) -> li
 
 def overview(result: Result, directory: Path) -> Path:
     """Write only the first Wigner picture, and return its path."""
-    with styled(), matplotlib.rc_context(_QUICK):
+    with styled(), matplotlib.style.context(_QUICK):
         figure = maps.wigner([result], drawn(result)[0], spread(result["time"], SNAPSHOTS))
         return save([("wigner", figure)], directory)[0]
 
