@@ -128,7 +128,7 @@ def _rows(model: Model, cores: Cores) -> Iterator[tuple[str, str]]:
     epochs = f"{counted(problem.epochs, 'epoch')} of {problem.epoch:g}"
     if model.epochs > problem.epochs:
         epochs = f"about {model.epochs} epochs of up to {problem.epoch:g}"
-    epochs = "one pass" if isinstance(model, StreamedModel) else f"{epochs} {unit}"
+    epochs = "one pass" if isinstance(model, StreamedModel) else f"{epochs} {unit}".rstrip()
     yield "time", f"{epochs}, {problem.records + 1} records"
     yield "rates", births + model.remark(unit)
     walk = "an epoch" if model.epochs > 1 and problem.resampling.cancels else "the run"
