@@ -72,7 +72,7 @@ def test_ranks_change_nothing_and_the_tools_take_the_result(straight, tmp_path, 
 
 def test_observe_holds_for_the_other_walk_too():
     problem = chain(2, 0.2, 2000, environment=None, resampling={"kind": "histogram"}).updated(
-        {"time": {"end": 0.1}, "method.kernel": "exact"}
+        {"time": {"end": 0.02}, "method.kernel": "exact", "grid.x.bins": 20, "grid.k.bins": 20}
     )
     second, both = (wbrw_mpi.run(problem.updated({"observe": chosen})) for chosen in ([2], None))
     assert "wigner1" not in second

@@ -81,8 +81,14 @@ def test_a_narrow_pulse_cannot_hide_between_samples():
     assert means.max() == pytest.approx(1000, rel=1e-3)
 
 
-@pytest.mark.parametrize("potential, beyond", [("cos(6*x)", 30), ("1/cosh(x)^2", 12.5), ("x^4", 12.5)])
+@pytest.mark.parametrize("potential, beyond", [("cos(6*x)", 50), ("1/cosh(x)^2", 12.5), ("x^4", 12.5)])
 def test_the_exact_kernel_feels_a_lattice_beyond_the_grid(potential, beyond):
     """A wave that has left still has its fringes on the grid. A level or a rising potential needs no more."""
     problem = Problem.from_dict(tiny(potential=[{"kind": "expression", "value": potential}]))
-    assert Channels(Frame(problem), problem.parts).felt_span(0) == pytest.approx((-beyond, beyond))
+    assert Channels(Frame(problem), problem.parts).felt(0)[1] == pytest.approx((-beyond, beyond))
+
+
+def test_a_lattice_bears_little_more_than_its_one_wave_does():
+    """That has the rate |sin 6x|, whose mean is 2/π."""
+    problem = Problem.from_dict(tiny(potential=[{"kind": "expression", "value": "cos(6*x)"}]))
+    assert 2 / np.pi < ExactKernel(problem, Frame(problem)).birth_rate(0, 1) < 1.6 * 2 / np.pi

@@ -10,6 +10,7 @@ axis does: a coupling to k_b changes x_b by −coupling q.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.tabulation.placement import Placement
 from wbrw_mpi.tabulation.tables import Column, Couplings, Geometry, Profile, column
 
-_FAR, _PROBES = 2.0, 1 << 14  # the margin of a whole grid, in half ranges; and where V is tried over it
+_WHOLE, _FADED = 1.2, 4.0  # margins in half ranges: up to which a lattice is kept, and at which it has gone
+_PROBES = 1 << 14  # places at which V is tried over that
 _LEVEL, _BOUNDED = 0.05, 1.25  # times V's range on the grid: its range beyond that, and over all
 
 
@@ -46,19 +48,29 @@ class Channels:
             return float((middle - half).min()), float((middle + half).max())
         return 0.0, float(np.linalg.norm(np.abs(middle) + half, axis=1).max())
 
-    def felt_span(self, t: int) -> tuple[float, float]:
-        """The `span` that the exact kernel needs: a fringe on the grid feels V where its two waves are.
+    def felt(self, t: int) -> tuple[Part, tuple[float, float]]:
+        """Term ``t`` and its span for the exact kernel. A fringe on the grid feels V where its two waves are.
 
-        One may be a whole grid beyond it. That is allowed for if V goes on there as it does here, as a
-        lattice does. A wall that goes on rising turns the waves back, and would only cost births.
+        One may be far beyond the grid. That is allowed for if V goes on there as it does here, as a lattice
+        does. It then fades out, as a sudden end would double the births. A wall that goes on rising turns the
+        waves back.
         """
-        near, far = self.span(t), self.span(t, _FAR)
+        term, near, whole, far = self.terms[t], self.span(t), self.span(t, _WHOLE), self.span(t, _FADED)
+        if self.dimension > 1:  # a radial term has its own transform
+            return term, near
         r = np.linspace(*far, _PROBES)
         with np.errstate(all="ignore"):
-            values = self.terms[t].value(np.outer(r, np.eye(self.dimension)[0]))
+            values = term.value(r[:, None])
         here, sides = values[(r >= near[0]) & (r <= near[1])], (values[r < near[0]], values[r > near[1]])
-        varies = max(np.ptp(side) if side.size else 0 for side in sides) > _LEVEL * np.ptp(here)
-        return far if varies and np.ptp(values) < _BOUNDED * np.ptp(here) else near
+        if not (max(map(np.ptp, sides)) > _LEVEL * np.ptp(here) and np.ptp(values) < _BOUNDED * np.ptp(here)):
+            return term, near
+        levels = values[r < whole[0]].mean(), values[r > whole[1]].mean()
+
+        def faded(r: np.ndarray) -> np.ndarray:
+            kept = np.sin(np.interp(r[..., 0], [far[0], *whole, far[1]], [0, 1, 1, 0]) * np.pi / 2) ** 2
+            return kept * term.value(r) + (1 - kept) * np.interp(r[..., 0], whole, levels)
+
+        return replace(term, value=faded), far
 
     def per_channel(self, per_term: Sequence[float] | np.ndarray) -> Column:
         """The column that gives each channel its term's value."""

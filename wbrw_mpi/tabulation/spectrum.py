@@ -28,7 +28,7 @@ class Spectrum:
     """Jumps of size ``(j + ½) spacing``, proposed at ``rates[j]``, with ``phases[j] = arg F / π``."""
 
     def __init__(
-        self, term: Any, dimension: int, span: tuple[float, float], limit: float, hbar: float
+        self, term: Any, span: tuple[float, float], dimension: int, limit: float, hbar: float
     ) -> None:
         """``span`` bounds r, and ``limit`` is the longest jump that can keep a child on the grid."""
         self._term, self._dimension, self._span, self._hbar = term, dimension, span, hbar

@@ -49,8 +49,8 @@ class ExactKernel(Kernel):
         self._fallback = self.weighted and method.births != "algorithm1"
         self.waves = WaveKernel(problem, frame, self.general) if self.general else None
         self.spectra = [
-            Spectrum(term, channels.dimension, channels.felt_span(t), channels.longest_jump, problem.hbar)
-            for t, term in enumerate(channels.terms)
+            Spectrum(*channels.felt(t), channels.dimension, channels.longest_jump, problem.hbar)
+            for t in range(len(channels.terms))
         ]
 
     @functools.cached_property

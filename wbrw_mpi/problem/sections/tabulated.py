@@ -11,7 +11,7 @@ from wbrw_mpi.errors import InputError
 from wbrw_mpi.problem.sections.fields import Each, Section, Setting, named
 from wbrw_mpi.reading.arrays import read_arrays
 from wbrw_mpi.reading.flaws import Flaw, shown
-from wbrw_mpi.reading.headings import Columns, Roles, layouts
+from wbrw_mpi.reading.headings import WAVE_SURFACE, Columns, Roles, layouts
 from wbrw_mpi.reading.numbers import as_decimal, parse_count
 from wbrw_mpi.reading.sheets import read_sheet
 from wbrw_mpi.reading.tables import Table, tabulate
@@ -67,6 +67,10 @@ class Tabulated(Section):
             table = tabulate(read, roles, units, setting.units)
         except InputError as error:
             key, advice = error.key or ("file" if path else "data"), error.remedy
+            if roles == WAVE_SURFACE:
+                advice = (
+                    f"{advice} Two coordinates need x, y, Re ψ and Im ψ: x and ψ are for one body on a line."
+                )
             error.key, error.remedy, error.file = None, None, path
             row = f"row {error.line}: " if error.line and not path else ""
             raise Flaw(row + str(error), advice, key) from None
