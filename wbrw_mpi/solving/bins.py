@@ -14,7 +14,8 @@ from wbrw_mpi.storage import Result
 _NOISE_MARGIN = 3.0  # the noise is uneven over the frequencies
 _PICTURE = 40  # bins on an axis of a window, at least, if the domain has them
 _FINE = 1.2  # radians a bin: a control has lost such fringes whole, so it cannot tell how much the run has
-_AGE = 0.35  # of the time so far, for which they have been so fine. It is fitted to wells that radiate
+_AGES = 0.35, 0.12
+"""Of the time so far, for which they have been so fine: fitted to wells that radiate, and to helium."""
 
 
 def _aliased(angles: np.ndarray) -> np.ndarray:
@@ -24,7 +25,7 @@ def _aliased(angles: np.ndarray) -> np.ndarray:
 
 def _wiped_out(epochs: float, angles: np.ndarray) -> np.ndarray:
     """What `kinds.moments` has taken of a fine wave, over what is left. That says nothing beyond a half."""
-    exponents = np.minimum(_AGE * epochs * (angles**4).sum(axis=0) / 720, np.log(2))
+    exponents = np.minimum(epochs * (angles**4).sum(axis=0) / 720, np.log(2))
     return np.expm1(exponents) * (angles.max(axis=0) > _FINE)
 
 
@@ -36,11 +37,12 @@ def _most_noise(whole: Result, name: str) -> np.ndarray:
 
 
 def _epochs(whole: Result) -> np.ndarray:
-    """The resamplings on the bins that each record has come through, and that no bath has made it forget."""
+    """The resamplings that each record's fine fringes have come through, since a bath last made it forget."""
     if not (whole.health and whole.problem.resampling.binned):
         return 0 * whole["time"]
     decay = (whole.problem.dynamics.damping + whole.problem.dynamics.friction).min()
-    return np.minimum(whole["time"], 2 / (decay + 1e-300)) / whole.attributes["epoch"]
+    age = _AGES[whole.problem.coordinates > 1]
+    return age * np.minimum(whole["time"], 2 / (decay + 1e-300)) / whole.attributes["epoch"]
 
 
 class Frequencies(NamedTuple):
