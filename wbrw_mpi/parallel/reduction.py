@@ -1,8 +1,12 @@
 """Sum a long array over ranks: in pieces, and without the stretches that are empty on all of them."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
+
+Summing: TypeAlias = Callable[[np.ndarray, Callable[[np.ndarray], None]], None]
+"""A way to sum a long array, such as `sum_occupied`."""
 
 PIECE_BYTES = 1 << 22
 """MPI counts in 32 bits, and a reduction takes scratch memory of its own size."""

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from wbrw_mpi.parallel.node import Node, allocate_window
-from wbrw_mpi.parallel.reduction import sum_occupied
+from wbrw_mpi.parallel.reduction import Summing, sum_occupied
 from wbrw_mpi.parallel.room import FOLDER, has_room
 from wbrw_mpi.parallel.world import World, share
 from wbrw_mpi.phrases import size as in_bytes
@@ -103,13 +103,13 @@ class SharedMemory:
         for window in self._windows:
             window.sync()
 
-    def sum_(self, array: np.ndarray) -> None:
+    def sum_(self, array: np.ndarray, summing: Summing = sum_occupied) -> None:
         """Replace each node's ``array`` by the sum over the nodes. Each lane of ranks takes a part."""
         node, flat = self._node, array.reshape(-1)
         self.meet()
         if node.count > 1:
             if node.rank < node.lanes:
-                sum_occupied(flat[slice(*share(len(flat), node.rank, node.lanes))], node.sum_across)
+                summing(flat[slice(*share(len(flat), node.rank, node.lanes))], node.sum_across)
             self.meet()
 
     def close(self, failed: bool) -> None:

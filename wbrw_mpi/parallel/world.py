@@ -10,7 +10,7 @@ import numpy as np
 from wbrw_mpi.parallel import failure
 from wbrw_mpi.parallel.launcher import Launcher
 from wbrw_mpi.parallel.node import Node
-from wbrw_mpi.parallel.reduction import sum_occupied
+from wbrw_mpi.parallel.reduction import Summing, sum_occupied
 
 T = TypeVar("T")
 
@@ -76,12 +76,12 @@ class World:
             value = task() if self.is_root else None
         return cast(T, self.broadcast(value))
 
-    def sum_(self, array: np.ndarray) -> None:
+    def sum_(self, array: np.ndarray, summing: Summing = sum_occupied) -> None:
         """Replace a contiguous ``array`` by its sum over the ranks."""
         if not array.flags.c_contiguous:
             raise ValueError("only a contiguous array can be summed in place")
         if self.neighbours and array.size:
-            sum_occupied(array.reshape(-1), self.neighbours.sum_)
+            summing(array.reshape(-1), self.neighbours.sum_)
 
     def fetch(self, shard: Shard, first: int, last: int) -> np.ndarray:
         """Rows ``first:last`` of a distributed array; a view if this rank holds them all.
