@@ -133,7 +133,7 @@ class GridCollector(Collector):
 
     def __init__(self, grid: GridResampler, histogram: Histogram, capacity: float) -> None:
         self._grid, self.histogram, self._capacity = grid, histogram, capacity
-        self.sink = Sink(histogram.stages)
+        self.sink = Sink(lambda thread: [histogram.stage(thread)])
         self._population: Population | None = None
         self._peak = 0
 

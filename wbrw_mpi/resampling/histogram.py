@@ -1,20 +1,23 @@
 """A histogram that threads deposit into and ranks sum. Signs cancel in it, as in the paper's section 4.3."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from wbrw_mpi.parallel import LARGEST_SPARE, Shard, Workers
-from wbrw_mpi.resampling.turns import TAKERS, in_turn, new_turn
+from wbrw_mpi.resampling.narrowing import sum_narrowed
+from wbrw_mpi.resampling.projection import project
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.vector.jit import Stage
+from wbrw_mpi.walk.buffers import LOCKS, Buffers, deposit_buffered
 from wbrw_mpi.walk.deposits import Deposits, Normalisers
 from wbrw_mpi.walk.sinks import Cells, deposit
 from wbrw_mpi.walk.sources import BLOCK
 
 PRIVATE_BYTES = 64 << 20
-"""Threads add atomically to one shared histogram, unless copies of their own fit in this much in all.
+"""Threads fill one histogram through `walk.buffers`, unless copies of their own fit in this much in all.
 
 On a small grid they would otherwise fight over the same few cache lines."""
 
@@ -98,7 +101,8 @@ class Histogram:
         """Take new ``values``, of zeros. The threads' copies serve again, as `reduce` leaves them cleared."""
         workers, threads = self._workers, self._workers.threads
         common, alone = node_zeros(workers, self._shape, self.dtype), workers.world.size == 1
-        self.on_node = common is not None
+        locks = None if common is None else workers.memory.zeros(LOCKS, np.int64)
+        self.on_node = locks is not None
         ready, self._cleared = common if self.on_node else self._cleared, None
         self.values: np.ndarray = _zeros(workers, self._shape, self.dtype, alone) if ready is None else ready
         self._counts: np.ndarray = self.values.view(self._integer)
@@ -107,34 +111,25 @@ class Histogram:
             self._copies = _zeros(workers, (copies, *self._shape), self._integer, alone)
         one_each = [self._counts[None], *self._copies[:, None]]
         self._targets = np.split(self._copies, threads) if copies > threads else one_each
-        self._shared = self.on_node or threads > len(self._targets)
-        few = self._shared and (workers.crowd if self.on_node else threads) <= TAKERS
-        self._turn = new_turn(workers, self.on_node) if few else None
-
-    def stages(self, thread: int) -> list[Stage]:
-        """The quickest way to deposit. No thread may use `stage` in the same walk."""
-        if self._turn is None:
-            return [self.stage(thread)]
-        return in_turn(self._turn, self._deposit(thread, atomically=False))
+        self._locks = np.zeros(LOCKS, np.int64) if locks is None and threads > len(self._targets) else locks
 
     def stage(self, thread: int) -> Stage:
-        return self._deposit(thread, self._shared)
-
-    def _deposit(self, thread: int, atomically: bool) -> Stage:
         chosen, target = list(self._axes), self._targets[thread % len(self._targets)]
-        return deposit, Cells(
+        cells = Cells(
             values=target,
             layers=len(target),
             size=len(self.values),
             by_sign=self._deposits.by_sign,
             units=self.units,
-            shared=atomically,
             large=self.values.nbytes > _CACHE_BYTES,
             axes=self._axes,
             bins=self._bins,
             lower=tuple(self._frame.lower[chosen]),
             density=tuple(1 / self._frame.width[chosen]),
         )
+        if self._locks is None:
+            return deposit, cells
+        return deposit_buffered, cells, Buffers.of(cells, self._locks)
 
     def reduce(self) -> None:
         """Sum over this rank's threads, then over the ranks, or over the nodes if each has one histogram."""
@@ -154,8 +149,8 @@ class Histogram:
                 self.values[piece] = self._counts[piece].astype(float)
 
         workers.map(merge, range(own.start, own.stop, step))
-        del self._counts, self._targets, self._turn
-        (workers.memory if self.on_node else workers.world).sum_(self.values)
+        del self._counts, self._targets, self._locks
+        (workers.memory if self.on_node else workers.world).sum_(self.values, partial(sum_narrowed, workers))
 
     def take(self) -> np.ndarray:
         """Give up the ``values``, which may be most of the rank's memory, until the next `start`."""
@@ -169,21 +164,10 @@ class Histogram:
 
     def project(self, axes: tuple[int, ...], normalisers: Normalisers) -> np.ndarray:
         """Particles in each bin of two of the axes, after `reduce`. Collective."""
-        weights = self.values[:, :, 0].reshape(*self._bins, -1)
         kept = sorted(map(self._axes.index, axes))
-        counts = weights if len(self._axes) == 2 else self._sum_others(weights, kept)
+        if len(self._axes) == 2:
+            counts = self.values[:, :, 0].reshape(*self._bins, -1)
+        else:
+            counts = project(self._workers, self.values, self._bins, *kept)
         plane = np.einsum("ijs,s->ij", counts, normalisers[: counts.shape[2]])
         return plane if self._axes[kept[0]] == axes[0] else plane.T
-
-    def _sum_others(self, weights: np.ndarray, kept: list[int]) -> np.ndarray:
-        """Ranks and threads share the work by slabs along the first kept axis."""
-        plane = np.zeros((self._bins[kept[0]], self._bins[kept[1]], weights.shape[-1]), np.int64)
-        slabs = np.moveaxis(weights, kept[0], 0)
-        others = tuple(axis for axis in range(len(self._axes) - 1) if axis != kept[1] - 1)
-
-        def sum_slab(i: int) -> None:
-            plane[i] = slabs[i].sum(axis=others, dtype=np.int64)
-
-        self._workers.map(sum_slab, range(*self._workers.world.share(len(plane))))
-        self._workers.world.sum_(plane)
-        return plane

@@ -37,7 +37,8 @@ def _count_blocks(
     for block in range((bins + BLOCK - 1) // BLOCK):
         particles = 0
         for row in range(block * BLOCK, min((block + 1) * BLOCK, bins)):
-            prefetch(rows, (row + AHEAD) * len(fields))
+            if len(fields) > 1:  # else it would keep the compiler from taking several rows at once
+                prefetch(rows, (row + AHEAD) * len(fields))
             signed = int(rows[row * len(fields)])
             count = abs(signed) + (2 * int(rows[(row + 1) * len(fields) - 1]) if paired else 0)
             particles, weight, peak = particles + count, weight + signed, max(peak, count)

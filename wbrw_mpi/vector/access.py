@@ -14,15 +14,15 @@ from wbrw_mpi.vector.lanes import FLOATS, I32, INTS, LANES, MASK, Lanes, lanewis
 AHEAD = 128
 """How many rows ahead a pass over a large array fetches. Left to themselves, some CPUs are much slower."""
 
-_I8, _I64 = ir.IntType(8), ir.IntType(64)
-_ZERO, _ONE = _I64(0), _I64(1)
+_I8, I64 = ir.IntType(8), ir.IntType(64)
+ZERO, _ONE = I64(0), I64(1)
 
 
 def _lanes_of(dtype: Any) -> Lanes:
     return FLOATS if isinstance(dtype, types.Float) else INTS
 
 
-class _Items:
+class Items:
     """Memory that holds items of one ``kind``. Every access names its type, as LLVM's pointers have none."""
 
     def __init__(self, builder: Any, start: Any, kind: Any) -> None:
@@ -33,8 +33,8 @@ class _Items:
         pointer.type = ir.PointerType()  # llvmlite would pass on Numba's type, and refuse to store a vector
         return pointer
 
-    def after(self, offset: Any) -> "_Items":
-        return _Items(self._builder, self.at(offset), self.kind)
+    def after(self, offset: Any) -> "Items":
+        return Items(self._builder, self.at(offset), self.kind)
 
     def load(self, index: Any) -> Any:
         return self._builder.load(self.at(index), typ=self.kind)
@@ -46,13 +46,13 @@ class _Items:
         self._builder.store(value, self.at(index), align=4)
 
 
-def _code(signature: Any, emit: Callable[..., Any]) -> Any:
-    """What an intrinsic returns. ``emit`` gets the builder and the arguments, with each array as `_Items`."""
+def code(signature: Any, emit: Callable[..., Any]) -> Any:
+    """What an intrinsic returns. ``emit`` gets the builder and the arguments, with each array as `Items`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def wrapped(kind: Any, value: Any) -> Any:
             is_array = isinstance(kind, types.CPointer)
-            return _Items(builder, value, context.get_data_type(kind.dtype)) if is_array else value
+            return Items(builder, value, context.get_data_type(kind.dtype)) if is_array else value
 
         return emit(builder, *map(wrapped, signature.args, args))
 
@@ -62,44 +62,44 @@ def _code(signature: Any, emit: Callable[..., Any]) -> Any:
 @intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
     """``array[at : at + LANES]``, of 32-bit items."""
-    return _code(_lanes_of(array.dtype)(array, types.int64), lambda builder, items, at: items.load_vector(at))
+    return code(_lanes_of(array.dtype)(array, types.int64), lambda builder, items, at: items.load_vector(at))
 
 
 @intrinsic
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     """``array[at : at + LANES] = value``, bit for bit."""
-    return _code(types.void(array, types.int64, value), lambda builder, items, *rest: items.store(*rest))
+    return code(types.void(array, types.int64, value), lambda builder, items, *rest: items.store(*rest))
 
 
 @intrinsic
 def load_row(_: Any, array: Any, at: Any, fields: Any) -> Any:
     """As many items from ``at`` on as the tuple ``fields`` has, at most LANES. The other lanes are 0."""
 
-    def emit(builder: Any, items: _Items, at: Any, _: Any) -> Any:
+    def emit(builder: Any, items: Items, at: Any, _: Any) -> Any:
         row = items.load_vector(at, len(fields))
         return shuffle(builder, row, ir.Constant(row.type, None), [min(i, len(fields)) for i in range(LANES)])
 
-    return _code(_lanes_of(array.dtype)(array, types.int64, fields), emit)
+    return code(_lanes_of(array.dtype)(array, types.int64, fields), emit)
 
 
 @intrinsic
 def store_row(_: Any, array: Any, at: Any, fields: Any, value: Any) -> Any:
     """The reverse of `load_row`."""
 
-    def emit(builder: Any, items: _Items, at: Any, _: Any, value: Any) -> None:
+    def emit(builder: Any, items: Items, at: Any, _: Any, value: Any) -> None:
         items.store(at, shuffle(builder, value, value, list(range(len(fields)))))
 
-    return _code(types.void(array, types.int64, fields, value), emit)
+    return code(types.void(array, types.int64, fields, value), emit)
 
 
 @intrinsic
 def copy_row(_: Any, given: Any, source: Any, array: Any, at: Any, fields: Any) -> Any:
     """``array[at : at + n] = given[source : source + n]``, where n is the length of the tuple ``fields``."""
 
-    def emit(builder: Any, given: _Items, source: Any, items: _Items, at: Any, _: Any) -> None:
+    def emit(builder: Any, given: Items, source: Any, items: Items, at: Any, _: Any) -> None:
         items.store(at, given.load_vector(source, len(fields)))
 
-    return _code(types.void(given, types.int64, array, types.int64, fields), emit)
+    return code(types.void(given, types.int64, array, types.int64, fields), emit)
 
 
 @intrinsic
@@ -108,43 +108,43 @@ def store_where(_: Any, array: Any, at: Any, value: Any, mask: Any) -> Any:
     features = target_features()
     pack = _pack_by_permutation if "+avx2" in features else _pack_one_by_one
     pack = _pack_at_once if "+avx512f" in features else pack
-    return _code(types.void(array, types.int64, value, MASK), pack)
+    return code(types.void(array, types.int64, value, MASK), pack)
 
 
-def _pack_at_once(builder: Any, array: _Items, at: Any, value: Any, mask: Any) -> None:
+def _pack_at_once(builder: Any, array: Items, at: Any, value: Any, mask: Any) -> None:
     """This packs in a register: the form that compresses into memory is very slow on some CPUs."""
     value = builder.bitcast(value, INTS.llvm)
     array.store(at, lanewise(builder, f"llvm.x86.avx512.mask.compress.v{LANES}i32", value, value, mask))
 
 
-def _pack_by_permutation(builder: Any, array: _Items, at: Any, value: Any, mask: Any) -> None:
+def _pack_by_permutation(builder: Any, array: Items, at: Any, value: Any, mask: Any) -> None:
     row = ir.VectorType(_I8, 8)
     table = builder.module.globals.get("lane_orders")
     if table is None:
         orders = [row(sorted(range(8), key=lambda lane: not bits >> lane & 1)) for bits in range(256)]
         table = cgutils.global_constant(builder, "lane_orders", ir.ArrayType(row, 256)(orders))
     value = builder.bitcast(value, INTS.llvm)
-    bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), _I64)
+    bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), I64)
     for first in range(0, LANES, 8):
         part = shuffle(builder, value, value, list(range(first, first + 8)))
-        chosen = builder.and_(builder.lshr(bits, _I64(first)), _I64(255))
-        order = builder.zext(_Items(builder, table, row).load(chosen), part.type)
+        chosen = builder.and_(builder.lshr(bits, I64(first)), I64(255))
+        order = builder.zext(Items(builder, table, row).load(chosen), part.type)
         array.store(at, lanewise(builder, "llvm.x86.avx2.permd", part, order))
         at = builder.add(at, builder.ctpop(chosen))
 
 
-def _pack_one_by_one(builder: Any, array: _Items, at: Any, value: Any, mask: Any) -> None:
+def _pack_one_by_one(builder: Any, array: Items, at: Any, value: Any, mask: Any) -> None:
     for lane in map(I32, range(LANES)):
         array.store(at, builder.extract_element(value, lane))
-        at = builder.add(at, builder.zext(builder.extract_element(mask, lane), _I64))
+        at = builder.add(at, builder.zext(builder.extract_element(mask, lane), I64))
 
 
-def _collect(builder: Any, array: _Items, places: Iterable[Any]) -> Any:
+def _collect(builder: Any, array: Items, places: Iterable[Any]) -> Any:
     """This loads one item at a time: the CPUs' own gather instructions are no quicker."""
     result = ir.Constant((INTS if isinstance(array.kind, ir.IntType) else FLOATS).llvm, None)
     for lane, place in enumerate(places):
         value = array.load(place)
-        if value.type == _I64:
+        if value.type == I64:
             value = builder.trunc(value, I32)
         result = builder.insert_element(result, value, I32(lane))
     return result
@@ -152,36 +152,36 @@ def _collect(builder: Any, array: _Items, places: Iterable[Any]) -> Any:
 
 def _places(builder: Any, index: Any, stride: Any) -> Iterator[Any]:
     for lane in map(I32, range(LANES)):
-        yield builder.mul(builder.zext(builder.extract_element(index, lane), _I64), stride)
+        yield builder.mul(builder.zext(builder.extract_element(index, lane), I64), stride)
 
 
-def _gather(builder: Any, array: _Items, index: Any, stride: Any = _ONE, offset: Any = _ZERO) -> Any:
+def _gather(builder: Any, array: Items, index: Any, stride: Any = _ONE, offset: Any = ZERO) -> Any:
     return _collect(builder, array.after(offset), _places(builder, index, stride))
 
 
 @intrinsic
 def gather(_: Any, array: Any, index: Any, stride: Any, offset: Any) -> Any:
     """``array[index * stride + offset]``; 64-bit integers are cut to 32 bits."""
-    return _code(_lanes_of(array.dtype)(array, INTS, types.int64, types.int64), _gather)
+    return code(_lanes_of(array.dtype)(array, INTS, types.int64, types.int64), _gather)
 
 
 @intrinsic
 def gather_listed(_: Any, array: Any, table: Any, at: Any) -> Any:
     """``array[table[at : at + LANES]]``, which is quicker than taking the indices out of a vector."""
 
-    def emit(builder: Any, items: _Items, table: _Items, at: Any) -> Any:
+    def emit(builder: Any, items: Items, table: Items, at: Any) -> Any:
         listed = table.after(at)
-        places = (builder.zext(builder.bitcast(listed.load(_I64(lane)), I32), _I64) for lane in range(LANES))
+        places = (builder.zext(builder.bitcast(listed.load(I64(lane)), I32), I64) for lane in range(LANES))
         return _collect(builder, items, places)
 
-    return _code(_lanes_of(array.dtype)(array, table, types.int64), emit)
+    return code(_lanes_of(array.dtype)(array, table, types.int64), emit)
 
 
 @intrinsic
 def gather_pair(_: Any, array: Any, index: Any, stride: Any, offset: Any) -> Any:
     """What `gather` gives, and the items after those. One load brings both, if they have 32 bits."""
 
-    def emit(builder: Any, items: _Items, index: Any, stride: Any, offset: Any) -> Any:
+    def emit(builder: Any, items: Items, index: Any, stride: Any, offset: Any) -> Any:
         if array.dtype.bitwidth > 32:
             offsets = offset, builder.add(offset, _ONE)
             return cgutils.pack_array(builder, [_gather(builder, items, index, stride, o) for o in offsets])
@@ -193,19 +193,19 @@ def gather_pair(_: Any, array: Any, index: Any, stride: Any, offset: Any) -> Any
         halves = [shuffle(builder, both, both, list(range(first, 2 * LANES, 2))) for first in (0, 1)]
         return cgutils.pack_array(builder, halves)
 
-    return _code(types.UniTuple(_lanes_of(array.dtype), 2)(array, INTS, types.int64, types.int64), emit)
+    return code(types.UniTuple(_lanes_of(array.dtype), 2)(array, INTS, types.int64, types.int64), emit)
 
 
 @intrinsic
 def scatter(_: Any, array: Any, index: Any, offset: Any, value: Any) -> Any:
     """``array[index + offset] = value``"""
 
-    def emit(builder: Any, items: _Items, index: Any, offset: Any, value: Any) -> None:
+    def emit(builder: Any, items: Items, index: Any, offset: Any, value: Any) -> None:
         start = items.after(offset)
         for lane, place in enumerate(_places(builder, index, _ONE)):
             start.store(place, builder.extract_element(value, I32(lane)))
 
-    return _code(types.void(array, INTS, types.int64, value), emit)
+    return code(types.void(array, INTS, types.int64, value), emit)
 
 
 @intrinsic
@@ -213,7 +213,7 @@ def pick(_: Any, table: Any, index: Any) -> Any:
     """``table[index]``, from an array or, with no memory access, from a short tuple."""
     kind = _lanes_of(table.dtype)
     if isinstance(table, types.CPointer):
-        return _code(kind(table, INTS), _gather)
+        return code(kind(table, INTS), _gather)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values = cgutils.unpack_tuple(builder, args[0])
@@ -227,10 +227,10 @@ def pick(_: Any, table: Any, index: Any) -> Any:
 
 
 def _atomic(array: Any, operation: str, ordering: str) -> Any:
-    def emit(builder: Any, items: _Items, at: Any, value: Any) -> Any:
+    def emit(builder: Any, items: Items, at: Any, value: Any) -> Any:
         return builder.atomic_rmw(operation, items.at(at), value, ordering)
 
-    return _code(array.dtype(array, types.int64, array.dtype), emit)
+    return code(array.dtype(array, types.int64, array.dtype), emit)
 
 
 @intrinsic
@@ -245,66 +245,13 @@ def swap(_: Any, array: Any, at: Any, value: Any) -> Any:
     return _atomic(array, "xchg", "acq_rel")
 
 
-def _interleaved(builder: Any, rows: list[Any]) -> list[Any]:
-    """For each lane, a short vector of its values in the rows, whose number is a power of two."""
-    width = len(rows)
-    while len(rows) > 1:
-        whole = list(range(2 * rows[0].type.count))
-        rows = [shuffle(builder, rows[i], rows[i + 1], whole) for i in range(0, len(rows), 2)]
-    mixed = shuffle(builder, rows[0], rows[0], [i % width * LANES + i // width for i in range(width * LANES)])
-    return [shuffle(builder, mixed, mixed, list(range(i * width, (i + 1) * width))) for i in range(LANES)]
-
-
-def _scatter_add(atomically: bool) -> Any:
-    def function(_: Any, array: Any, table: Any, at: Any, room: Any, fields: Any) -> Any:
-        """``array[table[0, i], f] += table[1 + f, i]`` for the LANES columns i from ``at`` on.
-
-        The table's rows are ``room`` apart, and the tuple ``fields`` gives by its length the range of f.
-        Eight indices are read before any sum is stored, so that no load waits to learn where a store goes.
-        """
-        # Unless they must be added atomically, the fields after the first go four or two at a time.
-        singles = len(fields) if atomically else len(fields) % 2
-        groups = [range(f, min(f + 4, len(fields))) for f in range(singles, len(fields), 4)]
-
-        def emit(builder: Any, cells: _Items, entries: _Items, at: Any, room: Any, _: Any) -> None:
-            item = cells.kind
-
-            def row(number: int) -> _Items:
-                return entries.after(builder.add(builder.mul(room, _I64(number)), at))
-
-            def add(cell: Any, amount: Any) -> None:
-                kind = ir.VectorType(item, amount.type.count) if hasattr(amount.type, "count") else item
-                amount = (builder.sext if item.width > 32 else builder.trunc)(amount, kind)
-                if atomically:
-                    builder.atomic_rmw("add", cell, amount, "monotonic")
-                else:
-                    builder.store(builder.add(builder.load(cell, align=4, typ=kind), amount), cell, align=4)
-
-            grouped = [_interleaved(builder, [row(1 + f).load_vector(_ZERO) for f in g]) for g in groups]
-            for first in range(0, LANES, 8):
-                indices = [builder.zext(row(0).load(_I64(first + i)), _I64) for i in range(8)]
-                for lane, index in enumerate(indices, first):
-                    cell = cells.after(builder.mul(index, _I64(len(fields))))
-                    for field in range(singles):
-                        add(cell.at(_I64(field)), row(1 + field).load(_I64(lane)))
-                    for group, amounts in zip(groups, grouped, strict=True):
-                        add(cell.at(_I64(group[0])), amounts[lane])
-
-        return _code(types.void(array, table, types.int64, types.int64, fields), emit)
-
-    return intrinsic(function)
-
-
-scatter_add, scatter_add_atomically = _scatter_add(atomically=False), _scatter_add(atomically=True)
-
-
 @intrinsic
 def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start to bring ``array[at]`` into the cache, for writing. It may lie beyond the array's end."""
 
-    def emit(builder: Any, items: _Items, at: Any) -> None:
+    def emit(builder: Any, items: Items, at: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [ir.PointerType(), I32, I32, I32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [items.at(at), I32(1), I32(3), I32(1)])
 
-    return _code(types.void(array, types.int64), emit)
+    return code(types.void(array, types.int64), emit)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbrw_mpi.vector.access import load, prefetch, store, store_where
+from wbrw_mpi.vector.access import load, store, store_where
 from wbrw_mpi.vector.jit import Fixed, routine
 from wbrw_mpi.vector.keys import RUN, Key
 from wbrw_mpi.vector.lanes import LANES, Floats, Ints, Mask, as_int, lane_numbers
@@ -15,6 +15,9 @@ BATCH = 1024
 # The rows. AGE counts from the epoch's start, LIFE is the time to the next event, and NOTE is
 # for a scheme's own use. Phase space follows from row AXES on, in the order x1, k1, x2, k2, …
 AGE, LIFE, NOTE, KEY, WEIGHT, AXES = 0, 1, 2, 3, 5, 6
+
+FROZEN_ROOM = 4 * BATCH
+"""The most that a sink gets: nearly a batch left over, a batch of roots, and two of children."""
 
 _OUTBOX = 1 << 16
 
@@ -48,7 +51,7 @@ class Work(NamedTuple):
 
 
 def new_work(axes: int, tallies: int) -> Work:
-    frozen = new_queue(axes, 4 * BATCH)
+    frozen = new_queue(axes, FROZEN_ROOM)
     return Work(
         live=new_queue(axes, 96 * BATCH),
         frozen=frozen,
@@ -100,7 +103,6 @@ def put(queue: Queue, row: int, at: int, value: Floats | Ints) -> None:
 @routine
 def put_where(queue: Queue, row: int, at: int, value: Floats | Ints, mask: Mask) -> None:
     store_where(queue.rows, row * queue.room + at, value, mask)
-    prefetch(queue.rows, row * queue.room + at + 3 * LANES)  # CPUs fetch ahead of loads, but not of stores
 
 
 @routine
@@ -118,6 +120,12 @@ def put_key(queue: Queue, at: int, key: Key) -> None:
 def put_key_where(queue: Queue, at: int, key: Key, mask: Mask) -> None:
     put_where(queue, KEY, at, key[0], mask)
     put_where(queue, KEY + 1, at, key[1], mask)
+
+
+@routine
+def is_last_batch(work: Work) -> bool:
+    """For a sink, which gets a whole batch or more until the walk ends, and then once gets less."""
+    return work.frozen.size[0] < BATCH
 
 
 @routine

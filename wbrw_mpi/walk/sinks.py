@@ -8,11 +8,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from wbrw_mpi.vector import lanes
-from wbrw_mpi.vector.access import prefetch, scatter_add, scatter_add_atomically, store
+from wbrw_mpi.vector.access import prefetch, store
 from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import BOOTSTRAP, draw, uniform
 from wbrw_mpi.vector.lanes import LANES, Floats, count, spread, to_int, total, where
 from wbrw_mpi.vector.maths import clamp, decay, least
+from wbrw_mpi.vector.scattering import scatter_add
 from wbrw_mpi.walk.queues import AXES, WEIGHT, Queue, Work, before, get, get_key, put, put_where
 
 # Places in ``work.sums``. Weights are counted in the walk's unit. Observables follow from TALLIES on.
@@ -20,9 +21,9 @@ FROZEN, WEIGHT_IN_K, WEIGHT_ON_GRID, POSITIVE_COUNT, NEGATIVE_COUNT, POSITIVE_WE
 
 Bounds: TypeAlias = tuple[float, ...]
 
-_BIN, _AMOUNTS = range(2)  # rows of the scratch in `deposit`: then one for each further field
+_BIN, _AMOUNTS = range(2)  # rows of the scratch after `address`: then one for each further field
 _MOST_DRAWS = 9  # in the bootstrap: a Poisson number of mean 1 is greater with a chance of 1e-7
-_AHEAD = 64  # how many particles ahead a bin is fetched
+FETCH_AHEAD = 64  # how many particles ahead a bin is fetched
 
 
 @routine
@@ -98,7 +99,6 @@ class Cells(NamedTuple):
     size: int  # bins in each
     by_sign: bool  # negative weights go to a second histogram
     units: tuple[float, ...]  # for each field: the weight, then its first moments if they are kept
-    shared: bool  # other threads add to it too
     large: bool  # it outgrows the CPU's nearer caches
     axes: tuple[int, ...]
     bins: tuple[int, ...]
@@ -107,18 +107,19 @@ class Cells(NamedTuple):
 
 
 @routine
-def _fetch_bins(cells: Cells, bins: np.ndarray, first: int, number: int) -> None:
+def fetch_bins(cells: Cells, bins: np.ndarray, first: int, number: int, stride: int) -> None:
+    """Start to bring these listed bins into the cache."""
     fields = len(cells.units)
     for i in range(first, first + number):
-        start = (bins[i] & 0xFFFFFFFF) * fields
+        start = (bins[i * stride] & 0xFFFFFFFF) * fields
         prefetch(cells.values, start)
         if fields > 1:  # it may straddle two cache lines
             prefetch(cells.values, start + fields - 1)
 
 
 @routine
-def deposit(work: Work, cells: Cells) -> None:
-    """Add each weight to its bin, and with moments, its weight times its offset along each axis."""
+def address(work: Work, cells: Cells) -> None:
+    """Note each particle's bin and weight, and with moments, its weight times its offset along each axis."""
     frozen, scratch, fields = work.frozen, work.scratch, len(cells.units)
     end, room = frozen.size[0], frozen.room
     layer = (lanes.lane_numbers() & (cells.layers - 1)) * cells.size
@@ -138,15 +139,18 @@ def deposit(work: Work, cells: Cells) -> None:
             index = (index << 1) + where(weight < 0.0, 1, 0)
         store(scratch, _BIN * room + at, index)
 
+
+@routine
+def deposit(work: Work, cells: Cells) -> None:
+    """Add the particles to a histogram that is this thread's own."""
+    address(work, cells)
+    scratch, end = work.scratch, work.frozen.size[0]
     if cells.large:
-        _fetch_bins(cells, scratch, 0, min(_AHEAD, end))
+        fetch_bins(cells, scratch, 0, min(FETCH_AHEAD, end), 1)
     for at in range(0, end, LANES):
         if cells.large:
-            _fetch_bins(cells, scratch, at + _AHEAD, LANES)
-        if cells.shared:
-            scatter_add_atomically(cells.values, scratch, at, room, cells.units)
-        else:
-            scatter_add(cells.values, scratch, at, room, cells.units)
+            fetch_bins(cells, scratch, at + FETCH_AHEAD, LANES, 1)
+        scatter_add(cells.values, scratch, at, work.frozen.room, cells.units)
 
 
 @routine

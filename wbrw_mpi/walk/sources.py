@@ -15,7 +15,7 @@ from wbrw_mpi.vector.keys import PLACE, RUN, Key, draw, root_keys, run_key, stra
 from wbrw_mpi.vector.lanes import LANES, Floats, absolute, fma, lane_numbers, spread, to_float, where
 from wbrw_mpi.vector.maths import clamp, least
 from wbrw_mpi.walk import queues
-from wbrw_mpi.walk.queues import AXES, CLAIM_END, LIFE, NEXT_ROOT, NOTE, WEIGHT, Work, get, put
+from wbrw_mpi.walk.queues import AXES, CLAIM_END, LIFE, NEXT_ROOT, NOTE, WEIGHT, Queue, Work, get, put
 
 BLOCK = 512
 """Bins are counted, dealt to ranks and skipped when empty in blocks of this many."""
@@ -172,24 +172,32 @@ def _tilt(u: Floats, mean: Floats) -> Floats:
 
 
 @routine
+def _settle(live: Queue, source: Bins, axis: int, at: int, u: Floats) -> None:
+    """Peel the axis's bin off each root's index, which is in its LIFE row, and put the root at u in that bin."""
+    bin_number = lanes.as_int(get(live, LIFE, at))
+    if axis:
+        outer = lanes.multiply_shift(bin_number, source.reciprocals[axis][0], source.reciprocals[axis][1])
+        put(live, LIFE, at, outer)
+        bin_number -= outer * source.bins[axis]
+    put(live, AXES + axis, at, fma(to_float(bin_number) + u, source.width[axis], source.lower[axis]))
+
+
+@routine
 def _place_along(work: Work, source: Bins, strata: Strata, axis: int, batch: Batch) -> None:
-    """Peel the axis's bin off each root's index, which is in its LIFE row, and place the root in that bin."""
-    live, (top, first, length, run) = work.live, batch
-    step, bins, (factor, shift) = strata.steps[axis], source.bins[axis], source.reciprocals[axis]
-    lower, width = source.lower[axis], source.width[axis]
+    live, (top, first, length, run), step = work.live, batch, strata.steps[axis]
     start = draw(run, PLACE + axis) + (lane_numbers() + first) * step
     for i in range(0, length, LANES):
         bits = start + i * step if strata.used else draw(queues.get_key(live, top + i), PLACE + axis)
-        put(live, NOTE, top + i, fma(to_float(bits >> (32 - _PLACE_BITS)), 1 / _PLACES, 0.5 / _PLACES))
-    if len(source.fields) > 1:
+        u = fma(to_float(bits >> (32 - _PLACE_BITS)), 1 / _PLACES, 0.5 / _PLACES)
+        if len(source.fields) > 1:
+            put(live, NOTE, top + i, u)
+        else:
+            _settle(live, source, axis, top + i, u)
+    if len(source.fields) > 1:  # short loops let the CPU work on several vectors at once
         for at in range(top, top + length, LANES):
             put(live, NOTE, at, _tilt(get(live, NOTE, at), get(live, AXES + axis, at)))
-    for at in range(top, top + length, LANES):
-        u = get(live, NOTE, at)
-        rest = lanes.as_int(get(live, LIFE, at))
-        outer = lanes.multiply_shift(rest, factor, shift)
-        put(live, LIFE, at, outer)
-        put(live, AXES + axis, at, fma(to_float(rest - outer * bins) + u, width, lower))
+        for at in range(top, top + length, LANES):
+            _settle(live, source, axis, at, get(live, NOTE, at))
 
 
 @routine
