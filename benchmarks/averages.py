@@ -1,4 +1,4 @@
-"""The energy's drift, and each run's own estimate of an average's error: docs/trust.md."""
+"""The energy's drift, and each run's own estimate of an average's error: docs/errors.md."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""The solver's opinion of itself beside the truth, on the problems of `sweep_problems`: docs/trust.md."""
+"""The solver's opinion of itself beside the truth, on the problems of `sweep_problems`: docs/errors.md."""
 
 import tempfile
 import time

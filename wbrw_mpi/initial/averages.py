@@ -1,4 +1,7 @@
-"""The means, the energy and the observables as functions on phase space, and their averages at t = 0."""
+"""The means, the energy and the observables as functions on phase space, and their averages at t = 0.
+
+Those come from the state itself, at evenly spread points, as coarse bins could make a variance negative.
+"""
 
 import math
 from collections.abc import Callable, Mapping

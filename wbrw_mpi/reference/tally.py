@@ -1,4 +1,10 @@
-"""Run a solver and turn its states into the datasets of a result."""
+"""Run a solver and turn its states into the datasets of a result.
+
+Densities, regions and means are exact integrals over the bins or the grid, so ``energy`` falls when fast
+components pass the ends of k. ``lost_k`` is the weight that has come to lie beyond the grid in some k, and
+``lost_x`` the rest of the fall in ``mass``. ``survival`` counts the state on or off the grid. Currents,
+purities and negativities come from the bin averages, as in a run.
+"""
 
 import functools
 from collections import defaultdict

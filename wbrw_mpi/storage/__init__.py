@@ -1,4 +1,4 @@
-"""Results and checkpoints on disk. The only package that imports h5py."""
+"""Results and checkpoints on disk. Only this package and `reading.arrays` import h5py."""
 
 from wbrw_mpi.storage.checkpoint import Snapshot
 from wbrw_mpi.storage.directory import RunDirectory

@@ -3,6 +3,9 @@
 HDF5's own checksums leave out most of its metadata, and the library can crash or hang on a damaged file.
 A seal is checked before HDF5 sees the file. It is the same in all format versions, so that a newer file is
 never taken for a damaged one.
+
+It is four lines, padded with zero bytes: ``wbrw checkpoint``, ``epoch N``, ``bytes N`` and ``checksum HEX``.
+The last is the SHA-256 of the first three, followed by the big-endian CRC-32 of each 4 MiB after the seal.
 """
 
 import errno

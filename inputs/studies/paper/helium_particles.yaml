@@ -1,4 +1,5 @@
 # Undersampled helium: noise fills the bins to a level that the samples do not set (Xiong and Shao, section 5.3).
+# The level depends on the birth rate, and so on the screening, which the paper does not give.
 # The paper's Table 1 is for 100^4 bins, with 0.01, 0.1 and 1 sample for each. These grids are too coarse for
 # errors to mean anything, and wp, which multiplies its particles by 400 in an epoch, has the coarser.
 input: ../../helium.yaml
