@@ -36,9 +36,9 @@ PRICES = {
     "fits": 0.85,  # the pilot and the fits, for each channel
     "surveys": 0.45,  # a streamed run's pilot. The sweep has few such runs, so these five are timed directly
     "designs": 5.5e-3,  # fitting one of its channels, for one period and one price
-    "site steps": 0.7e-9,  # one coordinate of one particle, in the stepped walk
-    "line steps": 3e-9,  # one fitted channel, likewise
-    "site records": 6e-9,  # drawing or recording one coordinate
+    "site steps": 0.45e-9,  # one coordinate of one particle, in the stepped walk
+    "line steps": 2e-9,  # one fitted channel, likewise
+    "site records": 3e-9,  # drawing or recording one coordinate
     "walks": 4e-3,  # binding the stages
     "modulations": 9.5e-3,  # tabulating them for a walk
     "bins": 2.7e-9,  # clearing, summing and rounding one field of one

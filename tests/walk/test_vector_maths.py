@@ -5,7 +5,7 @@ from lane_tools import over
 from wbrw_mpi.vector import maths
 from wbrw_mpi.vector.access import load, store, store_where
 from wbrw_mpi.vector.jit import Bound, routine
-from wbrw_mpi.vector.lanes import LANES, count, multiply_shift
+from wbrw_mpi.vector.lanes import LANES, count, held_within, multiply_shift, spread
 from wbrw_mpi.walk.sources import reciprocal
 
 SIZE = 1 << 18
@@ -64,3 +64,9 @@ def test_division_is_exact_up_to_the_largest_bin(divisor):
     results = np.zeros_like(values)
     Bound(divide, values, results, len(values), *reciprocal(divisor))()
     np.testing.assert_array_equal(results, values // divisor)
+
+
+def test_held_within_clips_either_sign_and_lets_nothing_through():
+    x = np.resize(np.array([np.inf, -np.inf, 2.5, -2.5, 0.5, -0.5, 0, np.nan], np.float32), LANES)
+    held = over(routine(lambda v: held_within(v, spread(2.0))))(x)
+    assert held[:7].tolist() == x[:7].clip(-2, 2).tolist() and abs(held[7]) == 2

@@ -9,7 +9,7 @@ from wbrw_mpi.accuracy.streamed import StreamedModel
 from wbrw_mpi.densities import shared_by_alike
 from wbrw_mpi.initial import InitialState
 from wbrw_mpi.problem import quanta
-from wbrw_mpi.stepping import routines
+from wbrw_mpi.stepping import tallies
 from wbrw_mpi.stepping.survey import bounds
 from wbrw_mpi.stepping.swarm import Crowded, Roots, Swarm
 from wbrw_mpi.vector.jit import Bound, Packed
@@ -140,11 +140,11 @@ class ChunkWalker:
         self._weights = aligned(2 * swarm.live.room, np.float32).reshape(2, -1)
         kept, origins = self._weights[1], self._frame.origin[::2].astype(np.float32)
         self._tallies = [
-            Bound(routines.weigh, swarm.live, sites, layout.bounds, self._weights),
-            Bound(routines.sum_motion, swarm.live, sites, layout.potential, self._record, kept, self._sums),
-            Bound(routines.sum_quanta, swarm.live, layout.modes, origins, kept, self._quanta),
+            Bound(tallies.weigh, swarm.live, sites, layout.bounds, self._weights),
+            Bound(tallies.sum_motion, swarm.live, sites, layout.potential, self._record, kept, self._sums),
+            Bound(tallies.sum_quanta, swarm.live, layout.modes, origins, kept, self._quanta),
             Bound(
-                routines.bin_pairs,
+                tallies.bin_pairs,
                 swarm.live,
                 len(layout.pairs),
                 layout.pairs,

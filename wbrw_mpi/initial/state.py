@@ -81,6 +81,12 @@ class InitialState:
         kept = rng.random(proposals) < np.abs(ratio)
         return self._sheared(points[kept], -1), np.sign(ratio[kept]).astype(np.int8)
 
+    @property
+    def normal(self) -> np.ndarray | None:
+        """Each axis's mean and deviation, as two rows, if W is a product of normal densities."""
+        plain = self._positive and len(self._products) == 1 and not self._problem.magnetic
+        return self._products[0][1] if plain else None
+
     def _draw(self, term: int, rng: np.random.Generator, count: int) -> np.ndarray:
         product, shapes = self._products[term]
         if shapes is None:

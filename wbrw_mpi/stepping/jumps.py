@@ -25,7 +25,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from wbrw_mpi.stepping.network import Bundle
-from wbrw_mpi.stepping.routines import SIZES, Fits, Lines
+from wbrw_mpi.stepping.noise import DEVIATION
+from wbrw_mpi.stepping.tables import SIZES, Fits, Lines
 
 NODES = 33
 _BETWEEN = 8  # points from one node to the next, at which the interpolation is checked
@@ -202,12 +203,11 @@ def tabulate(lines: Lines, period: np.ndarray, table: np.ndarray, fits: Sequence
         events, mean = by_sign.sum(axis=2).max(axis=1), (chances * q).sum(axis=1)
         variance = 2 * fit.diffusion * step - (chances * q**2).sum(axis=1)
         kicks[i], births[i] = (
-            np.column_stack([-mean, variance.clip(0), events]),
+            np.column_stack([-mean, np.sqrt(variance.clip(0)) / DEVIATION, events]),
             by_sign[:, 1].sum(axis=1) / (events + 1e-300),
         )
         by_sign[:, 0, middle] = events - by_sign[:, 0].sum(axis=1)  # a positive child that does not jump
         shares[i, :, :, : len(q)] = np.cumsum(by_sign, axis=2) / (by_sign.sum(axis=2, keepdims=True) + 1e-300)
         sizes[i, : len(q)], places[i] = q, (fit.nodes[0] - spacing, 1 / spacing)
-    kicks = np.stack([kicks, np.diff(kicks, axis=1, append=kicks[:, -1:])], axis=-1)
     singles = [np.asarray(one, np.float32) for one in (places, kicks, births, shares, sizes)]
     return Fits(lines, period.astype(np.int64), table.astype(np.int64), NODES + 2, *singles)

@@ -12,7 +12,8 @@ from numpy.polynomial import Polynomial
 from wbrw_mpi.fitting.profile import Potential
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.problem.parts import Part, Support
-from wbrw_mpi.stepping.routines import DICE_DEVIATION, DICE_MEAN, Cubics, Lines
+from wbrw_mpi.stepping.noise import DEVIATION
+from wbrw_mpi.stepping.tables import Cubics, Lines
 from wbrw_mpi.tabulation import modulation
 from wbrw_mpi.tabulation.channels import Channels
 from wbrw_mpi.tabulation.frame import Frame
@@ -116,7 +117,8 @@ class Network:
         The lines of modes do not commute. They kick for half a step, and again in the opposite order.
         """
         n, others, passes = self.problem.coordinates, [], self.frame.sides
-        own, rows, pulls = np.zeros((n, 5)), [np.zeros((0, 2), int)], [np.zeros((0, 12))]
+        own, springs, partners = np.zeros((n, 5)), np.zeros((n, 4)), np.zeros(n, np.int64)
+        rows, pulls = [], []
         own[:, 0] = REACH * self.frame.upper[::2]
         for bundle in self.bundles:
             (sites, (factors,), *_), v = bundle.support, bundle.polynomial
@@ -126,27 +128,43 @@ class Network:
             kick = v.deriv() * (-step / passes / self.problem.hbar)
             if not kick.coef.any():  # of a constant
                 continue
-            if len(factors) == 2 or passes > 1:
-                rows.append(AXES + bundle.support.axes[:, [0, -1]])
-                both = [np.append(one, 0)[:2] for one in (factors, bundle.support.pushes)]
-                pulls.append(
-                    np.array([[*np.ravel(both), *_cubic(kick), c, *bundle.span, 0] for c in bundle.centres])
-                )
+            if len(factors) == 1 and passes == 1:
+                for centre in np.unique(bundle.centres):
+                    own[sites[bundle.centres == centre, 0], 1:] += factors[0] * _cubic(
+                        kick(Polynomial([-centre, factors[0]]))
+                    )
                 continue
-            for centre in np.unique(bundle.centres):
-                own[sites[bundle.centres == centre, 0], 1:] += factors[0] * _cubic(
-                    kick(Polynomial([-centre, factors[0]]))
-                )
+            cubic, both = _cubic(kick), [np.append(one, 0)[:2] for one in (factors, bundle.support.pushes)]
+            springy = passes == 1 and not cubic[:2].any()
+            for ends, axes, centre in zip(sites, bundle.support.axes, bundle.centres, strict=True):
+                if springy and not partners[ends.min()]:
+                    (near, far), (a, b) = np.sort(ends), factors[ends.argsort()]
+                    reach = np.abs((centre + np.array(bundle.span)) / a).max()
+                    springs[near] = b / a, cubic[2] * a * a, cubic[2] * a * b, reach
+                    partners[near] = AXES + 2 * far
+                    own[ends, -1] += factors * kick(-centre)
+                else:
+                    rows.append(AXES + axes[[0, -1]])
+                    pulls.append([*np.ravel(both), *cubic, centre, *bundle.span])
         flights = [
-            self._flight(share * step, kicks * step, noise) for share, kicks in ((0.5, 0), (1, 1), (0.5, 1))
+            self._flight(share * step, kicks * step, kicks * own[:, -1], noise)
+            for share, kicks in ((0.5, 0), (1, 1), (0.5, 1))
         ]
-        flat, bonds = np.array(flights, np.float32), np.concatenate(rows)
-        joined = np.concatenate(pulls, dtype=np.float32)
-        cubics = Cubics(n, own.astype(np.float32), flat, len(bonds), bonds, joined, passes > 1)
+        cubics = Cubics(
+            sites=n,
+            own=own[:, :-1].astype(np.float32),
+            flights=np.array(flights, np.float32),
+            partners=partners,
+            springs=springs.astype(np.float32),
+            bonds=len(rows),
+            rows=np.array(rows, np.int64),
+            pulls=np.array(pulls, np.float32),
+            mirrored=passes > 1,
+        )
         return cubics, self.kicks(others, step, steps, 1 / passes)
 
-    def _flight(self, time: float, kicked: float, noise: np.ndarray) -> np.ndarray:
-        """The noise of a kick that lasts so long, and then the exact flight with its noise in x.
+    def _flight(self, time: float, kicked: float, steady: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """The noise and ``steady`` part of a kick that lasts so long; then the flight, with noise in x.
 
         The noise of modes is all in their flights, which keeps the step symmetric.
         """
@@ -159,11 +177,12 @@ class Network:
             lasting = -2 * np.expm1(-dynamics.damping * time) / (dynamics.damping + 1e-300)
             shared = np.nan_to_num(of_both / np.sqrt(of_k.clip(0) + _ROUNDING * dynamics.damping + 1e-300))
             variances = lasting * (of_x - shared**2).clip(0), lasting * of_k.clip(0) / xx**2
-            in_both = shared * np.sqrt(lasting) / DICE_DEVIATION
-        in_x, in_k = np.nan_to_num(np.sqrt(variances)) / DICE_DEVIATION
+            in_both = shared * np.sqrt(lasting) / DEVIATION
+        in_x, in_k = np.nan_to_num(np.sqrt(variances)) / DEVIATION
         xk = dynamics.speeds * time * xx * -np.expm1(-rubbed) / rubbed
-        x1 = (1 - xx) * (dynamics.centre - self.frame.origin[::2]) - DICE_MEAN * (in_x + in_both)
-        return np.column_stack([xx, xk, x1, xx * np.exp(-rubbed), -DICE_MEAN * in_k, in_x, in_k, in_both])
+        x1 = (1 - xx) * (dynamics.centre - self.frame.origin[::2])
+        kk = xx * np.exp(-rubbed)
+        return np.column_stack([xx, xk, x1 + xk * steady, kk, in_x, in_k, in_both, kk * steady])
 
 
 def _nodes(bundle: Bundle) -> np.ndarray:

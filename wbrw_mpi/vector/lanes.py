@@ -190,6 +190,18 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
+def held_within(_: Any, x: Any, reach: Any) -> Any:
+    """The nearest number in ±reach. This compares the bits, which leaves a CPU's multipliers free."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits, high, low = (builder.bitcast(one, INTS.llvm) for one in (*args, builder.fneg(args[1])))
+        below = lanewise(builder, f"llvm.smin.v{LANES}i32", bits, high)
+        return builder.bitcast(lanewise(builder, f"llvm.umin.v{LANES}i32", below, low), FLOATS.llvm)
+
+    return FLOATS(FLOATS, FLOATS), emit
+
+
+@intrinsic
 def multiply_shift(_: Any, value: Any, factor: Any, shift: Any) -> Any:
     """``value * factor >> shift`` with a 64-bit product, for unsigned 32-bit operands: a quick division."""
 
