@@ -6,6 +6,7 @@ from pathlib import Path
 
 from benchmarks import (
     averages,
+    chain_speed,
     choices,
     close_ratios,
     kernels,
@@ -42,6 +43,7 @@ PARTS = {
     "sweep": sweep.self_judgement,
     "tuning": tuning.refit,
     "chains": many.chains,
+    "chain-speed": chain_speed.side_by_side,
     "many": many.sweep,
     "tuning-many": many.refit,
     "solve-inputs": solving.every_input,

@@ -49,6 +49,7 @@ class Run:
 class Bench:
     def __init__(self, scratch: Path, turns: int) -> None:
         self.scratch, self.turns = scratch, turns
+        self._built: set[str] = set()
 
     def solver(
         self,
@@ -91,17 +92,18 @@ class Bench:
             int(done.stdout),
         )
 
-    @functools.cached_property
-    def _baseline(self) -> Path:
-        source, program = Path(__file__).with_name("sp1_baseline.c"), self.scratch / "sp1_baseline"
-        subprocess.run(
-            [os.environ.get("CC", "cc"), "-O3", "-march=native", source, "-lm", "-o", program], check=True
-        )
+    def built(self, name: str) -> Path:
+        """The program of this C file."""
+        source, program = Path(__file__).with_name(f"{name}.c"), self.scratch / name
+        if name not in self._built:
+            compiler = os.environ.get("CC", "cc")
+            subprocess.run([compiler, "-O3", "-march=native", source, "-lm", "-o", program], check=True)
+            self._built.add(name)
         return program
 
     def baseline(self, arguments: str) -> Run:
         words, output = arguments.split(), self.scratch / "baseline.bin"
-        report = json.loads(subprocess.check_output([self._baseline, *words, output]))
+        report = json.loads(subprocess.check_output([self.built("sp1_baseline"), *words, output]))
         return Run(
             report["seconds"], report["frozen"], np.fromfile(output).reshape(int(words[2]), int(words[3]))
         )
