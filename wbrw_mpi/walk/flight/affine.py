@@ -11,10 +11,15 @@ from wbrw_mpi.vector.access import load, store
 from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import NOISE, draw
 from wbrw_mpi.vector.lanes import LANES, Floats, as_float, count, fma, spread, sqrt, where
-from wbrw_mpi.vector.maths import clamp, least, normal_pair
+from wbrw_mpi.vector.maths import clamp, normal_pair
 from wbrw_mpi.walk.flight.forces import KICK_END, KICK_START, kick
+from wbrw_mpi.walk.flight.lengths import flight_time, sort_by_hops
 from wbrw_mpi.walk.lookup import curve_at
-from wbrw_mpi.walk.queues import AGE, AXES, LIFE, Work, before, get, get_key, put
+from wbrw_mpi.walk.queues import AGE, AXES, Work, get, get_key, put
+
+_LEFT, _NOW = 6, 7  # rows of the drafts, beyond those of the kicks
+_GROUP = 4 * LANES  # particles that hop together: one vector's kicks would each wait for the last
+_FEW_HOPS = 1.5  # in a walk: with no more, sorting the flights by length saves nothing
 
 
 @routine
@@ -42,53 +47,71 @@ def _add_response(work: Work, drive: Drive, axes: int, time: Floats, sign: float
 
 
 @routine
-def _kick_between(work: Work, forces: Forces, at: int, start: Floats, end: Floats) -> None:
-    if forces.channels or len(forces.slopes):
-        i = at - work.batch[0]
-        put(work.drafts, KICK_START, i, start)
-        put(work.drafts, KICK_END, i, end)
-        kick(work, forces, i, i + LANES)
+def _hop(
+    work: Work, transition: Transition, drive: Drive, at: int, age: Floats, time: Floats, draws: int
+) -> None:
+    """Leave in the scratch where the vector at ``at`` is after ``time``."""
+    n, s, middle = transition.axes, time * (1 / transition.hop), fma(time, 0.5, age)
+    inputs, key = n + 1, get_key(work.live, at)  # slots of the scratch: z, 1, and then the inputs
+    for axis in range(n):
+        _write(work, axis, get(work.live, AXES + axis, at))
+    _write(work, n, spread(1.0))
+    _spring(work, drive, age, middle)
+    _add_response(work, drive, n, age, -1.0)
+
+    for slot in range(n + 1):
+        _write(work, inputs + slot, _read(work, slot) * s)
+    for axis in range(0, n if transition.noisy else 0, 2):
+        first, second = normal_pair(draw(key, draws + axis), draw(key, draws + axis + 1))
+        _write(work, 2 * inputs + axis, first * sqrt(s))
+        _write(work, 2 * inputs + axis + 1, second * sqrt(s))
+    for entry in range(transition.entries):
+        value = spread(0.0)
+        for power in range(TERMS):
+            value = fma(value, s, transition.polynomials[entry * TERMS + power])
+        axis, source = transition.outputs[entry], transition.inputs[entry]
+        _write(work, axis, fma(value, _read(work, inputs + source), _read(work, axis)))
+
+    _add_response(work, drive, n, age + time, 1.0)
+    _spring(work, drive, middle, age + time)
+
+
+@routine
+def _fly_group(
+    work: Work, transition: Transition, drive: Drive, forces: Forces, first: int, last: int
+) -> None:
+    """The batch's particles ``first`` to ``last``. A kick lasts from the middle of a hop to that of the next."""
+    live, drafts, start, draws = work.live, work.drafts, work.batch[0], NOISE
+    for i in range(first, last, LANES):
+        put(drafts, _LEFT, i, flight_time(work, start + i))
+        put(drafts, _NOW, i, get(live, AGE, start + i))
+        put(drafts, KICK_END, i, get(live, AGE, start + i))
+    while True:
+        flying = 0
+        for i in range(first, last, LANES):
+            time = clamp(get(drafts, _LEFT, i), 0.0, transition.hop)
+            put(drafts, KICK_START, i, get(drafts, KICK_END, i))
+            put(drafts, KICK_END, i, fma(time, 0.5, get(drafts, _NOW, i)))
+            flying += count(time > 0.0)
+        kick(work, forces, first, last)
+        if not flying:
+            return
+        for i in range(first, last, LANES):
+            at, left, age = start + i, get(drafts, _LEFT, i), get(drafts, _NOW, i)
+            time = clamp(left, 0.0, transition.hop)
+            _hop(work, transition, drive, at, age, time, draws)
+            for axis in range(transition.axes):
+                put(live, AXES + axis, at, where(left > 0.0, _read(work, axis), get(live, AXES + axis, at)))
+            put(drafts, _LEFT, i, left - time)
+            put(drafts, _NOW, i, age + time)
+        draws += transition.axes
 
 
 @routine
 def fly_by_flow(work: Work, transition: Transition, drive: Drive, forces: Forces) -> None:
     """Move the batch to its next events, or to the horizon. Any ``forces`` kick it between the hops."""
-    live, n = work.live, transition.axes
-    one, inputs = n, n + 1  # slots of the scratch, after those of z
-    noise = inputs + n + 1
-    _write(work, one, spread(1.0))
-    for at in range(work.batch[0], live.size[0], LANES):
-        age, key, draws = get(live, AGE, at), get_key(live, at), NOISE
-        left = where(before(live.size[0], at), least(get(live, LIFE, at), work.horizon - age), 0.0)
-        kicked = age  # the time up to which the forces have acted
-        while count(left > 0.0):
-            time = clamp(left, 0.0, transition.hop)
-            s, middle = time * (1 / transition.hop), fma(time, 0.5, age)
-            _kick_between(work, forces, at, kicked, middle)
-            kicked = middle
-            for axis in range(n):
-                _write(work, axis, get(live, AXES + axis, at))
-            _spring(work, drive, age, middle)
-            _add_response(work, drive, n, age, -1.0)
-
-            for slot in range(n + 1):
-                _write(work, inputs + slot, _read(work, slot) * s)
-            for slot in range(noise, noise + n if transition.noisy else 0, 2):
-                first, second = normal_pair(draw(key, draws), draw(key, draws + 1))
-                _write(work, slot, first * sqrt(s))
-                _write(work, slot + 1, second * sqrt(s))
-                draws += 2
-            for entry in range(transition.entries):
-                value = spread(0.0)
-                for power in range(TERMS):
-                    value = fma(value, s, transition.polynomials[entry * TERMS + power])
-                axis, source = transition.outputs[entry], transition.inputs[entry]
-                _write(work, axis, fma(value, _read(work, inputs + source), _read(work, axis)))
-
-            age += time
-            _add_response(work, drive, n, age, 1.0)
-            _spring(work, drive, middle, age)
-            for axis in range(n):
-                put(live, AXES + axis, at, where(left > 0.0, _read(work, axis), get(live, AXES + axis, at)))
-            left -= time
-        _kick_between(work, forces, at, kicked, age)
+    length = work.live.size[0] - work.batch[0]
+    if work.horizon > _FEW_HOPS * transition.hop:
+        sort_by_hops(work, transition.axes, transition.hop)
+    for first in range(0, length, _GROUP):
+        _fly_group(work, transition, drive, forces, first, min(first + _GROUP, length))
