@@ -25,6 +25,9 @@ _LINE_WAVES, _RADIAL_WAVES = 8, 2  # of the longest jump across the state, howev
 _WIDEST_GAP = 0.9 * np.pi  # between sizes, in radians at the greatest y: at π every sine vanishes there
 _EMPTY = 1e-8  # of the envelope's peak: places further apart than any pair above this have no fringes
 _ANY_ANGLE = 0.1  # the share of pairs of radii that are not held to the pilot's angles
+_FLOOR_REACH = 5.3  # in y, over the bath's deviation: a floor's weight is 1e-12 there
+_FLOOR_JUMP = 2  # in those deviations: a longer jump may land on another branch, and its noise stays there
+_SAFE_JUMP = 1 / 6  # of the k range: a longer jump may throw its children off the grid, with their energy
 _MEAN_SINE = 2 / np.pi  # of |sin| over many waves
 
 
@@ -39,6 +42,8 @@ class Design(ABC):
 
     def __init__(self, potential: Potential, envelope: Envelope, cutoff: float) -> None:
         self.potential, self.envelope = potential, envelope
+        self.safe_jump = _SAFE_JUMP * potential.longest
+        """A jump's effect grows as the cube of its size, so beyond this its price grows as the fourth power."""
 
     @abstractmethod
     def jumps(self, sizes: np.ndarray) -> np.ndarray:
@@ -75,6 +80,9 @@ class Line(Design):
         low, high = envelope.ends
         apart = np.abs(envelope.points[:, None] - envelope.points)
         reach = apart[envelope.pairs >= _EMPTY * envelope.pairs.max()].max() + envelope.spacing
+        if floor := envelope.floor:
+            reach = max(reach, _FLOOR_REACH / floor.variance**0.5)
+            self.safe_jump = min(self.safe_jump, _FLOOR_JUMP * floor.variance**0.5)
         reach = min(reach, potential.coherent)
         longest = min(max(JUMP_PER_WAVE * cutoff, 2 * np.pi * _LINE_WAVES / reach), potential.longest)
         half_waves = longest * reach / np.pi
@@ -102,7 +110,11 @@ class Line(Design):
 
     def weights(self, r: np.ndarray) -> np.ndarray:
         area = 2 * (self._y[1] - self._y[0]) * (self.nodes[1] - self.nodes[0])  # for both signs of y
-        return self.envelope.at(r[:, None] + self._y / 2, r[:, None] - self._y / 2) * area
+        weights = self.envelope.at(r[:, None] + self._y / 2, r[:, None] - self._y / 2) * area
+        if floor := self.envelope.floor:
+            coherence = np.exp(-floor.variance * self._y**2)
+            weights += floor.weight * coherence / coherence.sum() / len(r)
+        return weights
 
     def targets(self, values: np.ndarray, r: np.ndarray) -> np.ndarray:
         right, left = (self.potential.at(values, r[:, None] + side * self._y) for side in (0.5, -0.5))

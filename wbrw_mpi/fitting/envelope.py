@@ -18,6 +18,13 @@ _ABOVE_NOISE = 2  # deviations, at which the pilot's coherence ends
 _SLACK = 1.25  # a quantum state is coherent over this much more than its classical pilot
 
 
+class Floor(NamedTuple):
+    """A weight that is spread evenly over r, with the coherence exp(−variance · y²) of the bath's state."""
+
+    weight: float
+    variance: float  # of the wavevector along r
+
+
 class Envelope(NamedTuple):
     """``pairs[s, s′]`` is n(s) n(s′), averaged over some times. Beyond one dimension, s is |r|."""
 
@@ -26,6 +33,7 @@ class Envelope(NamedTuple):
     finest: float  # the width of a minimal packet that has the state's spread of wavevector
     cosines: np.ndarray  # quantiles of the angle between two draws of r
     coherence: np.ndarray | None = None  # some |s − s′|, and the share of the pairs that a bath leaves there
+    floor: Floor | None = None  # beside the pairs
 
     @classmethod
     def of_particles(

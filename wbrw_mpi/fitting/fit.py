@@ -21,9 +21,6 @@ _POINTS_PER_NODE = 8  # of the potential's lattice, which has 64 to a radian of 
 _ROAMING = 0.2  # noise spreads beyond the state, and breeds there: its share of the price of a birth
 _EMPTY, _FAINT = 1e-12, 1e-6  # of the greatest weight: rows that are left out, and that set no limit to rates
 _MOST_RATE = 2.5  # times the greatest d: beyond the exact kernel's rate, more births only fit rounding errors
-_SAFE_JUMP = 1 / 6
-"""Of the k range. A longer jump may throw its children off the grid, and their energy with them. Its effect
-grows as the cube of its size, so beyond this its price grows as the fourth power."""
 _ABSENT = 1e-4  # of the greatest presence: where there is less, the force is smoothed, to allow long steps
 _FILTER_SHARE = 1 / 3  # of the error allowed: in quadrature, the waves that are cut off then add 5%
 _FILTER_CHANGE = 1e-3  # of the potential's deviation where the state is: the energy is kept to within this
@@ -60,6 +57,9 @@ class Fit(NamedTuple):
         rates = _rates(design, values, weights, _shares(presence) * allowed**2)
         force_nodes, force = _force(design, values, rates, presence)
         fit = cls(force_nodes, force, design.nodes, design.sizes, rates, _births(design, rates, presence))
+        if envelope.floor:  # whose weight would make much of the nodes' ends, where nothing goes
+            own = fit.error_for(potential, envelope._replace(floor=None), allowed)
+            return fit._replace(error=max(own, allowed))
         return fit._replace(error=fit._error(design, cutoff))
 
     def error_for(self, potential: Potential, envelope: Envelope, allowed: float) -> float:
@@ -93,7 +93,7 @@ def _rates(design: Design, values: np.ndarray, weights: np.ndarray, allowed: np.
     by_force = np.outer(_sharpened(partial(design.true_force, values), design.nodes), design.force)
     most = _MOST_RATE * np.abs(targets[weights >= _FAINT * weights.max()]).max()
     sizes = design.sizes
-    prices = 1 + (sizes / (_SAFE_JUMP * design.potential.longest)) ** 4
+    prices = 1 + (sizes / design.safe_jump) ** 4
     columns = Columns(design.jumps(sizes), design.force, design.pushes(sizes, design.nodes), prices)
     return lasso(columns, weights, targets - by_force, allowed, most)
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wbrw_mpi import tuning
-from wbrw_mpi.fitting.envelope import Envelope
+from wbrw_mpi.fitting.branches import SLOW, Branches, branches
+from wbrw_mpi.fitting.envelope import Envelope, Floor
 from wbrw_mpi.fitting.fit import Fit
 from wbrw_mpi.fitting.ghosts import ghosts
 from wbrw_mpi.fitting.pilot import TYPICAL, Period, Pilot
@@ -27,6 +28,8 @@ from wbrw_mpi.walk.births.fitted import thin_fitted
 from wbrw_mpi.walk.kernel import Kernel, Rules
 
 _TOLERANCE = 0.02  # by default: it leaves an error of a few percent after some vibrations
+_IN_STEP = 2  # the errors of a mode's lines add up in step, so that a tolerance leaves so many times as much
+_ON_RATES = 0.05  # of a fit's error, in the rates of switching: 0.01 to 0.1 in bistable Kerr modes
 _FEW_CHANNELS = 12  # up to so many, all are fitted, as a fitted force errs less than −∇V
 _WEAK_FIT = 0.03  # the cost of judging a channel that needs no fit, beside that of fitting it
 _PILOT_STEPS = 1e4  # under one force, with the trials of their length, that cost as much as a fit
@@ -62,7 +65,8 @@ class FittedKernel(Kernel):
 
     def __init__(self, problem: Problem, frame: Frame) -> None:
         super().__init__(problem, frame)
-        self.tolerance, channels = problem.method.tolerance or _TOLERANCE, self.channels
+        factor = _IN_STEP if problem.modes and self.bears else 1
+        self.tolerance, channels = problem.method.tolerance or _TOLERANCE / factor, self.channels
         self.pushing, self.forces = (
             problem.parts,
             [channels.dimension] * len(turns(channels)) + [_TABLE_KICK] * len(self.general),
@@ -78,8 +82,15 @@ class FittedKernel(Kernel):
         if self.general and self.bears:
             self.waves = WaveKernel(problem, frame, self.general)
         motion = functools.partial(self._motion, self._classical_forces, self._slopes)
-        self.pilot = Pilot(problem, frame, motion, self.step_share * self.tolerance)
+        self.pilot = Pilot(problem, frame, motion, self.step_share * factor * self.tolerance)
         self.fitted, self._rates = functools.lru_cache(64)(self._fitted), functools.cache(self._rates_in)
+        self._scouted = functools.cache(lambda at: branches(self.pilot, frame, at, problem.dynamics.memory))
+
+    def branches(self, period: Period) -> Branches | None:
+        """Those of damped modes, in a period that is long enough to feel them."""
+        if period.span[1] < (long := SLOW * self.problem.dynamics.memory):
+            return None
+        return self._scouted(2 * long if self.problem.is_static else period.start)
 
     def during(self, start: float, duration: float) -> Fitted:
         """The kernel for a walk. One that only just overhangs a period needs no other."""
@@ -146,6 +157,8 @@ class FittedKernel(Kernel):
         coupling, sides = self.channels.coupling, self.problem.sides
         touched = coupling.reshape(len(coupling), coupling.shape[1] // sides, sides).any(axis=2)
         felt = np.sqrt(np.square(bounds) @ touched).max() / self.channels.dimension**2
+        if self.problem.modes:  # the lines that lie in one mode's plane err in step
+            felt = max(felt, (bounds @ (touched & (touched.sum(axis=1, keepdims=True) == 1))).max())
         return births, float(bounds.sum()), self.likely_share * felt
 
     def excess(self, time: float, densities: np.ndarray) -> float:
@@ -162,7 +175,7 @@ class FittedKernel(Kernel):
                     r = low + (cells + 0.5) * spacing
                     rates[m] = force_error(coefficients, r[:, None], r, np.outer(n, n)) / self.problem.hbar
                     continue
-                shape = foreseen[2:] if foreseen else (spacing, np.linspace(-1, 1, 24), None)
+                shape = foreseen[2:5] if foreseen else (spacing, np.linspace(-1, 1, 24), None)
                 envelope = Envelope(low + (cells + 0.5) * spacing, np.outer(n, n), *shape).worn()
                 rates[m] = fit.error_for(self.potentials[t], envelope, fit.error or fitted.allowed[m])
         lasting = min(length, self.problem.dynamics.memory)
@@ -216,8 +229,11 @@ class FittedKernel(Kernel):
         fits = [weak.get(m) or self._fit(m, envelope, allowed[m]) for m, envelope in enumerate(envelopes)]
         all_weak = bool(weak) and len(weak) == len(fits)
         forces = self._classical_forces if all_weak else tabulate_forces(self.channels, fits)
+        motion = functools.partial(self._motion, forces, None)
         if self.bears and not all_weak:
-            step = self.pilot.longest_step(whole, functools.partial(self._motion, forces, None))
+            step = self.pilot.longest_step(whole, motion)
+        if found := self.branches(whole):
+            step = min(step, self.pilot.longest_step(found.scouts, motion))
         majorants, jumps = tabulate_jumps(fits) if fits else (np.zeros(0), None)
         return Fitted(fits, envelopes, allowed, forces, step, majorants, jumps)
 
@@ -254,11 +270,8 @@ class FittedKernel(Kernel):
             return Envelope.of_particles(r, self.pilot.weights, (low, high), finest)
         if not ((r >= low) & (r <= high)).any():
             return None
-        if self.problem.modes:  # which have neither barriers to pass nor level ground to leave by
-            envelope = Envelope.of_particles(r, self.pilot.weights, (low, high), finest)
-            diffusion = self.problem.dynamics.damping * self.problem.dynamics.variances[0] / 2
-            exposure = coupling[0] ** 2 @ diffusion.repeat(2) * period.start
-            return envelope and envelope.in_a_bath(r[:, 0, :TYPICAL], k[:, 0], exposure)
+        if self.problem.modes:
+            return self._of_modes(m, period, r, k[:, 0], finest)
         # Weight that has left still has fringes on the grid. On a slope, fitting those would cost too much.
         potential, beyond = self.potentials[channels.term[m]], (high - low) / 2
         seen = np.clip(r[:, :, :TYPICAL], low, high)
@@ -266,6 +279,25 @@ class FittedKernel(Kernel):
         high += beyond * potential.is_level(high, potential.span[1], seen)
         faint = ghosts(self.problem, channels.frame, period, coupling[0]) - channels.centre[m]
         return Envelope.of_particles(r, self.pilot.weights, (low, high), finest, faint)
+
+    def _of_modes(
+        self, m: int, period: Period, r: np.ndarray, k: np.ndarray, finest: float
+    ) -> Envelope | None:
+        """Their ghosts are the scouts of their branches, over which a floor holds the rates of switching."""
+        channels, dynamics, found, faint = self.channels, self.problem.dynamics, self.branches(period), None
+        coupling, span = channels.coupling[m], channels.span(channels.term[m], 0)
+        if found:
+            faint = np.einsum("c,tcp->tp", coupling, found.scouts.places) - channels.centre[m]
+            faint = np.resize(faint, (len(r), faint.shape[1]))
+        if not (envelope := Envelope.of_particles(r, self.pilot.weights, span, finest, faint)):
+            return None
+        diffusion = coupling**2 @ (dynamics.damping * dynamics.variances[0] / 2).repeat(2)
+        envelope = envelope.in_a_bath(r[:, 0, :TYPICAL], k, diffusion * period.start)
+        if not found or not self.bears:
+            return envelope
+        lasting = min(found.lifetime, period.span[1]) / dynamics.memory
+        variance = coupling**2 @ dynamics.variances[0].repeat(2) / np.square(coupling).sum() ** 2
+        return envelope._replace(floor=Floor((_ON_RATES * lasting) ** 2, variance))
 
 
 class ClassicalKernel(FittedKernel):

@@ -34,6 +34,7 @@ _MOST_STEPS = 2048  # in the first period's length
 _PULSED = 4  # times its mean size: such a modulation needs steps that the rest of its period would not show
 _KEYS_AT_ONCE = 1024  # the order in which keys are drawn is part of every fit with an environment
 _PACERS, _NUDGE = 256, 1e-3  # the particles whose speeds are taken, and the distance for a slope
+_SETTLED, _COHERENT = 4, 1.5  # memories, after which damped modes are no finer than so many bath deviations
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -98,6 +99,8 @@ class Pilot:
     def __init__(self, problem: Problem, frame: Frame, motion: Motion, allowed: float) -> None:
         self._frame, self._motion, self._allowed = frame, motion, allowed
         self._memory = problem.dynamics.memory
+        self._longest_flight = self._memory if problem.is_static else math.inf  # a longer one shows no more
+        self._bath = np.sqrt(problem.dynamics.variances.T.ravel())
         self._work, self._rng = new_work(frame.axes, 0), np.random.default_rng(0)
         self._now = _with_tails(_initial(problem, frame, self._rng), self._rng)
         self.weights = np.repeat([1 - _HOT_SHARE, _HOT_SHARE], TYPICAL) / TYPICAL
@@ -151,19 +154,25 @@ class Pilot:
         while True:
             places, escaped = [self._now], np.zeros(2 * TYPICAL, bool)
             for time, duration in zip(times, np.diff(times), strict=False):
-                stage = self._motion(time, duration, step, True)
-                places.append(self._moved(places[-1], stage, duration, noisy=True))
+                flight = min(duration, self._longest_flight)
+                places.append(self.flown(places[-1], time, flight, step, self._rng))
                 escaped |= self._escapes.replace(places[-1], time + duration)
             period = Period(start, end, np.array(times[1:-1]), np.array(places[1:-1]), step)
-            tried, step = step, self.longest_step(period, self._motion)
+            tried, step = step, self.longest_step(period)
             if step > 0.4 * tried:
                 self._now = places[-1]
                 self._escaped.append(escaped)
                 return period._replace(step=step)
 
-    def longest_step(self, period: Period, motion: Motion) -> float:
+    def flown(
+        self, places: np.ndarray, start: float, duration: float, step: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        """``[axis, particle]`` after a classical flight, with the bath's noise."""
+        return self._moved(places, self._motion(start, duration, step, True), duration, rng)
+
+    def longest_step(self, period: Period, motion: Motion | None = None) -> float:
         """The longest step whose error, measured against half of it, is within what is allowed."""
-        particles = np.arange(0, 2 * TYPICAL, 2)
+        particles, motion = np.arange(0, 2 * TYPICAL, 2), motion or self._motion
         places = period.places[particles // 2 % len(period.places), :, particles].T
         weights, length = 2 * self.weights[particles], min(period.end - period.start, self._memory)
         weights = weights * ((self._frame.lower <= places.T) & (self._frame.upper >= places.T)).all(axis=1)
@@ -171,6 +180,8 @@ class Pilot:
         deviations = np.minimum(
             period.places[:, :, :TYPICAL].std(axis=2).mean(axis=0), self._frame.upper - self._frame.lower
         )
+        if period.start > _SETTLED * self._memory:
+            deviations = np.minimum(deviations, _COHERENT * self._bath)
         scales, window = 2**0.5 * deviations.reshape(-1, 2)[:, ::-1].reshape(-1, 1), min(length, self.first)
 
         def error(start: float, window: float, steps: int) -> float:
@@ -209,11 +220,13 @@ class Pilot:
         first, last = weak[weak < peak][-1] + 1, weak[weak > peak][0]
         return period.start + cell * (first + last) / 2, cell * (last - first), strong.sum() / (last - first)
 
-    def _moved(self, places: np.ndarray, stage: Stage, duration: float, noisy: bool = False) -> np.ndarray:
+    def _moved(
+        self, places: np.ndarray, stage: Stage, duration: float, rng: np.random.Generator | None = None
+    ) -> np.ndarray:
         work, moved = self._work._replace(horizon=float(duration)), np.empty_like(places)
         move, count = Bound(stage[0], work, *stage[1:]), places.shape[1]
-        if noisy:
-            words = self._rng.integers(0, 1 << 32, (count // _KEYS_AT_ONCE, 2, _KEYS_AT_ONCE), np.uint32)
+        if rng:
+            words = rng.integers(0, 1 << 32, (count // _KEYS_AT_ONCE, 2, _KEYS_AT_ONCE), np.uint32)
             keys = np.hstack(list(words)).view(np.float32)
         for first in range(0, count, BATCH):
             rows = work.live.rows[:, : min(BATCH, count - first)]
@@ -222,7 +235,7 @@ class Pilot:
                 NEVER,
                 places[:, first : first + BATCH],
             )
-            if noisy:
+            if rng:
                 rows[KEY : KEY + 2] = keys[:, first : first + BATCH]
             move()
             moved[:, first : first + BATCH] = rows[AXES:]

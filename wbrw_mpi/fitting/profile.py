@@ -39,7 +39,8 @@ class Potential:
         values = np.interp(self.points, self.points[defined], values[defined])
         ceiling = _CEILING * longest**2 * (problem.dynamics.speeds.max() or np.inf)
         self._values = np.clip(values - values[np.abs(values).argmin()], -ceiling, ceiling)
-        self.below = functools.cache(self._below)
+        # Modes have only polynomials, and the filter's slight detuning would show in their switching.
+        self.below = (lambda _: self._values) if problem.modes else functools.cache(self._below)
 
     def at(self, values: np.ndarray, r: np.ndarray) -> np.ndarray:
         return np.interp(r, self.points, values)
