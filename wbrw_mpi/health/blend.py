@@ -25,6 +25,7 @@ class Comparison(NamedTuple):
     variance: float  # of that
     retained: float  # the square of what the filter keeps of it
     dropped: float  # and of what it leaves out
+    unseen: float  # the variance of the distance in the likely bands that noise has hidden
 
     @classmethod
     def of(cls, base: np.ndarray, other: np.ndarray) -> "Comparison":
@@ -38,17 +39,16 @@ class Comparison(NamedTuple):
         means = np.bincount(bands.ravel(), power.ravel()) / np.maximum(counts, 1)
         # The noise lies where the state does, so neighbouring frequencies share it.
         excess, modes = means - low - high, np.maximum(counts * support, 1)
-        clear = excess > (low + high) * np.where(_EDGES[: len(counts)] < _LIKELY, 1, 4) / np.sqrt(modes / 2)
+        likely = _EDGES[: len(counts)] < _LIKELY
+        clear = excess > (low + high) * np.where(likely, 1, 4) / np.sqrt(modes / 2)
         factors = np.maximum(1 - high / np.where(clear, means + 1e-300, low + high), low / (low + high))
         squares = np.where(clear, excess, 0) * counts
-        variance = (
-            np.where(clear, 2 * (counts * (low + high)) ** 2 + 4 * squares.clip(0) * counts * (low + high), 0)
-            / modes
-        ).sum()
+        variances = (2 * (counts * (low + high)) ** 2 + 4 * squares.clip(0) * counts * (low + high)) / modes
+        variance, unseen = (float(np.where(some, variances, 0).sum()) for some in (clear, likely & ~clear))
         kept = factors[bands]
         kept[0, 0] = 1  # the weight on the grid is the other's
         retained, dropped = ((squares.clip(0) * share**2).sum() for share in (factors, 1 - factors))
-        return cls(kept, float(squares.sum()), float(variance) + 1e-30, float(retained), float(dropped))
+        return cls(kept, float(squares.sum()), variance + 1e-30, float(retained), float(dropped), unseen)
 
     def scaled(self, share: float) -> "Comparison":
         """With only so much of the difference kept, but all of its weight."""

@@ -61,6 +61,8 @@ class Gauge:
         if nearest is None:
             return None, classical, classical
         found = Comparison.of(halves["classical"], halves[nearest])
+        if nearest == "closer":  # whose samples are so few that a band which shows nothing proves little
+            found = found._replace(variance=found.variance + found.unseen)
         if summed:
             classical = _weighed(classical, left_by(offers[nearest], offers["classical"], record), found)
             self._scale = CEILING * math.sqrt(-math.log1p(-((classical / CEILING) ** 2))) / summed
