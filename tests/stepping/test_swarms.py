@@ -8,9 +8,11 @@ from wbrw_mpi.advice import assess
 from wbrw_mpi.initial import InitialState
 from wbrw_mpi.kinds import kind_of
 from wbrw_mpi.stepping import swarm
+from wbrw_mpi.stepping.jumps import NODES, Fit, tabulate
 from wbrw_mpi.stepping.network import Network
 from wbrw_mpi.stepping.survey import classical
 from wbrw_mpi.stepping.swarm import Roots, Swarm
+from wbrw_mpi.walk.queues import WEIGHT
 
 
 def started(problem, count, step, steps):
@@ -70,3 +72,22 @@ def test_a_family_does_not_depend_on_the_blocks(monkeypatch):
         ends.append(places[:, np.lexsort(places)])
     assert ends[0].shape[1] > 1100  # so every block has had births
     assert np.array_equal(ends[0], ends[1]) and np.array_equal(ends[0], ends[2])
+
+
+def test_jumps_and_births_have_the_generator_of_their_fit():
+    """Bodies too heavy to move wait between two nodes whose fits differ, with about an event in two steps."""
+    problem = chain(2, potential=[QUARTIC], environment=None, bodies={"count": 2, "mass": 1e12})
+    network, step, steps, count = Network(problem, kind_of(problem).frame), 0.1, 3, 400_000
+    nodes, sizes, rates = np.arange(NODES) - 10.3, np.array([-1.5, -0.4, 0.4, 1.5]), np.zeros((NODES, 4))
+    rates[10:12] = [[0.5, -0.9, 5, 0], [-0.3, 4, 0, 1]]
+    lines, fit = network.kicks(network.channels, step, steps), Fit(nodes, sizes, rates, 1.5, 0)
+    fits = tabulate(lines, np.zeros(steps), np.zeros(2), [fit], step)
+    roots = started(problem, count, step, steps)[0]
+    walkers = Swarm(classical(network, step, steps)._replace(fits=fits), 4 * count)
+    k = walkers.start(roots._replace(places=0 * roots.places)).walk(steps)[1::2].astype(float)
+    weights = walkers.live.rows[WEIGHT, : k.shape[1]]
+    for y in np.array([[0.5, 0], [0, 1], [1.5, 0], [0.7, -0.7], [0, 2.2]]):
+        phases = np.outer(sizes, y)
+        exponents = rates[10:12] @ (np.expm1(1j * phases) - 1j * phases + phases**2 / 2) - 1.5 * y**2
+        expected = ([0.7, 0.3] @ np.exp(step * exponents)).prod() ** steps
+        assert abs(weights @ np.exp(1j * y @ k) / count - expected) < 4 * k.shape[1] ** 0.5 / count
