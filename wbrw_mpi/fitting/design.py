@@ -43,7 +43,7 @@ class Design(ABC):
     def __init__(self, potential: Potential, envelope: Envelope, cutoff: float) -> None:
         self.potential, self.envelope = potential, envelope
         self.safe_jump = _SAFE_JUMP * potential.longest
-        """A jump's effect grows as the cube of its size, so beyond this its price grows as the fourth power."""
+        """A jump's effect grows as the cube of its size, so beyond this its price grows as its fourth."""
 
     @abstractmethod
     def jumps(self, sizes: np.ndarray) -> np.ndarray:

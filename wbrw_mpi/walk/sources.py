@@ -173,7 +173,7 @@ def _tilt(u: Floats, mean: Floats) -> Floats:
 
 @routine
 def _settle(live: Queue, source: Bins, axis: int, at: int, u: Floats) -> None:
-    """Peel the axis's bin off each root's index, which is in its LIFE row, and put the root at u in that bin."""
+    """Peel the axis's bin off each root's index, in its LIFE row, and put the root at u in that bin."""
     bin_number = lanes.as_int(get(live, LIFE, at))
     if axis:
         outer = lanes.multiply_shift(bin_number, source.reciprocals[axis][0], source.reciprocals[axis][1])

@@ -20,18 +20,7 @@ from wbrw_mpi.vector import lanes
 from wbrw_mpi.vector.access import pick
 from wbrw_mpi.vector.jit import routine
 from wbrw_mpi.vector.keys import CHANNEL, CHILDREN, SURVIVOR, Key, draw, heir, uniform
-from wbrw_mpi.vector.lanes import (
-    LANES,
-    Floats,
-    Mask,
-    absolute,
-    as_int,
-    count,
-    fma,
-    lane_numbers,
-    spread,
-    where,
-)
+from wbrw_mpi.vector.lanes import LANES, Floats, Mask, absolute, as_int, count, fma, spread, where
 from wbrw_mpi.walk import queues
 from wbrw_mpi.walk.births.jumps import choose_channel, direction, draw_size, separations, share, signed
 from wbrw_mpi.walk.lookup import strength
@@ -82,7 +71,7 @@ def _first_life(flight: FreeFlight, key: Key) -> Floats:
 
 @routine
 def _keep(queue: Queue, at: int, key: Key, kept: Mask, top: int, rows: tuple[int, int]) -> int:
-    """Move those that are ``kept`` down to ``top``: their age, key and a range of rows. Returns the new top."""
+    """Move the ``kept`` ones' age, key and a range of rows down to ``top``. Returns the new top."""
     put_where(queue, AGE, top, get(queue, AGE, at), kept)
     queues.put_key_where(queue, top, key, kept)
     for row in range(rows[0], rows[1]):

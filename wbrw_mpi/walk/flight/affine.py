@@ -80,7 +80,7 @@ def _hop(
 def _fly_group(
     work: Work, transition: Transition, drive: Drive, forces: Forces, first: int, last: int
 ) -> None:
-    """The batch's particles ``first`` to ``last``. A kick lasts from the middle of a hop to that of the next."""
+    """The batch's particles ``first`` to ``last``. A kick lasts from the middle of one hop to the next's."""
     live, drafts, start, draws = work.live, work.drafts, work.batch[0], NOISE
     for i in range(first, last, LANES):
         put(drafts, _LEFT, i, flight_time(work, start + i))
