@@ -80,7 +80,7 @@ def test_a_run_and_its_restart_are_as_on_one_process(layout, folder, live_window
     assert_as_alone(result)
 
 
-@pytest.mark.parametrize("threads", [1, 2], ids=["in turns", "atomically"])
+@pytest.mark.parametrize("threads", [1, 2])
 def test_no_deposit_is_lost_when_all_ranks_fill_the_same_bins(world, monkeypatch, threads):
     monkeypatch.setattr(grid, "Overflow", AssertionError)  # or a wrong total would be walked again
     problem = tiny(time={"end": 0.5}, method={"samples": 3e6, "seed": 1})

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import codegen
 
 import wbrw_mpi
-from wbrw_mpi.vector import access, cache, jit
+from wbrw_mpi.vector import access, cache, jit, scattering
 from wbrw_mpi.walk import life, queues, walker
 
 PROGRAM = """
@@ -126,7 +126,7 @@ def test_every_access_to_memory_names_its_type(monkeypatch):
 
     def insist_on(method, keyword):
         def checked(*arguments, **options):
-            if sys._getframe(1).f_code.co_filename == access.__file__:
+            if sys._getframe(1).f_code.co_filename in (access.__file__, scattering.__file__):
                 named.append(keyword in options)
             return original(*arguments, **options)
 
@@ -138,7 +138,7 @@ def test_every_access_to_memory_names_its_type(monkeypatch):
         access.prefetch(values, 0)
         lanes = access.gather(values, access.load(order, 0), 1, 0)
         access.store_where(values, 0, lanes, lanes >= 0)
-        access.scatter_add(counts, order, 0, 0, (0,))
+        scattering.scatter_add(counts, order, 0, 0, (0,))
 
     named, values, counts = [], np.arange(32, dtype=np.int32), np.zeros(16, np.int64)
     insist_on("load", "typ")
