@@ -42,7 +42,7 @@ class Readings:
             ]
             reached = ["classical", *(name for name in reached if name != "classical")]
             densities, health = self._densities(i, reached)
-            numbers, errors = self._numbers(i, reached, health["fit"])
+            numbers, errors = self._numbers(i, reached, health)
             particles = self._layout.particles(self._sums["fit" if "fit" in reached else "classical"], i)
             frozen += particles if i else 0
             replicas = [
@@ -67,24 +67,26 @@ class Readings:
             named = ((error_name(problem, name), error) for name, error in errors.items())
             yield record | {dataset: error for dataset, error in named if dataset}
 
-    def _numbers(self, i: int, reached: list[str], of_w: float) -> tuple[dict[str, np.ndarray], Record]:
+    def _numbers(
+        self, i: int, reached: list[str], health: Mapping[str, float]
+    ) -> tuple[dict[str, np.ndarray], Record]:
         """Each number's value in each group, and its error: the noise, the steps', and the bias.
 
-        A bias that the closer fit cannot resolve is judged by that ``of_w``.
+        A bias that a closer kernel cannot resolve is judged by that of W.
         """
         found = {name: self._layout.numbers(self._sums[name], i) for name in reached}
         names, shares = list(found["classical"]), self._model.shares
         values = {name: np.array(list(numbers.values())).T for name, numbers in found.items()}
-        own, bias = values["classical"], np.zeros(len(names))
-        if "fit" in reached:
-            own, bias = blended_numbers(own, values["fit"])
-            own[:, : len(_WEIGHTS)] = values["fit"][:, : len(_WEIGHTS)]
         samples = self._layout.samples(self._sums["classical"], i).mean()
         spread = values["classical"].var(axis=0, ddof=1) * samples  # the variance among particles
         if "mean_n" in quanta.names(self._problem):  # the modes' biases do not average out as their noises do
             each = spread[names.index("mean_n1") :][: self._problem.coordinates]
             spread[names.index("mean_n")] = each.mean()
-        hidden = np.where(np.array(names) == "energy", 0, spread * (_SHOWN * of_w) ** 2)
+        shown = np.where(np.array(names) == "energy", 0, spread * _SHOWN**2)
+        own, bias, hidden = values["classical"], np.zeros(len(names)), shown * health["fit"] ** 2
+        if "fit" in reached:
+            own, bias = blended_numbers(own, values["fit"], shown * health["classical"] ** 2)
+            own[:, : len(_WEIGHTS)] = values["fit"][:, : len(_WEIGHTS)]
         if "closer" in reached:
             scatter = values["closer"].var(axis=0, ddof=1) / len(own)
             # The moments of modes are noisy enough for chance to pass for a bias far beyond that foreseen.

@@ -65,7 +65,8 @@ class FittedKernel(Kernel):
 
     def __init__(self, problem: Problem, frame: Frame) -> None:
         super().__init__(problem, frame)
-        factor = _IN_STEP if problem.modes and self.bears else 1
+        # With no grid, the further births of a closer fit would blur more than it gains.
+        factor = _IN_STEP if problem.modes and self.bears and problem.resampling.binned else 1
         self.tolerance, channels = problem.method.tolerance or _TOLERANCE / factor, self.channels
         self.pushing, self.forces = (
             problem.parts,

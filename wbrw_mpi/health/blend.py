@@ -70,9 +70,15 @@ def _radii(plane: np.ndarray) -> tuple[np.ndarray, float]:
     return np.sqrt(np.einsum("axk,ab,bxk->xk", angles, spread, angles)), float(filled)
 
 
-def blended_numbers(base: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From ``[group, ...]``: the same of the blend, and the bias that it is likely to have from the base."""
+def blended_numbers(
+    base: np.ndarray, other: np.ndarray, foreseen: np.ndarray | float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """From ``[group, ...]``: the same of the blend, and the bias that it is likely to have from the base.
+
+    A difference that is lost in noise may still be as large as that noise, or as its ``foreseen`` square.
+    """
     low, high = (one.var(axis=0, ddof=1) / len(one) + 1e-300 for one in (base, other))
     square = (other.mean(axis=0) - base.mean(axis=0)) ** 2
     kept = np.where(square > _SURE * (low + high), 1 - high / (square + 1e-300), low / (low + high))
-    return base + kept * (other - base), (1 - kept) * np.sqrt(np.maximum(square - low - high, 0))
+    unseen = foreseen * (low + high) / (foreseen + low + high)
+    return base + kept * (other - base), (1 - kept) * np.sqrt(np.maximum(square - low - high, unseen))
