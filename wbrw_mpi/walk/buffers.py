@@ -1,7 +1,8 @@
 """Deposits into a histogram that many threads fill.
 
 Adding atomically would make a walk half as long again. So the bins are dealt into *ranges*, each with a
-lock. A thread keeps a buffer for each range, and adds a full one to the histogram while it holds that lock.
+lock. A thread keeps a buffer for each range, and adds the fullest to the histogram while it holds that lock.
+That one's bins are fetched while the next deposits are being dealt, which hides most of the dealing's cost.
 """
 
 import ctypes
@@ -14,16 +15,16 @@ from wbrw_mpi.vector.jit import Fixed, call, routine
 from wbrw_mpi.vector.lanes import LANES
 from wbrw_mpi.vector.scattering import add_entries, count_off, entry_width, scatter_entries
 from wbrw_mpi.walk.queues import FROZEN_ROOM, Work, aligned, is_last_batch
-from wbrw_mpi.walk.sinks import FETCH_AHEAD, Cells, address, fetch_bins
+from wbrw_mpi.walk.sinks import Cells, address, fetch_bins
 
-_RANGES = 64  # a thread holds a lock for a sixth of its time, so of 64 threads one in six has to wait
+_RANGES = 64  # a thread holds a lock for a tenth of its time, so of 64 threads one in ten has to wait
 
 LOCKS = _RANGES, 16
 """The shape of the locks, in int64: each has cache lines of its own."""
 
-_FULL = 512  # deposits in a buffer: all the buffers then fit in a core's own cache
-_PORTION = 512  # deposits between two looks for full buffers
-_ROOM = _FULL + _PORTION + LANES + 8  # an odd number of cache lines keeps the buffers from colliding
+_PORTION = 512  # deposits for each buffer that is emptied: all the buffers then fit in a core's own cache
+_FULL = 2 * _PORTION  # a buffer with so many cannot wait for its turn
+_ROOM = _FULL + _PORTION + 3 * LANES + 8  # an odd number of cache lines keeps the buffers from colliding
 _RUNS = 1024  # of neighbouring bins in each range, about: enough to share any state out evenly
 _SPINS = 200  # tries for a lock, after which its holder has probably lost its core, and may have ours
 
@@ -44,7 +45,7 @@ class Buffers(NamedTuple):
         width, ends = entry_width(len(cells.units)), aligned(_RANGES, np.int32)
         ends[:] = np.arange(_RANGES) * _ROOM
         return cls(
-            entries=aligned((_RANGES * _ROOM + FETCH_AHEAD) * width, np.int32),
+            entries=aligned(_RANGES * _ROOM * width, np.int32),
             width=Fixed(width),
             ends=ends,
             places=aligned(FROZEN_ROOM + 4 * LANES, np.int32),
@@ -61,17 +62,37 @@ def _empty(cells: Cells, buffers: Buffers, part: int) -> None:
     for entry in range(last, last + (first - last) % LANES):
         for item in range(width):  # even 0 may be added only to a bin of this range
             entries[entry * width + item] = 0 if item else entries[first * width]
-    fetch_bins(cells, entries, first, FETCH_AHEAD, width)
     while swap(buffers.locks, part * LOCKS[1], 1):
         tries += 1
         if tries > _SPINS:
             call(buffers.sched_yield, 0)
     for at in range(first, last, LANES):
-        if at + FETCH_AHEAD < last:
-            fetch_bins(cells, entries, at + FETCH_AHEAD, LANES, width)
         add_entries(cells.values, entries, at, cells.units)
     swap(buffers.locks, part * LOCKS[1], 0)
     buffers.ends[part] = first
+
+
+@routine
+def _fullest(buffers: Buffers) -> tuple[int, int]:
+    """Its deposits, and its range."""
+    most = 0
+    for part in range(_RANGES):
+        most = max(most, (buffers.ends[part] - part * _ROOM) * _RANGES + part)
+    return most // _RANGES, most % _RANGES
+
+
+@routine
+def _deal(work: Work, cells: Cells, buffers: Buffers, first: int, last: int, due: int) -> None:
+    """Put these particles in their buffers, and fetch as many bins of the buffer that is ``due``."""
+    entry, half = due * _ROOM, LANES // 2
+    for at in range(first, last, LANES):
+        fetch_bins(cells, buffers.entries, entry, half, buffers.width)
+        count_off(buffers.ends, buffers.places, at)
+        entry += half
+    for at in range(first, last, LANES):
+        fetch_bins(cells, buffers.entries, entry, half, buffers.width)
+        scatter_entries(buffers.entries, buffers.places, work.scratch, at, work.frozen.room, cells.units)
+        entry += half
 
 
 @routine
@@ -81,13 +102,11 @@ def deposit_buffered(work: Work, cells: Cells, buffers: Buffers) -> None:
     scratch, end, places = work.scratch, work.frozen.size[0], buffers.places
     for at in range(0, end, LANES):
         store(places, at, (load(scratch, at) >> buffers.run_bits) & (_RANGES - 1))
-    for first in range(0, max(end, 1), _PORTION):
-        last = min(first + _PORTION, end)
-        for at in range(first, last, LANES):
-            count_off(buffers.ends, places, at)
-        for at in range(first, last, LANES):
-            scatter_entries(buffers.entries, places, scratch, at, work.frozen.room, cells.units)
-        least = 1 if is_last_batch(work) else _FULL
-        for part in range(_RANGES):
-            if buffers.ends[part] - part * _ROOM >= least:
-                _empty(cells, buffers, part)
+    portions = max((end + _PORTION - 1) // _PORTION, 1)
+    length, due = ((end // portions) & -LANES) + LANES, _fullest(buffers)[1]
+    for first in range(0, end + 1, length):
+        _deal(work, cells, buffers, first, min(first + length, end), due)
+        size, least = _FULL, 1 if is_last_batch(work) else _FULL
+        while size >= least:
+            _empty(cells, buffers, due)
+            size, due = _fullest(buffers)

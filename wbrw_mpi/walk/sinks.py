@@ -23,7 +23,7 @@ Bounds: TypeAlias = tuple[float, ...]
 
 _BIN, _AMOUNTS = range(2)  # rows of the scratch after `address`: then one for each further field
 _MOST_DRAWS = 9  # in the bootstrap: a Poisson number of mean 1 is greater with a chance of 1e-7
-FETCH_AHEAD = 64  # how many particles ahead a bin is fetched
+_FETCH_AHEAD = 64  # how many particles ahead a bin is fetched
 
 
 @routine
@@ -146,10 +146,10 @@ def deposit(work: Work, cells: Cells) -> None:
     address(work, cells)
     scratch, end = work.scratch, work.frozen.size[0]
     if cells.large:
-        fetch_bins(cells, scratch, 0, min(FETCH_AHEAD, end), 1)
+        fetch_bins(cells, scratch, 0, min(_FETCH_AHEAD, end), 1)
     for at in range(0, end, LANES):
         if cells.large:
-            fetch_bins(cells, scratch, at + FETCH_AHEAD, LANES, 1)
+            fetch_bins(cells, scratch, at + _FETCH_AHEAD, LANES, 1)
         scatter_add(cells.values, scratch, at, work.frozen.room, cells.units)
 
 
