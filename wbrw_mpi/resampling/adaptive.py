@@ -17,16 +17,15 @@ from wbrw_mpi.parallel import Shard, Workers
 from wbrw_mpi.problem import Problem
 from wbrw_mpi.resampling.annihilation import Stretch
 from wbrw_mpi.resampling.curve import Curve, Keyed, scales_of, sum_powers
-from wbrw_mpi.resampling.grouping import bucket_sizes, group
 from wbrw_mpi.resampling.partition import Edges, Partition
 from wbrw_mpi.resampling.population import Collector, Population, Resampler, Source
+from wbrw_mpi.resampling.sorting import sort
 from wbrw_mpi.tabulation.frame import Frame
 from wbrw_mpi.walk.deposits import Deposits, Normalisers, Sink
 from wbrw_mpi.walk.queues import aligned
 from wbrw_mpi.walk.sources import from_list
 
 _CHUNK = 1 << 16  # particles that a thread takes at once
-_STRETCH = 1 << 16  # particles that are sorted together, within the cache
 _BUCKET_BITS = 18  # at most: the ranks sum a count for each bucket, which then takes 2 MiB
 _WALL_BITS = 6  # a bucket holds at least 2**6 of the finest cells, so that few neighbours are walled apart
 _CELL = 2.0  # the factor in `finest_side`: larger cells blur more, and smaller ones leave more noise
@@ -110,7 +109,7 @@ class AdaptiveCollector(Collector):
         wall = min(max(finest + _WALL_BITS, curve.key_bits - _BUCKET_BITS), curve.key_bits)
         chunks = self._workers.map(curve.keyed, self._chunks)
         self._chunks.clear()
-        stretches = self._sort(chunks, curve, wall)
+        stretches = sort(self._workers, chunks, frame.axes + 1, curve, wall)
         if not (deposits := Deposits.of(problem.method.scheme)).whole:
             self._round(stretches, deposits.unit, normalisers, seed)
 
@@ -123,7 +122,8 @@ class AdaptiveCollector(Collector):
         if not fits(finest):
             while wall < curve.key_bits and not fits(wall):
                 wall = min(wall + 4, curve.key_bits)  # the budget calls for cells larger than the buckets
-                stretches = self._sort([Keyed(one.rows, one.keys) for one in stretches], curve, wall)
+                chunks = [Keyed(one.rows, one.keys) for one in stretches]
+                stretches = sort(self._workers, chunks, frame.axes + 1, curve, wall)
             level = bisect.bisect_left(range(wall), True, min(finest + 1, wall), key=fits)
         counts = self._left(stretches, level)
         rows = self._workers.spares.empty((counts.sum(), frame.axes + 1), np.float32)
@@ -133,24 +133,6 @@ class AdaptiveCollector(Collector):
 
     def _left(self, stretches: list[Stretch], level: int) -> np.ndarray:
         return np.array(self._workers.map(lambda stretch: stretch.left(level), stretches), np.int64)
-
-    def _sort(self, chunks: list[Keyed], curve: Curve, wall: int) -> list[Stretch]:
-        """Empty the chunks into the ranks that own their buckets, and sort the particles there."""
-        workers, world, fields = self._workers, self._world, self._resampler.frame.axes + 1
-        sizes = bucket_sizes(workers, chunks, wall, 1 << (curve.key_bits - wall))
-        world.sum_(sizes)
-        ahead = np.cumsum(sizes) - sizes
-        owner = np.minimum(ahead * world.size // max(sizes.sum(), 1), world.size - 1)
-        if world.size > 1:
-            leaving, counts = group(workers, chunks, fields, wall, owner, world.size)
-            rows, keys = (world.exchange(array, counts) for array in leaving)
-            chunks = [Keyed(rows[i : i + _CHUNK], keys[i : i + _CHUNK]) for i in range(0, len(rows), _CHUNK)]
-            del leaving, rows, keys
-
-        stretch_of = np.where(owner == world.rank, (ahead - sizes[owner < world.rank].sum()) // _STRETCH, 0)
-        grouped, counts = group(workers, chunks, fields, wall, stretch_of, stretch_of.max() + 1)
-        pieces = map(Keyed, *(np.split(array, np.cumsum(counts)[:-1]) for array in grouped))
-        return workers.map(Stretch, [piece for piece in pieces if len(piece.keys)])
 
     def _round(self, stretches: list[Stretch], unit: float, normalisers: Normalisers, seed: int) -> None:
         """Turn real weights into ±1 particles, by rounding each sign's running sum along the curve.

@@ -53,9 +53,13 @@ def bucket_sizes(workers: Workers, chunks: list[Keyed], wall: int, buckets: int)
 
 
 def group(
-    workers: Workers, chunks: list[Keyed], fields: int, wall: int, label_of: np.ndarray, labels: int
+    workers: Workers, chunks: list[Keyed], fields: int, wall: int, label_of: np.ndarray, room: np.ndarray
 ) -> tuple[Keyed, np.ndarray]:
-    """Empty the list into one array, grouped by the buckets' labels, and give the groups' sizes."""
+    """Empty the list into one array, grouped by the buckets' labels, and give the groups' sizes.
+
+    A group that is smaller than its ``room`` is followed by a gap.
+    """
+    labels = len(room)
     label_of = label_of.astype(np.uint16 if labels <= 1 << 16 else np.uint32)
     counts = np.zeros((len(chunks), labels), np.int64)
 
@@ -66,9 +70,9 @@ def group(
 
     waiting = dict(enumerate(workers.map(label, range(len(chunks)))))
     chunks.clear()
-    starts = (np.cumsum(counts.T) - counts.T.ravel()).reshape(labels, -1).T.copy()
-    empty = workers.spares.empty
-    out = Keyed(empty((counts.sum(), fields), np.float32), empty((counts.sum(),), np.int64))
+    room, empty = np.maximum(room, counts.sum(axis=0)), workers.spares.empty
+    starts = np.cumsum(room) - room + np.cumsum(counts, axis=0) - counts
+    out = Keyed(empty((room.sum(), fields), np.float32), empty((room.sum(),), np.int64))
 
     def deal(i: int) -> None:
         chunk, found = waiting.pop(i)
