@@ -14,5 +14,5 @@ grid:
   x: {min: -10, max: 10, bins: 50}
   k: {min: -4, max: 4, bins: 40}
 time: {end: 4, record: 1}
-method: {scheme: sp1, kernel: exact, samples: 9.2e5, seed: 1}
+method: {scheme: sp1, kernel: exact, samples: 8e5, seed: 1}
 resampling: {kind: moments, every: 0.2}

@@ -27,6 +27,16 @@ class Fringes(NamedTuple):
     roughness: float  # the mean of |θ|⁴, where the state is round and a minimal packet's deviation is 1
 
 
+def covariance(weights: np.ndarray) -> np.ndarray:
+    """Of the place in a plane whose bins have these weights, in bins."""
+    weights = weights + 1e-300
+    marginals = weights.sum(axis=1), weights.sum(axis=0)
+    x, k = (np.arange(len(one)) - np.average(np.arange(len(one)), weights=one) for one in marginals)
+    xx, kk = ((one * z**2).sum() for one, z in zip(marginals, (x, k), strict=True))
+    xk = (x * np.einsum("xk,k->x", weights, k)).sum()
+    return np.array([[xx, xk], [xk, kk]]) / marginals[0].sum() + np.eye(2) / 12
+
+
 def _median(power: np.ndarray) -> float:
     """Some signal does not move it. Noise's power is exponential, so its mean is this over ln 2."""
     return float(np.partition(power, power.size // 2, None)[power.size // 2]) if power.size else 0.0
@@ -74,9 +84,7 @@ class Plane:
 
     def fringes(self, area: float) -> Fringes:
         """For bins of this area."""
-        places, weights = np.indices(self.values.shape).reshape(2, -1), self.values.ravel() ** 2 + 1e-300
-        places = places - np.average(places, axis=1, weights=weights)[:, None]
-        spread = np.einsum("an,bn,n->ab", places, places, weights / weights.sum()) + np.eye(2) / 12
+        spread = covariance(self.values**2)
         size = 2 * area * np.sqrt(np.linalg.det(spread))  # ½ for a minimal packet, as W² is the weight
         rounded = np.einsum("an,ab,bn->n", self._angles, spread, self._angles) / size
         squares, fourths = ((self._angles**n * self._shares).sum(axis=1) for n in (2, 4))

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wbrw_mpi.plane import covariance
+
 _EDGES = np.append([0, 2.5, 3.7], 5 * 1.3 ** np.arange(16))  # of the bands, in the state's own frequencies
 _LIKELY = 5  # a band below this counts beyond one deviation of its noise's power, and one above, beyond four
 _SURE = 2.0  # times the noise's power, below which a number's difference is taken for noise
@@ -62,9 +64,8 @@ class Comparison(NamedTuple):
 
 def _radii(plane: np.ndarray) -> tuple[np.ndarray, float]:
     """Each frequency θ as √(θᵀCθ), with the plane's covariance C; and the share of the bins that it fills."""
-    weights, places = plane.clip(0).ravel() + 1e-300, np.indices(plane.shape).reshape(2, -1)
-    places = places - np.average(places, axis=1, weights=weights)[:, None]
-    spread = np.einsum("an,bn,n->ab", places, places, weights / weights.sum()) + np.eye(2) / 12
+    weights = plane.clip(0) + 1e-300
+    spread = covariance(weights)
     angles = 2 * np.pi * np.array(np.meshgrid(*map(np.fft.fftfreq, plane.shape), indexing="ij"))
     filled = weights.sum() ** 2 / (np.square(weights).sum() + 1e-300) / plane.size
     return np.sqrt(np.einsum("axk,ab,bxk->xk", angles, spread, angles)), float(filled)
