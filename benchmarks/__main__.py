@@ -57,7 +57,8 @@ PARTS = {
     "ranks": resources.two_ranks,
     "start": resources.start_up,
     "kernels": kernels.vector_code_and_limit,
-    "scaling": scaling.model,
+    "scaling": scaling.with_resampling,
+    "scaling-many": scaling.without_resampling,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -24,7 +24,7 @@ from wbrw_mpi.problem.description import ROUNDING
 from wbrw_mpi.reporting import Reporter
 from wbrw_mpi.storage import Result, RunDirectory, Snapshot
 
-_PUBLISH = 30.0  # seconds between results, at least; and times as long as one takes to write
+PUBLISH = 30.0  # seconds between results, at least; and times as long as one takes to write
 
 
 class StreamedRun:
@@ -66,7 +66,7 @@ class StreamedRun:
 
     def finish(self, persist: bool) -> None:
         saving = _Due(self._given.checkpoint.every, self._checkpoint, self._workers)
-        publishing = _Due(_PUBLISH, self._publish, self._workers)
+        publishing = _Due(PUBLISH, self._publish, self._workers)
         while self._is_early(self.reached):
             stream = self._stream = self._stream or Stream(self._model, self._workers)
             while stream.done < stream.turns:

@@ -49,6 +49,6 @@ def test_kills_that_aim_at_the_writing_lose_nothing_but_time(tmp_path):
 
 
 def test_a_short_soak_of_two_ranks(tmp_path):
-    done = python("-m", "benchmarks.soak", tmp_path, "--kills", 12, PYTHONPATH=str(ROOT))
+    done = python("-m", "benchmarks.soak", tmp_path, "histogram", "--kills", 12, PYTHONPATH=str(ROOT))
     assert done.returncode == 0, done.stdout + done.stderr
     assert "12 kills" in done.stdout and "bit-identical" in done.stdout

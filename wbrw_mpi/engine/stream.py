@@ -15,7 +15,11 @@ from wbrw_mpi.engine.readings import Readings
 from wbrw_mpi.engine.sums import ChunkWalker, Layout, Sums
 from wbrw_mpi.parallel import Workers
 
-_ROUND = 5.0  # seconds: a stop gives up at most one, and the ranks sum once in each
+ROUND = 5.0
+"""Seconds: a stop gives up at most one, and the ranks sum once in each."""
+
+GROWTH = 16
+"""Of one round over the last, at most: a short one's time says little of the pace."""
 
 
 class Stream:
@@ -75,7 +79,7 @@ class Stream:
                 total += more
         seconds = time.perf_counter() - started
         self._round = world.broadcast(
-            int(np.clip((until - self.done) * _ROUND / seconds, 1, 16 * self._round))
+            int(np.clip((until - self.done) * ROUND / seconds, 1, GROWTH * self._round))
         )
         self.done = until
         return seconds

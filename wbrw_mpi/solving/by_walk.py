@@ -28,7 +28,7 @@ _RIM = 0.4  # of the aim: the share of W's norm that a rim of k may hold
 _UNMEASURED = 1.3  # times its reckoned error, that a run without controls is taken to have
 _GAIN = 0.85  # of the error: one more run must be foreseen to bring it so low
 _NEGLIGIBLE = 0.05  # of the aim: a bias that is reckoned so small gets no control, unless it is a histogram's
-_BRIEF = 5.0  # seconds: a shorter run writes no checkpoint
+BRIEF = 5.0  # seconds: a shorter run writes no checkpoint
 _DIVERGED = 8  # times the samples, after a run has diverged
 
 
@@ -104,7 +104,7 @@ class ByWalk:
         """None if it has diverged."""
         job, seconds = self._job, self._setup.seconds(plan.model)
         job.say(f"{text}: about {duration(seconds)}")
-        solved = job.shelf.find(name, problem) or (yield Order(name, problem, plan, seconds > _BRIEF))
+        solved = job.shelf.find(name, problem) or (yield Order(name, problem, plan, seconds > BRIEF))
         job.spent += self._setup.counted(plan.model, solved.whole, lasting=name == "run")
         return solved if len(solved.whole["time"]) == plan.model.problem.records + 1 else None
 
