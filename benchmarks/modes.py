@@ -90,7 +90,7 @@ def _few() -> dict[str, Problem]:
     closed = {"hamiltonian.0.value": "0.5*ad*ad*a*a", "environment": None, "grid": {"x": axis, "k": axis}}
     cat = closed | {
         "time": {"end": np.pi, "record": np.pi},
-        "method": {"samples": 2.4e6},
+        "method": {"samples": 4e6},
         "initial.alpha": 1.5,
     }
     dimer = {"hamiltonian": [{"value": "0.5*ad*ad*a*a"}, {"value": "3*(a1 + ad1 - ad1*a2 - ad2*a1)"}]}

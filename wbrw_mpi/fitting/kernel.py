@@ -30,6 +30,7 @@ from wbrw_mpi.walk.kernel import Kernel, Rules
 _TOLERANCE = 0.02  # by default: it leaves an error of a few percent after some vibrations
 _IN_STEP = 2  # the errors of a mode's lines add up in step, so that a tolerance leaves so many times as much
 _ON_RATES = 0.05  # of a fit's error, in the rates of switching: 0.01 to 0.1 in bistable Kerr modes
+_DEAREST_FLOOR = 5  # pairs in a memory, for one line: bistable Kerr modes need 3, and at 12 one diverged
 _FEW_CHANNELS = 12  # up to so many, all are fitted, as a fitted force errs less than −∇V
 _WEAK_FIT = 0.03  # the cost of judging a channel that needs no fit, beside that of fitting it
 _PILOT_STEPS = 1e4  # under one force, with the trials of their length, that cost as much as a fit
@@ -257,7 +258,12 @@ class FittedKernel(Kernel):
 
     def _fit(self, m: int, envelope: Envelope | None, allowed: float) -> Fit:
         potential = self.potentials[self.channels.term[m]]
-        return Fit.within(allowed, potential, envelope) if envelope else self._classical[m]
+        if not envelope:
+            return self._classical[m]
+        fit = Fit.within(allowed, potential, envelope)
+        if envelope.floor and fit.births * self.problem.dynamics.memory > _DEAREST_FLOOR:
+            return Fit.within(allowed, potential, envelope._replace(floor=None))
+        return fit
 
     def _envelope(self, m: int, period: Period) -> Envelope | None:
         coupling, channels = self._classical_forces.coupling[m], self.channels
