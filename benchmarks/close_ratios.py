@@ -12,11 +12,19 @@ import numpy as np
 from benchmarks.contestants import PHASES, Bench, Run, ratio, table
 
 _MORE_TURNS = 3
+_ON_TWO_CORES = (
+    ("gaussian_barrier",),
+    ("gaussian_barrier", "method.samples=1e8"),
+    ("helium", "time.end=2"),
+    ("helium", "time.end=2", "method.samples=4e7"),
+    ("scattering_3d",),
+)
+"""As shipped, the first two examples take under a second, so each is also run with ten times the samples."""
 
 
 def two_against_one(bench: Bench) -> None:
     """Two separate one-core runs at once show how much the machine itself allows."""
-    for problem in (("gaussian_barrier",), ("helium", "time.end=2"), ("scattering_3d",)):
+    for problem in _ON_TWO_CORES:
         solver = partial(bench.solver, *problem)
         contestants = {
             "1 core": solver,

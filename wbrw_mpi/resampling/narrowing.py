@@ -21,7 +21,7 @@ SHORT_BYTES = 1 << 20
 
 _VECTORS = 32
 _STRETCH = _VECTORS * LANES  # counts that share a bound
-_CLAIM = 512  # stretches that a thread takes at once
+_CLAIM = 1024  # stretches that a thread takes at once
 
 
 class _Packing(NamedTuple):
