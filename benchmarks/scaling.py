@@ -2,10 +2,11 @@
 
 One late epoch of helium_paper:
 
-    seconds = (walk × buffering + passes) / cores + record + clearing + packing + adding + network
+    seconds = (walk × buffering + passes) / cores + fixed + record + clearing + packing + adding + network
 
 A node has one histogram. Its cores clear and pack that, and its ranks sum it with the other nodes', as far
 as its memory keeps up with them. A record is shared out by the 100 bins of one axis. Nothing overlaps.
+What is fixed is the time of an epoch with hardly any bins or particles, on two ranks.
 
 A run of warm_chain, which has no resampling:
 
@@ -34,6 +35,15 @@ from wbrw_mpi.engine.sums import Layout
 from wbrw_mpi.resampling import histogram
 
 FROZEN, HISTOGRAM_BYTES, SLABS = 2.2e10, 4e8, 100
+BARE_EPOCHS = 100
+BARE = (
+    "helium_paper",
+    "method.samples=1000",
+    "grid.x.bins=10",
+    "grid.k.bins=10",
+    "resampling.every=0.001",
+    f"time={{end: {0.001 * BARE_EPOCHS}, record: 0.002}}",
+)
 LATE = "method.samples=1e9"  # the population of a late epoch, whose counts set the bits that are sent
 MORE_SAMPLES = 1e4  # times those of warm_chain, with the same fit
 NODE_CORES, CORES_THAT_MEMORY_FEEDS, LINK_BYTES_PER_SECOND, LATENCY = 64, 8, 12.5e9, 2e-6
@@ -47,6 +57,7 @@ class Costs(NamedTuple):
     walk: float
     buffering: float
     passes: float
+    fixed: float
     record: float
     clearing: float
     packing: float
@@ -82,6 +93,7 @@ def epoch_seconds(cost: Costs, cores: int, threads: int) -> float:
     copies = 2 * (1 - 1 / nodes)
     return (
         (cost.walk * cost.buffering + cost.passes) / cores
+        + cost.fixed
         + cost.record / min(cores, SLABS)
         + (cost.clearing + cost.packing * (nodes > 1)) / CORES_THAT_MEMORY_FEEDS
         + copies * cost.adding / min(lanes, CORES_THAT_MEMORY_FEEDS)
@@ -104,8 +116,9 @@ def costs(bench: Bench) -> Costs:
     nanoseconds, buffering = _walk(bench.turns)
     phases = bench.solver(*FULL_GRID).phases
     passes, record = (phases["sample"] + phases["reduce"]) / 3, phases["record"] / 3
+    fixed = bench.solver(*BARE, ranks=2).seconds / BARE_EPOCHS
     summing = _summing(*FULL_GRID, LATE, "checkpoint.every=1e6")
-    return Costs(FROZEN * nanoseconds * 1e-9, buffering, passes, record, **summing)
+    return Costs(FROZEN * nanoseconds * 1e-9, buffering, passes, fixed, record, **summing)
 
 
 def _summing(example: str, *changes: str) -> dict[str, float]:

@@ -9,6 +9,7 @@ import json
 import statistics
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from unittest import mock
 
@@ -43,6 +44,7 @@ def timed_sum(workers: Workers, flat: np.ndarray, sum_piece: Callable[[np.ndarra
         epochs.append({"clearing": cleared - started, "packing": packing, **parts})
 
 
+warnings.simplefilter("ignore")
 with mock.patch.multiple(histogram, sum_narrowed=timed_sum, ranks_share=lambda *_: False):
     wbrw_mpi.run(wbrw_mpi.load(sys.argv[1], sys.argv[2:]), comm=world.comm, threads=1)
 if world.is_root:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wbrw_mpi.parallel import Workers, reduction
-from wbrw_mpi.vector.access import load, store
+from wbrw_mpi.vector.access import load, prefetch, store
 from wbrw_mpi.vector.jit import Bound, routine
 from wbrw_mpi.vector.lanes import LANES, spread
 
@@ -28,6 +28,7 @@ class _Packing(NamedTuple):
     """For each stretch."""
 
     least: np.ndarray  # int32
+    varies: np.ndarray  # int64: 0 if all its counts are the least
     in_a_word: np.ndarray  # counts
     starts: np.ndarray  # of its words, and their end
 
@@ -35,6 +36,8 @@ class _Packing(NamedTuple):
 @routine
 def _bound(counts: np.ndarray, bounds: np.ndarray, first: int, last: int) -> None:
     for stretch in range(first, last):
+        for vector in range(_VECTORS):
+            prefetch(counts, (stretch + 2) * _STRETCH + vector * LANES)
         least = most = counts[stretch * _STRETCH]
         for i in range(stretch * _STRETCH, (stretch + 1) * _STRETCH):
             least, most = min(least, counts[i]), max(most, counts[i])
@@ -49,7 +52,8 @@ def _pack(
         number, least, vector = packing.in_a_word[stretch], packing.least[stretch], 0
         for at in range(packing.starts[stretch] - origin, packing.starts[stretch + 1] - origin, LANES):
             word, bits = spread(0), 32 // number
-            for place in range(min(number, _VECTORS - vector)):
+            for place in range(min(number, _VECTORS - vector) if packing.varies[stretch] else 0):
+                prefetch(counts, (stretch + 2) * _STRETCH + vector * LANES)
                 word += (load(counts, stretch * _STRETCH + vector * LANES) - least) << place * bits
                 vector += 1
             store(words, at, word)
@@ -64,6 +68,7 @@ def _unpack(
         for at in range(packing.starts[stretch] - origin, packing.starts[stretch + 1] - origin, LANES):
             word, bits = load(words, at), 32 // number
             for place in range(min(number, _VECTORS - vector)):
+                prefetch(counts, (stretch + 2) * _STRETCH + vector * LANES)
                 value = (word >> place * bits) & ((1 << bits) - 1)
                 store(counts, stretch * _STRETCH + vector * LANES, value + least)
                 vector += 1
@@ -84,13 +89,14 @@ def sum_narrowed(workers: Workers, flat: np.ndarray, sum_piece: Callable[[np.nda
     stretches = len(flat) // _STRETCH
     bounds = np.empty((stretches, 2), np.int64)
     on_threads(0, stretches, _bound, bounds)
-    own_least = bounds[:, 0].astype(np.int32)
+    own_least, varies = bounds[:, 0].astype(np.int32), bounds[:, 1].copy()
     bounds[:, 1] |= (bounds[:, 0] != 0) & (bounds[:, 1] == 0)  # level, but not empty
     sum_piece(bounds)
     bits = np.frexp(bounds[:, 1])[1].astype(np.int64)
     in_a_word = 32 // bits.clip(1, 32)
     starts = np.append(0, np.cumsum(-(-_VECTORS // in_a_word) * LANES * (bits > 0)))
-    own, summed = (_Packing(least, in_a_word, starts) for least in (own_least, bounds[:, 0].astype(np.int32)))
+    own = _Packing(own_least, varies, in_a_word, starts)
+    summed = _Packing(bounds[:, 0].astype(np.int32), bits, in_a_word, starts)
 
     words = np.empty(min(reduction.PIECE_BYTES // 4, starts[-1]) + _STRETCH, np.int32)
     cuts = np.searchsorted(starts, np.arange(0, starts[-1], reduction.PIECE_BYTES // 4)).tolist()
