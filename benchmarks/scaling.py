@@ -153,7 +153,7 @@ def without_resampling(bench: Bench) -> None:
     setup = statistics.median(run.wall - run.seconds for run in runs["1"])
     chunk = one / sum(share.chunks for share in model.shares.values())
     size = len(model.shares) * sum(array.nbytes for array in Layout(model).zeros())
-    summing = _summing("helium", "time.end=0.25")
+    summing = _summing("helium", "time.end=1")
     adding = size * summing["adding"] / summing["words"]
 
     def seconds(walk: float, cores: int) -> float:

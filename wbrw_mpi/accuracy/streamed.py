@@ -1,7 +1,7 @@
 """The model of error and cost for the stepped walk, whose `Budget` has foreseen the errors already.
 
 Such a run walks its samples in *chunks*, each from t = 0 to the end. It walks them with the classical
-kernel, and as many with the fit, if there is one. Fewer samples with a closer fit measure the bias.
+kernel, and with the fit, if there is one. Fewer samples with a closer fit measure the bias.
 """
 
 import math
@@ -28,6 +28,7 @@ _SHARP = 0.7  # of the bias: if so much lies between a fit's nodes, more births 
 _GROUPS = 16  # of chunks, at least: their scatter gives a mean's noise to a fifth
 _NUMBERS, _FEWEST = 1 << 18, 256  # in a chunk at its end: so that it stays in the cache, yet fills the loops
 _SURVEYED = 25  # groups of channels that double a survey's time
+_WITNESS = 1 / 3  # of the samples: beside a fit with no births, the classical kernel only shows its own error
 _CONTROL = 0.3  # of the run's work, for the closer fit
 _TRIFLE = 1e9  # steps of one coordinate, which take about a second: the closer fit may always have so many
 _WORTH_MEASURING = 0.5  # of the noise: a smaller bias could not be told from it
@@ -71,10 +72,12 @@ class StreamedModel(Model):
         self.groups = method.replicas * math.ceil(_GROUPS / method.replicas)
 
         samples, survey = method.samples * method.replicas, budget.survey
-        self.shares = {"classical": self._share(budget.classical, samples)}
-        if offer is not budget.classical:
+        fitted = offer is not budget.classical
+        floor = _WITNESS if fitted and self.growth == 1 and len(offer.growth) == len(survey.records) else 1
+        self.shares = {"classical": self._share(budget.classical, floor * samples)}
+        if fitted:
             self.shares["fit"] = self._share(offer, samples)
-        work = _CONTROL * samples * sum(share.offer.growth.sum() for share in self.shares.values())
+        work = _CONTROL * samples * (floor * len(survey.records) + fitted * offer.growth.sum())
         particles = max(
             work, min(10 * work, _TRIFLE * len(survey.records) / survey.steps / problem.coordinates)
         )
