@@ -28,7 +28,6 @@ class _Packing(NamedTuple):
     """For each stretch."""
 
     least: np.ndarray  # int32
-    varies: np.ndarray  # int64: 0 if all its counts are the least
     in_a_word: np.ndarray  # counts
     starts: np.ndarray  # of its words, and their end
 
@@ -46,13 +45,20 @@ def _bound(counts: np.ndarray, bounds: np.ndarray, first: int, last: int) -> Non
 
 @routine
 def _pack(
-    counts: np.ndarray, packing: _Packing, words: np.ndarray, origin: int, first: int, last: int
+    counts: np.ndarray,
+    packing: _Packing,
+    spans: np.ndarray,
+    words: np.ndarray,
+    origin: int,
+    first: int,
+    last: int,
 ) -> None:
+    """A stretch with no span on this rank packs to zeros, and is not read again."""
     for stretch in range(first, last):
         number, least, vector = packing.in_a_word[stretch], packing.least[stretch], 0
         for at in range(packing.starts[stretch] - origin, packing.starts[stretch + 1] - origin, LANES):
             word, bits = spread(0), 32 // number
-            for place in range(min(number, _VECTORS - vector) if packing.varies[stretch] else 0):
+            for place in range(min(number, _VECTORS - vector) if spans[stretch] else 0):
                 prefetch(counts, (stretch + 2) * _STRETCH + vector * LANES)
                 word += (load(counts, stretch * _STRETCH + vector * LANES) - least) << place * bits
                 vector += 1
@@ -89,19 +95,18 @@ def sum_narrowed(workers: Workers, flat: np.ndarray, sum_piece: Callable[[np.nda
     stretches = len(flat) // _STRETCH
     bounds = np.empty((stretches, 2), np.int64)
     on_threads(0, stretches, _bound, bounds)
-    own_least, varies = bounds[:, 0].astype(np.int32), bounds[:, 1].copy()
+    own_least, own_spans = bounds[:, 0].astype(np.int32), bounds[:, 1].copy()
     bounds[:, 1] |= (bounds[:, 0] != 0) & (bounds[:, 1] == 0)  # level, but not empty
     sum_piece(bounds)
     bits = np.frexp(bounds[:, 1])[1].astype(np.int64)
     in_a_word = 32 // bits.clip(1, 32)
     starts = np.append(0, np.cumsum(-(-_VECTORS // in_a_word) * LANES * (bits > 0)))
-    own = _Packing(own_least, varies, in_a_word, starts)
-    summed = _Packing(bounds[:, 0].astype(np.int32), bits, in_a_word, starts)
+    own, summed = (_Packing(least, in_a_word, starts) for least in (own_least, bounds[:, 0].astype(np.int32)))
 
     words = np.empty(min(reduction.PIECE_BYTES // 4, starts[-1]) + _STRETCH, np.int32)
     cuts = np.searchsorted(starts, np.arange(0, starts[-1], reduction.PIECE_BYTES // 4)).tolist()
     for first, last in zip(cuts, [*cuts[1:], stretches], strict=False):
-        on_threads(first, last, _pack, own, words, starts[first])
+        on_threads(first, last, _pack, own, own_spans, words, starts[first])
         sum_piece(words[: starts[last] - starts[first]].view(np.uint32))
         on_threads(first, last, _unpack, summed, words, starts[first])
     if stretches * _STRETCH < len(flat):
